@@ -1,0 +1,1 @@
+"""The compiled modules, a file a job. Private."""
