@@ -1,0 +1,110 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from mlpr import gallery
+
+DENSE = [
+    gallery.random_dense,
+    gallery.random_pattern,
+    gallery.permutation,
+    gallery.cyclic,
+    gallery.absorbing,
+    gallery.nearly_reducible,
+]
+
+
+def densify(coo, n):
+    next, current, previous, weights = coo
+    R = np.zeros((n, n * n))
+    np.add.at(R, (next, previous * n + current), weights)
+    return R
+
+
+@pytest.mark.parametrize("generator", DENSE)
+@pytest.mark.parametrize("n", [1, 2, 3, 8])
+def test_dense_problems_are_stochastic(generator, n):
+    R = generator(n, seed=n)
+    assert R.shape == (n, n * n)
+    assert R.flags.c_contiguous
+    assert R.min() >= 0
+    assert_allclose(R.sum(axis=0), 1, rtol=1e-14)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        *(lambda seed, generator=generator: generator(6, seed=seed) for generator in DENSE),
+        lambda seed: gallery.random_coo(6, 50, seed=seed),
+        lambda seed: gallery.slow_chain(6, 50, seed=seed),
+        lambda seed: gallery.split(gallery.permutation(2), 3, seed=seed),
+    ],
+)
+def test_the_seed_decides_the_problem(make):
+    assert_array_equal(make(1), make(1))
+    assert not np.array_equal(make(1), make(2))
+
+
+def test_pattern_columns_have_equal_nonzeros():
+    R = gallery.random_pattern(6, density=0.4)
+    assert_allclose(R, (R > 0) / (R > 0).sum(axis=0))
+
+
+def test_structure_of_the_special_tensors():
+    assert_array_equal(gallery.permutation(5).reshape(5, 5, 5).sum(axis=2), 1)
+    P = gallery.cyclic(5).reshape(5, 5, 5)
+    assert_array_equal(P, np.roll(P, 1, axis=(0, 1, 2)))
+    P = gallery.absorbing(5, count=2).reshape(5, 5, 5)
+    assert_array_equal([P[0, :, 0], P[1, :, 1]], 1)
+    P = gallery.nearly_reducible(5, leak=1e-6).reshape(5, 5, 5)
+    assert_allclose(P[2:, :2, :2], 2e-7)
+    assert_allclose(P[:2, 2:, 2:], 2e-7)
+
+
+@pytest.mark.parametrize(("n", "nnz"), [(1, 3), (7, 20), (7, 500)])
+def test_random_coo_normalises_its_columns(n, nnz):
+    coo = gallery.random_coo(n, nnz)
+    assert [len(array) for array in coo] == [nnz] * 4
+    sums = densify(coo, n).sum(axis=0)
+    assert_allclose(sums[sums > 0], 1)
+
+
+@pytest.mark.parametrize(("n", "nnz"), [(1, 1), (7, 49), (30, 2500)])
+def test_slow_chain_fills_every_column(n, nnz):
+    assert_allclose(densify(gallery.slow_chain(n, nnz), n).sum(axis=0), 1)
+
+
+def test_slow_chain_is_slow():
+    n = 50
+    R = densify(gallery.slow_chain(n, 4 * n * n), n)
+    x = np.full(n, 1 / n)
+    for _ in range(500):
+        last, x = x, 0.99 * R @ np.kron(x, x) + 0.01 / n
+        x /= x.sum()
+    assert np.abs(x - last).sum() > 1e-7
+
+
+def test_split_commutes_with_summing_over_copies():
+    R = gallery.random_pattern(3, density=0.4)
+    x = np.random.default_rng(0).random(12)
+    large = densify(gallery.split(R, 4), 12) @ np.kron(x, x)
+    sums = x.reshape(3, 4).sum(axis=1)
+    assert_allclose(large.reshape(3, 4).sum(axis=1), R @ np.kron(sums, sums))
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "message"),
+    [
+        (lambda: gallery.random_dense(0), ValueError, "n must be at least 1"),
+        (lambda: gallery.cyclic(2.5), TypeError, "n must be an integer"),
+        (lambda: gallery.random_pattern(3, density=2), ValueError, "density"),
+        (lambda: gallery.absorbing(3, count=4), ValueError, "at most n"),
+        (lambda: gallery.nearly_reducible(3, leak=np.nan), ValueError, "leak"),
+        (lambda: gallery.random_coo(10**12, 5), ValueError, "below 2"),
+        (lambda: gallery.slow_chain(10, 99), ValueError, "at least n² = 100"),
+        (lambda: gallery.split(np.eye(2), 3), ValueError, "shape"),
+    ],
+)
+def test_bad_arguments(call, error, message):
+    with pytest.raises(error, match=message):
+        call()
