@@ -1,0 +1,16 @@
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from typing_extensions import disjoint_base
+
+__all__ = ["Words", "split"]
+
+@disjoint_base
+class Words:
+    def __len__(self) -> int: ...
+    def decode(self, codes: ArrayLike) -> list[str]: ...
+    def initials(self) -> NDArray[np.uint8]: ...
+    def numbers(self) -> tuple[NDArray[np.uint8], NDArray[np.float64]]: ...
+
+def split(
+    text: bytes, separators: bytes, comments: bytes
+) -> tuple[Words, NDArray[np.int32], NDArray[np.int64], NDArray[np.int64], int]: ...

@@ -1,0 +1,46 @@
+"""The command line: ``mlpr solve``, ``mlpr trace`` and ``mlpr compare``."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from mlpr import ConvergenceError
+from mlpr.cli import _compare, _solve, _trace
+from mlpr.cli._arguments import parse
+from mlpr.cli._console import as_flags, say
+from mlpr.cli._output import check_destinations
+
+__all__ = ["main"]
+
+_COMMANDS = {"solve": _solve.run, "trace": _trace.run, "compare": _compare.run}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit status: 0 solved, 1 not converged, 2 bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    args = parse(sys.argv[1:] if argv is None else argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = lambda text, *_, **__: say(f"warning: {as_flags(str(text))}")
+            check_destinations(args)
+            return _COMMANDS[args.command](args)
+    except BrokenPipeError:
+        # The reader has what it wanted. Python flushes stdout at exit, so point that nowhere.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except KeyboardInterrupt:
+        say("mlpr: interrupted")
+        return 130
+    except ConvergenceError as error:
+        say(f"mlpr: not converged: {as_flags(str(error))}")
+        return 1
+    except (ValueError, TypeError, ImportError, MemoryError) as error:
+        say(f"mlpr: error: {as_flags(str(error)) or 'out of memory'}")
+    except OSError as error:
+        place = f"{os.fsdecode(error.filename)}: " if error.filename else ""
+        say(f"mlpr: error: {place}{error.strerror or error}")
+    return 2

@@ -1,0 +1,92 @@
+"""``mlpr trace``: the curve of solutions and its folds."""
+
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+import mlpr
+from mlpr import plot
+from mlpr.cli._console import progress, say
+from mlpr.cli._input import tensors, vector
+from mlpr.cli._output import as_csv, as_json, as_table, emit, figure, format_of
+from mlpr.io._options import counted
+
+__all__ = ["run"]
+
+_TOP = 6
+_ROWS = 12  # of a table, besides the folds
+
+
+def run(args: Namespace) -> int:
+    tensor = tensors(args.files[0], args)[0].tensor
+    labels = tensor.labels or range(tensor.n)
+    chosen = _chosen(args.show, labels)
+    for alpha in args.at or ():
+        if not 0 <= alpha <= args.alpha_max:
+            raise ValueError(f"--at {alpha} is outside the curve, from 0 to {args.alpha_max}")
+    with progress("tracing"):
+        curve = mlpr.trace(tensor, vector(args, "v", tensor), args.alpha_max)
+    form = format_of(args)
+
+    def columns(default: int) -> list[int]:
+        count = default if args.top is None else args.top or tensor.n
+        return chosen or sorted(np.argsort(-curve.x.max(axis=0), kind="stable")[:count].tolist())
+
+    if args.plot:
+        _draw(curve, [labels[column] for column in columns(_TOP)[:30]], args.plot)
+
+    folds = {int(np.argmin(np.abs(curve.alpha - fold))) for fold in curve.folds}
+    if args.at:
+        points = [(alpha, x, False) for alpha in args.at for x in curve.at(alpha)]
+    else:
+        rows: Any = range(len(curve.alpha))
+        if form == "table":
+            rows = sorted(folds.union(np.linspace(0, rows[-1], _ROWS).round().astype(int).tolist()))
+        points = [(float(curve.alpha[row]), curve.x[row], row in folds) for row in rows]
+
+    shown = columns(_TOP if form == "table" else tensor.n)
+    names = [labels[column] for column in shown]
+    if form == "json":
+        alpha, x, _ = zip(*points, strict=True)
+        emit(as_json({"folds": curve.folds, "labels": curve.labels, "alpha": alpha, "x": x}), args)
+    elif form == "csv":
+        body = [(alpha, int(fold), *x[shown].tolist()) for alpha, x, fold in points]
+        emit(as_csv([("alpha", "fold", *names), *body]), args)
+    else:
+        body = [
+            (f"{alpha:.9f}", *(f"{value:.6f}" for value in x[shown]), "fold" if fold else "")
+            for alpha, x, fold in points
+        ]
+        emit(as_table([("alpha", *names, ""), *body]) + f"\n{_summary(curve)}\n", args)
+    if form != "table":
+        say(_summary(curve))
+    return 0
+
+
+def _chosen(names: list[str] | None, labels: Any) -> list[int]:
+    columns = {str(label): column for column, label in enumerate(labels)} if names else {}
+    for name in names or ():
+        if name not in columns:
+            raise ValueError(f"--show: there is no state {name!r}")
+    return [columns[name] for name in names or ()]
+
+
+def _summary(curve: mlpr.Curve) -> str:
+    size = f"The curve has {counted(len(curve.alpha), 'point')} up to alpha = {curve.alpha[-1]:.9g}"
+    if not len(curve.folds):
+        return f"{size}, and no folds."
+    places = ", ".join(f"{fold:.9f}" for fold in curve.folds)
+    return f"{size}, and {counted(len(curve.folds), 'fold')}: {places}."
+
+
+def _draw(curve: mlpr.Curve, states: list[Any], path: str) -> None:
+    folded = len(curve.folds) > 0
+    with figure(path, 9 if folded else 7, 3.8) as canvas:
+        axes = canvas.subplots(1, 1 + folded, sharey=True, squeeze=False)[0]
+        plot.curve(curve, states, ax=axes[0])
+        if folded:
+            axes[0].set_title("the whole curve").set_fontsize("medium")
+            axes[0].get_legend().remove()
+            plot.curve(curve, states, zoom=True, ax=axes[1]).set_ylabel("")
+            axes[1].set_title("around the folds").set_fontsize("medium")

@@ -1,0 +1,111 @@
+"""Tensors from files. docs/cli.md describes the formats."""
+
+import logging
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+from mlpr._tensor import Tensor
+from mlpr.io._load import load
+from mlpr.io._options import Columns, Options
+from mlpr.io._source import Source
+
+__all__ = ["read"]
+
+
+def read(
+    path: Source,
+    kind: str | None = None,
+    *,
+    var: str | None = None,
+    id_column: bool | None = None,
+    weights: bool | None = None,
+    index_base: int | None = None,
+    directed: bool | None = None,
+    collapse_repeats: bool = False,
+    by: Columns | None = None,
+    state: str | int | None = None,
+    time: Columns | None = None,
+    day_first: bool | None = None,
+    header: bool | None = None,
+    skip_rows: int = 0,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    comments: str | None = None,
+    encoding: str | None = None,
+    labels: Sequence[Hashable] | None = None,
+    normalize: bool = False,
+    dangling: Any = None,
+    beta: float = 1.0,
+    storage: str = "auto",
+) -> Tensor:
+    """Read a tensor from a matrix, coordinates, sequences, an event log or a graph.
+
+    An option left at None is taken from the file. Where the file allows two readings, the
+    error names the option that decides. How the file was understood is logged, in one line,
+    to the logger ``mlpr.io`` at level INFO.
+
+    Parameters
+    ----------
+    path : str, path-like or open file
+        Text, .mat, .npy or .npz, plain or compressed with gzip, bzip2 or xz. ``"-"`` is
+        standard input.
+    kind : {"matrix", "tensor", "sequences", "events", "graph"}, optional
+        What the file holds; ``"tensor"`` is rows of ``next current previous [value]``.
+    var : str, optional
+        The array to read from a .mat or .npz file that holds several.
+    id_column : bool, optional
+        Whether each sequence starts with an id, which is dropped.
+    weights : bool, optional
+        Whether each sequence ends in a weight, or each edge has one.
+    index_base : {0, 1}, optional
+        The first index of coordinates; by default 0 if a 0 occurs, otherwise 1.
+    directed : bool, optional
+        Whether edges run one way only; by default they do, unless the file says otherwise.
+    collapse_repeats : bool
+        Count consecutive visits to a state as one.
+    by, state, time : str or int, optional
+        The columns of an event log, by name or numbered from 1: whose path an event is on,
+        the state visited, and when. `by` and `time` may be lists of columns. Without `time`
+        the order is that of the file.
+    day_first : bool, optional
+        Whether 03/04/2024 is the 3rd of April.
+    header : bool, optional
+        Whether a row of column names comes before the data.
+    skip_rows : int
+        Lines to ignore at the top.
+    delimiter : str, optional
+        The characters that separate cells, or ``"tab"`` or ``"space"``.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    comments : str, optional
+        The characters that start a comment line; by default ``"#%"``.
+    encoding : str, optional
+        The text encoding, for a code page other than Windows-1252.
+    labels, normalize, dangling, beta, storage
+        As for `Tensor`; `labels` is for matrices. Sequences, events and graphs are always
+        normalised.
+
+    Returns
+    -------
+    Tensor
+        Labels from a text file are strings, as typed.
+
+    Raises
+    ------
+    ValueError
+        If the content is faulty or ambiguous; the message gives the line.
+    OSError
+        If the file cannot be opened.
+
+    Examples
+    --------
+    >>> import io, mlpr
+    >>> trips = io.StringIO("home,work,gym,home\\nhome,gym,work\\nwork,home\\n")
+    >>> mlpr.read(trips).labels
+    ('home', 'work', 'gym')
+    """
+    given = dict(locals())
+    del given["path"]
+    (loaded,) = load(path, Options(**given))
+    logging.getLogger(__name__).info("%s", loaded.summary)
+    return loaded.tensor

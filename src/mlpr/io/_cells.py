@@ -1,0 +1,167 @@
+"""Cells as numbers, indices and labels."""
+
+import math
+import re
+import unicodedata
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mlpr._checks import require_memory
+from mlpr.io._options import counted
+from mlpr.io._table import DIGITS, Table, quote
+
+__all__ = ["indices", "labelled", "numbered_labels", "numbers", "parse_number", "sizes", "weights"]
+
+_WITH_POINT = r"[+-]?(\d*|[1-9]\d{0,2}([{group} ']\d{3})+)([{point}]\d*)?([eE][+-]?\d+)?"
+_PATTERNS = {
+    point: re.compile(_WITH_POINT.replace("{point}", point).replace("{group}", group), re.ASCII)
+    for point, group in (".,", ",.")
+}
+#: Above this many labels, the search for misspelt ones would take longer than the reading.
+_MAX_COMPARED = 50_000
+
+
+def _fault(table: Table, codes: NDArray[Any], position: Any, complaint: str) -> ValueError:
+    """An error at one of `codes`, which are all the table's cells or as many from each row."""
+    if codes is table.codes:
+        line = table.line_of_cell(position)
+    else:
+        line = table.lines[position // (len(codes) // len(table))]
+    word = table.words[codes[position]]
+    return ValueError(f"line {line}: {quote(word) if word else 'an empty cell'} {complaint}")
+
+
+def parse_number(word: str, point: str) -> float:
+    """The value of a number or fraction that has this decimal mark, or NaN."""
+    top, slash, bottom = word.partition("/")
+    if slash:
+        divisor = math.nan if "/" in bottom else parse_number(bottom.strip(), point)
+        return parse_number(top.strip(), point) / divisor if divisor else math.nan
+    if not _PATTERNS[point].fullmatch(word):
+        return math.nan
+    try:
+        return float(re.sub(rf"[^\d{point}eE+-]", "", word).replace(point, "."))
+    except ValueError:
+        return math.nan
+
+
+def numbers(
+    table: Table, codes: NDArray[Any], decimal: str | None, advice: str = ""
+) -> NDArray[np.float64]:
+    """The finite values of the cells `codes`."""
+    values = table.words.values[codes]
+    if np.isnan(values).any() or decimal == "," or table.delimiter == ";":
+        values = _written_numbers(table, codes, decimal)
+    finite = np.isfinite(values)
+    if not finite.all():
+        raise _fault(table, codes, np.argmin(finite), "is not a finite number" + advice)
+    return values
+
+
+def _written_numbers(table: Table, codes: NDArray[Any], decimal: str | None) -> NDArray[np.float64]:
+    """Read fractions, decimal commas and groups of thousands, where only one reading fits."""
+    values = table.words.values.copy()
+    used = np.flatnonzero((table.tally(codes) > 0) & (table.words.spelling != DIGITS))
+    words = [
+        unicodedata.normalize("NFKC", word).replace("−", "-").replace("⁄", "/")
+        for word in table.words.decode(used)
+    ]
+    point, comma = (np.array([parse_number(word, mark) for word in words]) for mark in ".,")
+    if decimal is None:
+        only_point, only_comma = (
+            np.isnan(a) & ~np.isnan(b) for a, b in ((comma, point), (point, comma))
+        )
+        unsure = ~np.isnan(point + comma) & (point != comma)
+        if only_point.any() != only_comma.any():
+            decimal = "." if only_point.any() else ","
+        elif not only_point.any() and table.delimiter == ";":
+            decimal = None if any("." in word for word in words) else ","
+        elif not only_point.any() and not any("," in word for word in words):
+            decimal = "."
+        if decimal is None and unsure.any():
+            position = np.argmax(codes == used[np.argmax(unsure)])
+            complaint = 'may hold decimals or thousands: pass decimal="." or decimal=","'
+            raise _fault(table, codes, position, complaint)
+    values[used] = np.fmin(point, comma) if decimal is None else point if decimal == "." else comma
+    return values[codes]
+
+
+def weights(
+    table: Table, codes: NDArray[Any], decimal: str | None, advice: str = ""
+) -> NDArray[np.float64]:
+    """The values of cells that must not be negative."""
+    values = numbers(table, codes, decimal, advice)
+    if (values < 0).any():
+        raise _fault(table, codes, np.argmax(values < 0), "is negative" + advice)
+    return values
+
+
+def indices(
+    table: Table, codes: NDArray[Any], low: int = 0, high: int | None = None
+) -> NDArray[np.int64]:
+    """The values of cells that must be whole numbers from `low` to `high`."""
+    values = numbers(table, codes, None)
+    good = (
+        (values == np.floor(values))
+        & (values >= low)
+        & (values <= (2**53 if high is None else high))
+    )
+    if not good.all():
+        span = f"from {low}" + ("" if high is None else f" to {high}")
+        raise _fault(table, codes, np.argmin(good), f"is not an index, a whole number {span}")
+    return values.astype(np.int64)
+
+
+def sizes(table: Table, row: int, count: int) -> list[int]:
+    """The `count` whole numbers on a row that declares the size of what follows."""
+    if row >= len(table):
+        raise ValueError(f"the file ends on line {table.lines[-1]}, before its sizes are given")
+    cells = table.text(row)
+    if len(cells) != count or not all(re.fullmatch(r"[0-9]{1,18}", cell) for cell in cells):
+        raise ValueError(
+            f"line {table.lines[row]} should give {counted(count, 'size')}, "
+            f"not {quote(' '.join(cells))}"
+        )
+    return [int(cell) for cell in cells]
+
+
+def numbered_labels(n: int, first: int) -> list[str]:
+    """The labels of states that a file numbers from `first`."""
+    require_memory(200 * n, f"a tensor with {n:,} states")
+    return list(map(str, range(first, first + n)))
+
+
+def labelled(table: Table, codes: NDArray[Any]) -> tuple[NDArray[np.int32], list[str]]:
+    """The cells `codes` as states numbered from 0, and the labels of those states."""
+    counts = table.counts if codes is table.codes else table.tally(codes)
+    if counts[0]:
+        raise _fault(table, codes, np.argmin(codes), "stands where a state is expected")
+    used = np.flatnonzero(counts)
+    labels = table.words.decode(used)
+    if len(labels) <= _MAX_COMPARED and (doubt := _doubtful_label(labels)):
+        position = np.argmax(codes == used[doubt[0]])
+        warnings.warn(str(_fault(table, codes, position, doubt[1])), stacklevel=2)
+    if used[-1] - used[0] == len(used) - 1:
+        return codes - np.int32(used[0]), labels
+    return (np.cumsum(counts > 0, dtype=np.int32) - 1)[codes], labels
+
+
+def _doubtful_label(labels: list[str]) -> tuple[int, str] | None:
+    """The first label that looks like a slip of the pen, and why. Labels stay as typed anyway."""
+    known = set(labels)
+    seen: dict[str, str] = {}
+    for index, label in enumerate(labels):
+        if "\n" in label:
+            return index, "is one state, though it spans lines; is a quotation mark astray?"
+        parts = re.split(r" *[,;|\t] *| +", label)
+        if len(parts) > 1 + (" " in label) and known.issuperset(parts):
+            return index, "is one state, though its parts are states too; is the delimiter right?"
+        plain = unicodedata.normalize("NFKC", label).partition(" #")[0]
+        plain = re.sub(r"(?<=\d)\.0+$|[.,;]$", "", plain)
+        twin = seen.setdefault(plain.casefold() if len(plain) > 2 else plain, label)
+        if twin != label:
+            return index, f"and {quote(twin)} are read as two different states"
+    return None

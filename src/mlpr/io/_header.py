@@ -1,0 +1,239 @@
+"""Titles, headers and the meaning of column names."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mlpr.io._options import Options
+from mlpr.io._table import Table, quote
+
+__all__ = ["DATE", "columns_with", "role", "strip_heading", "take_header"]
+
+DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{2,4}\b|\d\d?:\d\d|\d\d?[ -][A-Za-z]{3,9}[ -]\d{2,4}")
+
+#: The words of column names, by what the column holds. In a name with several, the first wins.
+_ROLES = {
+    "time": "time timestamp date datetime ts when unixts epoch",
+    "weight": "weight weights count counts freq frequency value val prob probability",
+    "source": "from source src origin start",
+    "target": "to target dst dest destination end",
+    "next": "next",
+    "current": "current cur curr",
+    "previous": "previous prev",
+    "step": "step stop hop via leg path sequence first second third fourth then middle",
+    "state": "state states place page location station event activity item url node label",
+    "id": "id user session case trip customer visitor index",
+}
+_ROLE_OF = {word: name for name, words in _ROLES.items() for word in words.split()}
+_FILLERS = {"name", "no", "number", "of", "unnamed", "column", "col", "rank", "type"}
+
+_MAX_HEADING = 20  # rows
+_MAX_CELLS = 500  # of a row, that are looked at
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+
+
+def role(name: str) -> str | None:
+    """What a column of this name holds, if the name is a usual one."""
+    found = {_ROLE_OF.get(word) for word in _words(name)}
+    return next((name for name in _ROLES if name in found), None)
+
+
+def columns_with(table: Table, wanted: str) -> list[int]:
+    """The columns whose names have this role."""
+    return [index for index, name in enumerate(table.header or []) if role(name) == wanted]
+
+
+def take_header(table: Table, row: int, options: Options) -> Table:
+    """Make `row` the header. The rows above it go, as do its repeats in joined files."""
+    names, cells = table.text(row), table.cells(row)
+    _note_title(table, row, options)
+    options.notes.append(f"header on line {table.lines[row]}")
+    body = replace(table.rows_from(row + 1), header=names)
+    if len(body):
+        repeat = body.widths == len(cells)
+        for index, code in enumerate(cells[:_MAX_CELLS]):
+            repeat &= repeat.any() and body.column(index) == code
+        if repeat.any() and not table.words.numeric[cells].all():
+            body = body.rows_where(~repeat)
+    if not len(body):
+        raise ValueError(f"there is no data below the header on line {table.lines[row]}")
+    return body
+
+
+def strip_heading(table: Table, options: Options) -> Table:
+    """Separate the data from a header and from any title above it."""
+    if options.header is False:
+        return table
+    top = _Top(table)
+    for row in range(min(len(table), _MAX_HEADING)):
+        if top.is_header(row):
+            return _align(take_header(table, row, options))
+        if not top.may_be_title(row):
+            break
+    row = 0
+    while row < min(len(table) - 1, _MAX_HEADING) and top.is_title(row):
+        row += 1
+    if options.header:
+        return _align(take_header(table, row, options))
+    if top.chance_as_data(row) < 0.002:
+        raise ValueError(
+            f"line {table.lines[row]} ({quote(' '.join(table.text(row)))}) shares no label with "
+            "the rest: pass header=True if it is a header or a title, header=False if it is data"
+        )
+    _note_title(table, row, options)
+    return _commented_header(table.rows_from(row) if row else table)
+
+
+def _note_title(table: Table, rows: int, options: Options) -> None:
+    if rows:
+        first, last = table.lines[[0, rows - 1]]
+        span = f"line {first}" if rows == 1 else f"lines {first} to {last}"
+        options.notes.append(f"title on {span} skipped")
+
+
+def _align(table: Table) -> Table:
+    """R leaves out the name of its column of row numbers."""
+    if table.header and (table.widths == len(table.header) + 1).all():
+        counting = table.words.values[table.column(0)] == np.arange(1, len(table) + 1)
+        if counting.all():
+            return replace(table, header=["", *table.header])
+    return table
+
+
+def _commented_header(table: Table) -> Table:
+    """SNAP and `numpy.savetxt` put the column names in the last opening comment."""
+    if table.preamble:
+        names = re.split(r"[\s,;|]+", table.preamble[-1].lstrip("#% \t").strip())
+        if len(names) == table.width and all(map(_is_usual_name, names)):
+            return replace(table, header=names)
+    return table
+
+
+def _is_usual_name(name: str) -> bool:
+    words = _words(name)
+    return bool(words) and all(word in _ROLE_OF or word in _FILLERS for word in words)
+
+
+class _Top:
+    """Judges the first rows of a table against the rest."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+
+    def cells(self, row: int) -> NDArray[np.int32]:
+        return self.table.cells(row)[:_MAX_CELLS]
+
+    def body(self, row: int) -> range:
+        """A sample of rows below `row`, from the end, where no heading is."""
+        return range(max(row + 1, len(self.table) - 30), len(self.table))
+
+    def typed(self, cells: NDArray[Any]) -> NDArray[np.bool_]:
+        """Which cells are numbers or dates."""
+        dated = [bool(DATE.match(word)) for word in self.table.words.decode(cells)]
+        return self.table.words.numeric[cells] | np.array(dated, dtype=bool)
+
+    def new(self, row: int) -> NDArray[np.bool_]:
+        """Which cells of the row occur in no row below it, other than in copies of the row."""
+        table, cells = self.table, self.cells(row)
+        above = np.concatenate([self.cells(r) for r in range(row + 1)])
+        below = table.counts[cells] - (cells[:, None] == above).sum(axis=1)
+        if len(cells) > 1 and below.min() == below.max() > 0 and self.has_usual_names(row):
+            copies = (table.column(0) == cells[0]) & (table.column(1) == cells[1])
+            if 2 * copies.sum() <= len(table):
+                below -= copies.sum() - 1
+        return (below == 0) & (cells != 0)
+
+    def has_usual_names(self, row: int) -> bool:
+        names = [name for name in self.table.words.decode(self.cells(row)) if name]
+        return 2 * sum(map(_is_usual_name, names)) > len(names)
+
+    def typed_columns(self, row: int) -> list[int]:
+        """The columns that hold numbers or dates below `row`; -1 is each row's last."""
+        rows = [self.typed(self.cells(r)) for r in self.body(row)]
+        columns = [-1, *range(min(map(len, rows), default=0))]
+        return [c for c in columns if rows and np.mean([typed[c] for typed in rows]) >= 0.75]
+
+    def usual_width(self, row: int) -> int | None:
+        """The width of the rows below, if they have but one."""
+        widths = set(self.table.widths[self.body(row)[-max(len(self.body(row)) - 1, 1) :]].tolist())
+        return widths.pop() if len(widths) == 1 else None
+
+    def is_header(self, row: int) -> bool:
+        cells = self.cells(row)
+        named = cells != 0
+        if named.sum() < 2 or not named[1:].all() or len(set(cells.tolist())) < len(cells):
+            return False
+        new, typed, width = self.new(row)[named], self.typed(cells)[named], self.usual_width(row)
+        if self.is_numbered(row) and (new | typed).all():
+            return True
+        if typed.any():
+            return False
+        if self.has_usual_names(row) and 2 * new.sum() > len(new):
+            return self.table.delimiter != " \t" or width is None or len(cells) <= width
+        fits = width is None or self.table.widths[row] in (width, width - 1, width + 1)
+        if self.table.delimiter == " \t" and width is not None:
+            fits = self.table.widths[row] == width
+        if not cells[0] and self.table.words.numeric[self.cells(len(self.table) - 1)[1:]].all():
+            return bool(fits)  # above a matrix, whose row labels may recur as column names
+        return bool(fits and new.all() and self.typed_columns(row))
+
+    def is_numbered(self, row: int) -> bool:
+        """Whether the row counts its columns, as in V1, V2, V3, and the data does not."""
+        decode = self.table.words.decode
+        found = [re.fullmatch(r"(\D*)(\d{1,9})", name) for name in decode(self.cells(row))]
+        steps = [match for match in found if match]
+        if len(steps) < 2 or len(found) - len(steps) > 2 or not self.body(row):
+            return False
+        stem, first = steps[0][1], int(steps[0][2])
+        counting = [(stem, first + i) for i in range(len(steps))]
+        if first > 1 or [(step[1], int(step[2])) for step in steps] != counting:
+            return False
+        data = [word for r in self.body(row) for word in decode(self.cells(r)[1:-1])]
+        data += decode(self.cells(len(self.table) - 1)[1:2])
+        alike = re.compile(re.escape(stem) + r"[\d.,/eE+-]+" if len(stem) != 1 else r"\D\d+")
+        return not any(map(alike.fullmatch, data))
+
+    def may_be_title(self, row: int) -> bool:
+        """Whether the row could stand above a header: its words are new, and it is no record."""
+        cells = self.cells(row)
+        typed = self.typed(cells)
+        words = ~typed & (cells != 0)
+        columns = self.typed_columns(row)
+        if columns and self.table.widths[row] == self.usual_width(row) and typed[columns].all():
+            return False
+        return bool(2 * self.new(row)[words].sum() > words.sum())
+
+    def is_title(self, row: int) -> bool:
+        """Whether the row is a title, though no header follows."""
+        table, cells = self.table, self.cells(row)
+        typed = self.typed(cells)
+        if not self.may_be_title(row) or typed[0]:
+            return False
+        last = self.cells(len(table) - 1)
+        width = self.usual_width(row)
+        if len(self.typed_columns(row)) > len(last) or (self.typed(last).all() and width):
+            return bool(2 * typed.sum() <= len(cells) and self.typed_columns(row))
+        if not self.new(row)[~typed & (cells != 0)].all():
+            return False
+        gaps = np.diff(table.lines[row : row + 12]) > 1
+        set_apart = gaps[0] and 2 * gaps.sum() <= len(gaps)
+        if len(cells) > 1:
+            return bool(set_apart and self.chance_as_data(row) < 0.01)
+        phrase = len(table.text(row)[0].split()) > 2
+        columns = width is not None and width > 1 and len(table) > 3 and self.typed_columns(row)
+        return bool(set_apart or columns or (phrase and self.chance_as_data(row) < 0.2))
+
+    def chance_as_data(self, row: int) -> float:
+        """How likely a row of data is to hold only words that occur nowhere else."""
+        table, cells = self.table, self.cells(row)
+        if not self.new(row).all() or self.typed(cells).any() or len(set(cells)) < len(cells):
+            return 1.0
+        # Good and Turing: a word is new about as often as words occur only once.
+        once = np.count_nonzero(table.counts == 1) - len(cells)
+        return float(((max(once, 0) + 1) / (len(table.codes) - len(cells) + 1)) ** len(cells))

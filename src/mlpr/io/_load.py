@@ -1,0 +1,90 @@
+"""From a file of any format to its tensors, each with a line on how it was understood."""
+
+import contextlib
+import dataclasses
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from mlpr._tensor import Tensor
+from mlpr.io._arrays import choose, load_arrays, read_array
+from mlpr.io._detect import declared_kind, guess_kind
+from mlpr.io._events import read_events
+from mlpr.io._graphs import read_edge_list
+from mlpr.io._header import strip_heading
+from mlpr.io._matrix_market import is_matrix_market, read_matrix_market
+from mlpr.io._options import Options, Reading, counted
+from mlpr.io._sequences import read_sequences
+from mlpr.io._source import Source, name_of, read_bytes, suffix_of, to_utf8
+from mlpr.io._table import Table, tabulate
+from mlpr.io._tensors import is_sptensor, read_coordinates, read_matrix, read_sptensor
+
+__all__ = ["Loaded", "errors_named", "load"]
+
+_READERS = {
+    "matrix": read_matrix,
+    "tensor": read_coordinates,
+    "sequences": read_sequences,
+    "graph": read_edge_list,
+}
+
+
+class Loaded(NamedTuple):
+    tensor: Tensor
+    #: The array's name in a file that names its arrays, otherwise empty.
+    var: str
+    summary: str
+
+
+@contextlib.contextmanager
+def errors_named(name: str) -> Iterator[None]:
+    """Start the message of any ValueError with the name of the file."""
+    try:
+        yield
+    except ValueError as error:
+        error.args = (f"{name}: {error}",)
+        raise
+
+
+def load(source: Source, options: Options, *, several: bool = False) -> list[Loaded]:
+    """Read the file's one tensor or, if `several`, all that it holds."""
+    name = name_of(source)
+    options = dataclasses.replace(options)  # with notes of its own
+    with errors_named(name):
+        data = read_bytes(source)
+        arrays = load_arrays(data, suffix_of(name))
+        if arrays is None:
+            if options.var is not None:
+                raise ValueError("it is text, so it has no arrays to choose from with var=NAME")
+            table = tabulate(to_utf8(data, options.encoding, options.notes), options)
+            del data
+            return [_describe(_read_table(table, suffix_of(name), options), name, "", options)]
+        chosen = choose(arrays, options, several)
+    found = []
+    for var in chosen:
+        place = f"{name}, {var}" if var else name
+        with errors_named(place):
+            found.append(_describe(read_array(arrays[var], options), place, var, options))
+    return found
+
+
+def _read_table(table: Table, suffix: str, options: Options) -> Reading:
+    if is_matrix_market(table):
+        return read_matrix_market(table, options)
+    if suffix == ".mtx" and options.kind is None:
+        raise ValueError("it lacks the first line of a Matrix Market file, %%MatrixMarket ...")
+    kind = declared_kind(options, suffix)
+    if is_sptensor(table) and options.kind in (None, "tensor"):
+        options.require_fit("tensor")
+        return read_sptensor(table, options)
+    if kind == "events":
+        options.require_fit(kind)
+        return read_events(table, options)
+    table = strip_heading(table, options)
+    kind = kind or guess_kind(table, options)
+    options.require_fit(kind)
+    return _READERS[kind](table, options)
+
+
+def _describe(reading: Reading, place: str, var: str, options: Options) -> Loaded:
+    facts = f"{reading.kind}, {counted(reading.tensor.n, 'state')}, {reading.size}"
+    return Loaded(reading.tensor, var, f"{place}: {'; '.join([facts, *options.notes])}")

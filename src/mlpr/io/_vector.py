@@ -1,0 +1,105 @@
+"""A vector over the states, from a file or from ``label=weight`` pairs."""
+
+import os
+import re
+import unicodedata
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mlpr._tensor import Tensor
+from mlpr.io import _cells
+from mlpr.io._arrays import load_arrays
+from mlpr.io._header import columns_with, strip_heading
+from mlpr.io._load import errors_named
+from mlpr.io._options import Options
+from mlpr.io._source import name_of, read_bytes, suffix_of, to_utf8
+from mlpr.io._table import Table, quote, tabulate
+
+__all__ = ["read_vector"]
+
+Vector = dict[Hashable, float] | NDArray[Any]
+
+
+def read_vector(given: Sequence[str], tensor: Tensor, encoding: str | None = None) -> Vector:
+    """Read one file, a list of numbers, or any number of comma-separated ``label=weight``."""
+    text = ",".join(given)
+    if len(given) == 1 and (text == "-" or os.path.exists(text) or not re.search("[=,]", text)):
+        with errors_named(name_of(text)):
+            return _from_file(text, tensor, Options(encoding=encoding))
+    if "=" not in text:
+        return _in_state_order(np.array([_weight(word) for word in text.split(",")]), tensor)
+    # A label may hold commas and equals signs: a pair ends at the comma after its number.
+    pairs = re.findall(r"(.+?)=\s*([^=,]*)(?:,|$)|(.+)", text, re.DOTALL)
+    if rest := pairs[-1][2]:
+        raise ValueError(f"{quote(rest)} is not of the form label=weight")
+    labels = [unicodedata.normalize("NFC", label.strip()) for label, _, _ in pairs]
+    return _by_label(labels, [_weight(weight) for _, weight, _ in pairs], tensor)
+
+
+def _weight(word: str) -> float:
+    value = _cells.parse_number(word.strip(), ".")
+    if not 0 <= value < np.inf:
+        raise ValueError(f"{quote(word)} is not a weight, a number that is at least 0")
+    return value
+
+
+def _from_file(path: str, tensor: Tensor, options: Options) -> Vector:
+    data = read_bytes(path)
+    arrays = load_arrays(data, suffix_of(path))
+    if arrays is not None:
+        found = [
+            a for a in arrays.values() if a.shape in ((tensor.n,), (tensor.n, 1), (1, tensor.n))
+        ]
+        if len(found) != 1:
+            raise ValueError(f"it must hold one vector of {tensor.n} numbers, not {len(found)}")
+        vector = found[0].toarray() if hasattr(found[0], "toarray") else found[0]
+        return _in_state_order(vector.ravel(), tensor)
+
+    text = to_utf8(data, options.encoding, [])
+    if re.search(rb"=\s*[\d./eE+-]+\s*$", text[-200:]):
+        text, options = re.sub(rb"=(?=[^=\n]*$)", b"\t", text, flags=re.M), Options(delimiter="\t")
+    table = _without_header(tabulate(text, options), tensor)
+    if table.width == 1 or (len(table) == 1 and table.words.numeric[table.codes].sum() == tensor.n):
+        table.require_width(table.width)
+        return _in_state_order(_cells.weights(table, table.codes, None), tensor)
+    if table.width == 3 and columns_with(table, "state") == [1]:  # as `mlpr solve` writes it
+        table = table.without(0)
+    table.require_width(2, ": a label and its weight")
+    weights = _cells.weights(table, table.column(1), None)
+    return _by_label(table.words.decode(table.column(0)), weights.tolist(), tensor, table.lines)
+
+
+def _without_header(table: Table, tensor: Tensor) -> Table:
+    """A first row that names a state or ends in a number is data."""
+    states = map(str, tensor.labels or range(tensor.n))
+    if table.words.numeric[table.cells(0)[-1]] or table.text(0)[0] in states:
+        return table
+    return strip_heading(table, Options(header=True))
+
+
+def _in_state_order(vector: NDArray[Any], tensor: Tensor) -> NDArray[Any]:
+    labels = [str(label) for label in tensor.labels or ()]
+    if labels not in ([str(i + base) for i in range(len(labels))] for base in (0, 1)):
+        raise ValueError(
+            "the states have labels and no fixed order, so give each weight after its label"
+        )
+    return vector
+
+
+def _by_label(
+    names: list[str], weights: list[float], tensor: Tensor, lines: Any = None
+) -> dict[Hashable, float]:
+    states = {str(label): label for label in tensor.labels or range(tensor.n)}
+    vector: dict[Hashable, float] = {}
+    for index, (name, weight) in enumerate(zip(names, weights, strict=True)):
+        place = "" if lines is None else f"line {lines[index]}: "
+        if name not in states:
+            some = ", ".join(quote(label) for label, _ in zip(states, range(5), strict=False))
+            raise ValueError(f"{place}there is no state {quote(name)}; the first states are {some}")
+        if states[name] in vector:
+            raise ValueError(f"{place}the state {quote(name)} is given twice")
+        vector[states[name]] = weight
+    return vector

@@ -1,0 +1,253 @@
+"""Pictures of results, drawn with matplotlib (the extra ``plot``).
+
+Each function draws on `ax`, or on a new pyplot figure, and returns the axes.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mlpr._optional import require
+from mlpr.io._display import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from mlpr import Curve, Result
+
+__all__ = ["curve", "profile", "ranking", "residuals"]
+
+_MAX_LABEL = 40
+_MAX_STATES = 6
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is None:
+        ax = require("matplotlib.pyplot", "plotting").subplots(layout="constrained")[1]
+    assert ax is not None
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _shown(label: object) -> str:
+    text = printable(label)
+    return text if len(text) <= _MAX_LABEL else text[: _MAX_LABEL - 1] + "…"
+
+
+def _as_typed(texts: Sequence[Any]) -> None:
+    """Keep matplotlib from reading labels such as "$5 or $6" as mathematics."""
+    for text in texts:
+        text.set(parse_math=False, usetex=False)
+
+
+def _styles() -> Iterator[dict[str, Any]]:
+    for linestyle, color in itertools.cycle(itertools.product(("-", "--", ":"), range(10))):
+        yield {"color": f"C{color}", "linestyle": linestyle}
+
+
+def _legend(ax: Axes, lines: list[Any], names: Sequence[object], title: str | None = None) -> None:
+    """A legend beside the axes, where it hides no line."""
+    legend = ax.legend(
+        lines,
+        ["-"] * len(lines),  # a name that starts with "_" would be dropped here
+        title=title,
+        loc="upper left",
+        bbox_to_anchor=(1.01, 1),
+        frameon=False,
+        fontsize="small",
+    )
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set_text(_shown(name))
+    _as_typed(legend.get_texts())
+
+
+def ranking(result: Result, k: int = 20, *, ax: Axes | None = None) -> Axes:
+    """Draw the `k` most probable states as bars.
+
+    Parameters
+    ----------
+    result : Result
+        From `mlpr.solve`.
+    k : int
+        The number of states.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import mlpr
+    >>> tensor = mlpr.Tensor.from_sequences([["home", "work", "gym", "home", "work"]])
+    >>> mlpr.plot.ranking(mlpr.solve(tensor)).get_xlabel()
+    'probability at α = 0.85'
+    """
+    top = result.top(k)
+    ax = _axes(ax)
+    bars = ax.barh(range(len(top)), [probability for _, probability in top])
+    ax.bar_label(bars, fmt="%.3g", padding=3, fontsize="small")
+    ax.set_yticks(range(len(top)), [_shown(label) for label, _ in top])
+    _as_typed(ax.get_yticklabels())
+    ax.set_ylim(len(top) - 0.4, -0.6)
+    ax.margins(x=0.1)
+    warning = "" if result.success else " (not converged)"
+    ax.set_xlabel(f"probability at α = {result.alpha:.12g}{warning}")
+    return ax
+
+
+def residuals(histories: Mapping[str, ArrayLike] | ArrayLike, *, ax: Axes | None = None) -> Axes:
+    """Draw residuals against the iteration, on a logarithmic scale.
+
+    Parameters
+    ----------
+    histories : array_like or mapping
+        The residual after each iteration, or several such lists by name.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import mlpr
+    >>> R, history = [[1, 0, 0, 0.5], [0, 1, 1, 0.5]], []
+    >>> _ = mlpr.solve(R, method="fixed-point", callback=lambda it: history.append(it.residual))
+    >>> len(mlpr.plot.residuals({"fixed point": history}).lines)
+    1
+    """
+    named = histories if isinstance(histories, Mapping) else {"": histories}
+    series = [np.asarray(history, dtype=float) for history in named.values()]
+    if not series or any(values.ndim != 1 for values in series):
+        raise ValueError("histories must be a list of residuals, or a mapping of names to lists")
+    ax = _axes(ax)
+    lines = []
+    for values, style in zip(series, _styles(), strict=False):
+        # A logarithmic axis has no 0, and below this a residual is rounding error.
+        shown = np.maximum(values, 1e-17)
+        marker = "." if len(values) < 30 else ""
+        lines += ax.plot(np.arange(1, len(values) + 1), shown, marker=marker, **style)
+    ax.set(xlabel="iteration", ylabel="residual ‖G(x) − x‖₁", yscale="log")
+    lengths = [len(values) for values in series]
+    if max(lengths) > 20 * max(min(lengths), 1):
+        ax.set_xscale("log")
+    else:
+        ax.locator_params(axis="x", integer=True)
+    if isinstance(histories, Mapping):
+        _legend(ax, lines, list(named))
+    return ax
+
+
+def curve(
+    curve: Curve,
+    states: Sequence[Hashable] | None = None,
+    *,
+    zoom: bool = False,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the solutions against alpha, and mark the folds where the curve turns back.
+
+    Parameters
+    ----------
+    curve : Curve
+        From `mlpr.trace`.
+    states : sequence of labels, optional
+        The states to draw; by default the six that reach the highest probability.
+    zoom : bool
+        Show only the range of alpha around the folds.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import mlpr
+    >>> mlpr.plot.curve(mlpr.trace([[1, 0, 0, 0.5], [0, 1, 1, 0.5]])).get_xlabel()
+    'α'
+    """
+    alpha, x, folds = np.asarray(curve.alpha), np.asarray(curve.x), np.asarray(curve.folds)
+    labels = list(curve.labels or range(x.shape[1]))
+    if states is None:
+        columns = sorted(np.argsort(-x.max(axis=0), kind="stable")[:_MAX_STATES])
+    elif unknown := [state for state in states if state not in labels]:
+        raise ValueError(f"there is no state {unknown[0]!r}")
+    else:
+        columns = [labels.index(state) for state in states]
+
+    ax = _axes(ax)
+    lines = []
+    for column, style in zip(columns, _styles(), strict=False):
+        lines += ax.plot(alpha, x[:, column], **style)
+    names: list[object] = [labels[column] for column in columns]
+    if folds.size:
+        points = np.abs(alpha[:, None] - folds).argmin(axis=0)
+        for fold in folds:
+            ax.axvline(fold, color="0.8", linewidth=0.8, zorder=0)
+        marks = np.repeat(alpha[points], len(columns)), x[np.ix_(points, columns)].ravel()
+        lines += ax.plot(*marks, "o", color="black", markerfacecolor="white", markersize=4.5)
+        names.append("fold")
+        if zoom:
+            margin = max(0.4 * np.ptp(folds), 1e-6) if folds.size > 1 else 0.02
+            ax.set_xlim(folds.min() - margin, min(folds.max() + margin, alpha.max()))
+            ax.ticklabel_format(axis="x", useOffset=False)
+            ax.locator_params(axis="x", nbins=5)
+    ax.set(xlabel="α", ylabel="probability")
+    _legend(ax, lines, names, "state")
+    return ax
+
+
+def profile(costs: Mapping[str, ArrayLike], *, ax: Axes | None = None) -> Axes:
+    """Draw Dolan and Moré's performance profile of each method.
+
+    At τ, a method's line gives the share of the problems that it solves at no more than τ
+    times the cost of the best method on that problem.
+
+    Parameters
+    ----------
+    costs : mapping
+        For each method's name, its cost on every problem, such as iterations or seconds;
+        NaN or infinity where it failed.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import mlpr
+    >>> ax = mlpr.plot.profile({"N": [4, 5, float("nan")], "F": [40, 5, 900]})
+    >>> ax.lines[0].get_ydata()[-1].round(2).item()
+    0.67
+    """
+    rows = [np.asarray(cost, dtype=float) for cost in costs.values()]
+    if not rows or any(row.ndim != 1 or not 0 < row.size == rows[0].size for row in rows):
+        raise ValueError("costs must give each method one cost for each of the same problems")
+    table = np.array(rows)
+    if (table < 0).any():
+        raise ValueError("costs must not be negative")
+    solved = np.isfinite(table)
+    positive = table[solved & (table > 0)]
+    # A start that is already a solution costs 0, which would make every other ratio infinite.
+    table = np.maximum(np.where(solved, table, np.inf), positive.min() if positive.size else 1)
+    ratios = table / np.where(solved.any(axis=0), table.min(axis=0), 1)
+    end = 1.5 * ratios[solved].max(initial=1)
+
+    ax = _axes(ax)
+    lines = []
+    for row, style in zip(ratios, _styles(), strict=False):
+        tau = np.unique(np.r_[1, row[np.isfinite(row)], end])
+        share = np.searchsorted(np.sort(row), tau, side="right") / row.size
+        lines += ax.step(tau, share, where="post", **style)
+    ax.set(xscale="log", xlim=(1, end), ylim=(0, 1.02))
+    ax.set(xlabel="τ, cost over the best method's", ylabel="share of problems solved")
+    _legend(ax, lines, list(costs))
+    return ax
