@@ -1,0 +1,85 @@
+# Every target sets up what it needs in .venv, which is made with the first Python 3.11 or later
+# on the PATH, or with the one named as in `make test PYTHON=python3.13`.
+
+VENV ?= .venv
+CANDIDATES := $(or $(PYTHON),python3 python python3.14 python3.13 python3.12 python3.11)
+BIN := $(if $(filter /%,$(VENV)),,$(CURDIR)/)$(VENV)/bin
+override PYTHON := "$(BIN)/python"
+export PATH := $(BIN):$(PATH)
+
+PIP := $(PYTHON) -m pip install --quiet --disable-pip-version-check
+# An editable install compiles again on import, so the build tools must stay in the environment.
+EDITABLE := $(PIP) --no-build-isolation -Cbuild-dir=$(VENV)/build $(SETUP_ARGS) --editable
+BUILD_REQUIRES := import tomllib; \
+	print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"], sep="\n")
+
+.PHONY: help demo test dev lint stress wheel check-wheel check-git sanitize clean
+.NOTPARALLEL:
+
+help:  ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "%-14s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
+
+demo: $(VENV)/.package  ## Rank the states of an example
+	mlpr solve examples/trips.csv
+
+test: $(VENV)/.test  ## Run the tests; ARGS go to pytest
+	$(PYTHON) -m pytest $(ARGS)
+
+dev: $(VENV)/.dev  ## Set up .venv with every tool
+
+lint: dev  ## Run the linters, the type checker and stubtest
+	$(PYTHON) -m ruff check .
+	$(PYTHON) -m ruff format --check .
+	find src tests examples \( -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi' \) \
+		-exec cython-lint {} +
+	$(PYTHON) -m mypy
+	$(PYTHON) -m mypy.stubtest --mypy-config-file pyproject.toml \
+		$(subst /,.,$(patsubst src/%.pyi,%,$(wildcard src/mlpr/*.pyi src/mlpr/*/*.pyi)))
+
+stress: $(VENV)/.package  ## Solve a million random problems; ARGS go to tools/stress.py
+	$(PYTHON) tools/stress.py $(ARGS)
+
+wheel: dev  ## Build the sdist of the last commit and, from it, a manylinux wheel in dist/
+	rm -rf dist
+	$(PYTHON) -m build --outdir dist/plain
+	$(PYTHON) -m auditwheel repair --strip --wheel-dir dist dist/plain/*.whl
+	mv dist/plain/*.tar.gz dist
+	rm -r dist/plain
+
+check-wheel: wheel  ## Test that wheel on the oldest and on the newest NumPy and SciPy
+	$(PYTHON) tools/check_install.py wheel dist/*.whl
+
+check-git: $(VENV)/.package  ## Install the last commit from a git URL and run it
+	$(PYTHON) tools/check_install.py git
+
+sanitize:  ## Run the tests with bounds checks, AddressSanitizer and UBSan; ARGS go to pytest
+	sh tools/sanitize.sh $(ARGS)
+
+clean:  ## Remove the environments and all that was built
+	rm -rf .venv .venv-sanitize build dist
+
+-include asv_benchmarks/targets.mk
+bench bench-compare bench-ratios bench-smoke: dev
+
+$(VENV)/pyvenv.cfg:
+	@for python in $(CANDIDATES); do \
+		if "$$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then \
+			"$$python" -m venv $(VENV) || { rm -f $@; exit 1; }; exit 0; \
+		fi; \
+	done; \
+	echo "Python 3.11 or later was not found; name it, as in PYTHON=/path/to/python" >&2; exit 1
+
+$(VENV)/.package: $(VENV)/pyvenv.cfg pyproject.toml
+	@echo "Installing the build tools in $(VENV) and compiling; this takes a few minutes."
+	@$(PYTHON) -c '$(BUILD_REQUIRES)' > $(VENV)/build-requirements.txt
+	$(PIP) 'pip>=23.1' ninja --requirement $(VENV)/build-requirements.txt
+	$(EDITABLE) .
+	@touch $@
+
+$(VENV)/.test: $(VENV)/.package
+	$(EDITABLE) '.[all,test]'
+	@touch $@
+
+$(VENV)/.dev: $(VENV)/.test requirements-dev.txt
+	$(PIP) --requirement requirements-dev.txt
+	@touch $@
