@@ -1,0 +1,56 @@
+/* What differs between compilers and systems: atomics, the process id, a clock, memory hints. */
+#ifndef MLPR_PLATFORM_H
+#define MLPR_PLATFORM_H
+
+#include <stddef.h>
+#include <stdint.h>
+#include <time.h>
+
+#if defined(_WIN32)
+#include <process.h>
+#define mlpr_process_id() ((int64_t)_getpid())
+#else
+#include <sys/mman.h>
+#include <unistd.h>
+#define mlpr_process_id() ((int64_t)getpid())
+#endif
+
+#if defined(__GNUC__)
+#define mlpr_fetch_add(place, amount) __atomic_fetch_add(place, amount, __ATOMIC_ACQ_REL)
+#define mlpr_exchange(place, value) __atomic_exchange_n(place, value, __ATOMIC_ACQ_REL)
+#define mlpr_load(place) __atomic_load_n(place, __ATOMIC_ACQUIRE)
+#define mlpr_prefetch(address) __builtin_prefetch(address)
+#else
+#include <intrin.h>
+#define mlpr_fetch_add(place, amount) _InterlockedExchangeAdd64(place, amount)
+#define mlpr_exchange(place, value) _InterlockedExchange64(place, value)
+#define mlpr_load(place) _InterlockedOr64(place, 0)
+#define mlpr_prefetch(address) ((void)0)
+#endif
+
+/* Seconds from an arbitrary origin. */
+static inline double mlpr_seconds(void)
+{
+    struct timespec now;
+#if defined(CLOCK_MONOTONIC)
+    clock_gettime(CLOCK_MONOTONIC, &now);
+#else
+    timespec_get(&now, TIME_UTC);
+#endif
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+
+/* Ask for huge pages under a large block, as NumPy does: they cut page faults and TLB misses. */
+static inline void mlpr_advise_large(void *block, size_t bytes)
+{
+#if defined(MADV_HUGEPAGE)
+    if (block && bytes >= (size_t)4 << 20) {
+        size_t skip = 4096 - (uintptr_t)block % 4096;
+        madvise((char *)block + skip, bytes - skip, MADV_HUGEPAGE);
+    }
+#else
+    (void)block, (void)bytes;
+#endif
+}
+
+#endif
