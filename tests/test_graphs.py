@@ -144,7 +144,7 @@ def complete(n):
 
 def test_too_many_cycles_are_refused_with_their_size():
     clique = sp.csr_array(np.tri(3000, dtype=bool))  # a terabyte of entries
-    with pytest.raises(MemoryError, match=r"[\d,]{9,} or more 3-cycles"):
+    with pytest.raises(ValueError, match=r"[\d,]{9,} or more 3-cycles"):
         count_graph(clique, directed=False)
     assert len(count_graph(clique, directed=False, cycles=False).triples[0]) == 0
 
@@ -205,7 +205,7 @@ def test_the_compiled_search_checks_its_arguments(starts, heads, ways):
         (sp.csr_array([[0, 1j], [1, 0]]), {}, TypeError, "real numbers"),
         (sp.csr_array((2, 2)), {"labels": "abc"}, ValueError, "3 labels for 2 nodes"),
         (sp.csr_array((2, 2)), {"weights": []}, ValueError, "leave weights out"),
-        (sp.coo_array((10**12, 10**12)), {}, MemoryError, "1,000,000,000,000 nodes"),
+        (sp.coo_array((10**12, 10**12)), {}, ValueError, "1,000,000,000,000 nodes"),
         (nx.Graph([("a", "b", {"weight": -2})]), {}, ValueError, r"edge \('a', 'b'\) is -2"),
         (nx.path_graph(2), {"weights": "km"}, ValueError, "attribute 'km'"),
         (nx.path_graph(2), {"weights": [1]}, TypeError, "edge attribute"),

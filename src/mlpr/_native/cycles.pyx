@@ -3,11 +3,14 @@
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
+from mlpr._native.threads cimport MAX_WORKERS, parallel_for
+
 import numpy as np
+
 
 cdef enum:
     CHUNK_STEPS = 1 << 19  # edges inspected by one task
-    ROUND_CHUNKS = 128  # tasks between looks at Ctrl-C and at the size of the output
+    ROUND_STEPS = 1 << 25  # by one thread between looks at Ctrl-C and at the size of the output
 
 
 cdef struct Search:
@@ -53,32 +56,34 @@ cdef void search_chunk(void* context, Py_ssize_t chunk, int slot) noexcept nogil
     s.cycles[chunk] = found
 
 
-cdef int run_round(Search* search, Py_ssize_t first, Py_ssize_t chunks, int workers) except -1:
-    cdef Py_ssize_t chunk
+cdef int run_round(Search* search, Py_ssize_t first, Py_ssize_t last, int workers) except -1:
     search.first = first
     with nogil:
-        for chunk in range(min(<Py_ssize_t>ROUND_CHUNKS, chunks - first)):
-            search_chunk(search, chunk, 0)
+        parallel_for(search_chunk, search, last - first, workers)
     return PyErr_CheckSignals()
 
 
-cdef list split_nodes(const int64_t[::1] starts, const int32_t[::1] heads):
-    """Check the graph, and return the bounds of chunks of about equal work."""
+cdef tuple plan(const int64_t[::1] starts, const int32_t[::1] heads, int workers):
+    """Check the graph, and split its nodes into chunks, and those into rounds, of like work."""
     cdef Py_ssize_t n = starts.shape[0] - 1
-    cdef int64_t u, edge, steps = 0
-    cdef list bounds = [0]
+    cdef int64_t u, edge, chunk_steps = 0, round_steps = 0
+    cdef list bounds = [0], rounds = [0]
     if n < 0 or starts[0] != 0 or starts[n] != heads.shape[0] or (np.diff(starts) < 0).any():
         raise ValueError("starts must rise from 0 to the number of edges")
     for u in range(n):
         for edge in range(starts[u], starts[u + 1]):
             if not u < heads[edge] < n:
                 raise ValueError(f"edge {edge} does not lead to a higher node of the graph")
-            steps += 1 + starts[heads[edge] + 1] - starts[heads[edge]]
-        if steps >= CHUNK_STEPS or u == n - 1:
+            chunk_steps += 1 + starts[heads[edge] + 1] - starts[heads[edge]]
+        if chunk_steps >= CHUNK_STEPS or u == n - 1:
             bounds.append(u + 1)
-            steps = 0
+            round_steps += chunk_steps
+            chunk_steps = 0
+            if round_steps // workers >= ROUND_STEPS or u == n - 1:
+                rounds.append(len(bounds) - 1)
+                round_steps = 0
             PyErr_CheckSignals()
-    return bounds
+    return np.array(bounds, dtype=np.int64), list(zip(rounds, rounds[1:]))
 
 
 def three_cycles(
@@ -94,13 +99,15 @@ def three_cycles(
     says that the edge leads up, and bit 1 that it leads down. ``admit(count)`` is called as the
     count grows, before any output is allocated, and raises to stop the search.
     """
-    cdef int64_t[::1] bounds = np.array(split_nodes(starts, heads), dtype=np.int64)
-    cdef Py_ssize_t first, n = starts.shape[0] - 1, chunks = bounds.shape[0] - 1
+    cdef int64_t[::1] bounds
+    workers = max(1, min(workers, <int>MAX_WORKERS))
+    bounds, rounds = plan(starts, heads, workers)
+    cdef Py_ssize_t first, last, n = starts.shape[0] - 1, chunks = bounds.shape[0] - 1
     if ways.shape[0] != heads.shape[0]:
         raise ValueError("heads and ways must have the same length")
     if heads.shape[0] == 0:
         return np.empty((3, 0), dtype=np.int32)
-    workers = max(1, min(workers, chunks, <int>ROUND_CHUNKS))
+    workers = <int>min(workers, chunks)
     cdef uint8_t[::1] marks = np.zeros(workers * n, dtype=np.uint8)
     counts = np.zeros(chunks, dtype=np.int64)
     cdef int64_t[::1] cycles = counts
@@ -108,16 +115,17 @@ def three_cycles(
         n, &starts[0], &heads[0], &ways[0], &bounds[0], 0, &marks[0], &cycles[0], NULL, 0
     )
 
-    for first in range(0, chunks, ROUND_CHUNKS):
-        run_round(&search, first, chunks, workers)
-        search.total += counts[first:first + ROUND_CHUNKS].sum()
+    for first, last in rounds:
+        run_round(&search, first, last, workers)
+        search.total += counts[first:last].sum()
         admit(search.total)
 
+    # Each chunk writes where the counts before it end, so the order does not depend on threads.
     found = np.empty((3, search.total), dtype=np.int32)
     cdef int32_t[:, ::1] out = found
     if search.total:
         counts[:] = np.cumsum(counts) - counts
         search.out = &out[0, 0]
-        for first in range(0, chunks, ROUND_CHUNKS):
-            run_round(&search, first, chunks, workers)
+        for first, last in rounds:
+            run_round(&search, first, last, workers)
     return found
