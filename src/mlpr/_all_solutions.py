@@ -78,6 +78,8 @@ def all_solutions(
     # Each solution is sought on the face where it is positive. There it is simple more often
     # than in the whole simplex, and its zeros are exact.
     supports = _supports(P, (v > 0) & (alpha < 1))
+    if alpha <= 0.5:
+        supports = supports[-1:]  # the only solution is the minimal one
     faces: list[tuple[NDArray[np.bool_], Face]] = []
     solutions = []
     for support in supports:
@@ -88,7 +90,7 @@ def all_solutions(
         for part in face.isolated_solutions(workers):
             x = np.zeros(n)
             x[support] = part / part.sum()
-            if all(larger.is_isolated(x[states]) for states, larger in around):
+            if all(larger.is_isolated(x[states]) for states, larger in reversed(around)):
                 solutions.append(x)
         faces.append((support, face))
 
