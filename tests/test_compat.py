@@ -1,0 +1,134 @@
+import numpy as np
+import pytest
+import scipy.sparse
+
+import mlpr
+from mlpr import gallery, reference
+from mlpr.compat import tensorpr3
+
+N, ALPHA = 4, 0.85
+R = gallery.random_pattern(N, seed=2)
+V = np.array([0.1, 0.2, 0.3, 0.4])
+SOLVERS = ["solve", "power", "shifted", "inverseiter", "newton", "innout"]
+
+
+def residual(x, alpha=ALPHA):
+    return alpha * R @ np.kron(x, x) + (1 - alpha) * V - x
+
+
+@pytest.fixture
+def problem():
+    return tensorpr3(R, ALPHA, V)
+
+
+def test_defaults():
+    problem = tensorpr3(R)
+    assert problem.alpha == 0.5
+    np.testing.assert_array_equal(problem.v, np.full(N, 1 / N))
+    np.testing.assert_allclose(problem.R, R)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_each_solver_converges(problem, solver):
+    x, hist, flag = getattr(problem, solver)()
+    assert flag == 1
+    assert hist[-1] == pytest.approx(np.abs(residual(x)).sum(), abs=1e-15)
+    assert hist[-1] <= 1e-8 < hist[:-1].min()
+    assert getattr(problem, solver)(tol=1e-13)[1][-1] <= 1e-13
+
+
+@pytest.mark.parametrize(
+    ("solver", "arguments", "options"),
+    [
+        ("power", (), {"method": "fixed-point"}),
+        ("shifted", (), {"method": "fixed-point", "shift": 1}),
+        ("shifted", (0.25,), {"method": "fixed-point", "shift": 0.25}),
+        ("inverseiter", (), {"method": "inverse"}),
+        ("newton", (), {"method": "newton"}),
+        ("innout", (), {"method": "inner-outer"}),
+    ],
+)
+@pytest.mark.parametrize("x0", [None, [0.7, 0.1, 0.1, 0.1]])
+def test_the_history_is_that_of_the_method(problem, solver, arguments, options, x0):
+    steps = []
+    reference.solve(R, ALPHA, V, tol=1e-8, x0=x0, callback=steps.append, **options)
+    _, hist, _ = getattr(problem, solver)(*arguments, x0=x0)
+    np.testing.assert_allclose(hist, [step.residual for step in steps], atol=1e-9)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_failure_is_a_warning_at_the_call(problem, solver):
+    with pytest.warns(RuntimeWarning, match="did not converge") as caught:
+        x, hist, flag = getattr(problem, solver)(maxiter=2)
+    assert (flag, len(hist), caught[0].filename) == (0, 2, __file__)
+    assert hist[-1] == pytest.approx(np.abs(residual(x)).sum())
+
+
+def test_a_solved_start_still_has_a_history():
+    _, hist, flag = tensorpr3(gallery.permutation(4)).power()
+    assert (flag, hist.tolist()) == (1, [0.0])
+
+
+def test_solve_succeeds_on_the_hardest_published_problem(published):
+    problem = tensorpr3(published["R6_3"], 0.99)
+    x, hist, flag = problem.solve()
+    assert flag == 1
+    assert x[3] == pytest.approx(0.81916826, abs=1e-6)
+    assert hist[:-1].min() > 1e-8
+
+
+def test_residual_and_jacobian_off_the_simplex(problem):
+    x, identity = np.array([0.5, -1.0, 2.0, 0.25]), np.eye(N)
+    np.testing.assert_allclose(problem.residual(x), residual(x), atol=1e-14)
+    column = x[:, None]
+    expected = ALPHA * R @ (np.kron(column, identity) + np.kron(identity, column))
+    np.testing.assert_allclose(problem.jacobian(column), expected, atol=1e-14)
+
+
+def test_markov_folds_in_teleportation(problem):
+    folded = ALPHA * R + (1 - ALPHA) * V[:, None]
+    np.testing.assert_allclose(problem.markov(), folded.reshape(N, N, N, order="F"))
+    np.testing.assert_allclose(tensorpr3(problem.markov(), 1).solve()[0], problem.solve()[0], 1e-6)
+    np.testing.assert_allclose(problem.R, R)
+
+
+def test_markov2_moves_pairs(problem):
+    P, expected = problem.markov(), np.zeros((N * N, N * N))
+    for next, current, previous in np.ndindex(N, N, N):
+        expected[current * N + next, previous * N + current] = P[next, current, previous]
+    np.testing.assert_array_equal(problem.markov2(), expected)
+    np.testing.assert_allclose(expected.sum(axis=0), 1)
+
+
+@pytest.mark.parametrize(
+    "form", [R.reshape(N, N, N, order="F"), scipy.sparse.csc_array(R), mlpr.Tensor(R)]
+)
+def test_other_forms_of_the_input(problem, form):
+    other = tensorpr3(form, ALPHA, V[:, None])
+    np.testing.assert_allclose(other.newton(x0=V[:, None])[0], problem.newton(x0=V)[0])
+    np.testing.assert_allclose(other.markov(), problem.markov())
+
+
+def test_properties_can_be_assigned():
+    problem = tensorpr3(gallery.random_dense(N))
+    problem.R, problem.alpha, problem.v = R, 0.7, V
+    assert np.abs(residual(problem.newton()[0], 0.7)).sum() <= 1e-8
+    with pytest.raises(ValueError, match="read-only"):
+        problem.R[0, 0] = 1
+
+
+def test_bad_input_is_refused(problem):
+    with pytest.raises(ValueError, match="sum"):
+        tensorpr3(2 * R)
+    with pytest.raises(ValueError, match="alpha"):
+        tensorpr3(R, 1.5)
+    with pytest.raises(ValueError, match="4 states"):
+        problem.residual([1, 0])
+    with pytest.raises(TypeError, match="xtrue"):
+        problem.newton(xtrue=V)
+
+
+def test_a_chain_that_cannot_fit_is_refused():
+    tensor = mlpr.Tensor.from_coo(*gallery.random_coo(10_000, 100), n=10_000)
+    with pytest.raises(ValueError, match="memory"):
+        tensorpr3(tensor).markov2()
