@@ -69,6 +69,7 @@ modules = {
   '_native/sparse_build': [],
   '_native/threads': [],
   '_native/tokens': [],
+  '_native/tracker': [],
 }
 headers = ['_native/platform.h', '_native/vector.h', '_native/vector_dense.h', '_native/vector_lu.h']
 inline_only = ['_native/level1.pxd', '_native/status.pxd', '_native/system.pxd']

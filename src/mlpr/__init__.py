@@ -1,1 +1,53 @@
-"""Multilinear PageRank."""
+"""Multilinear PageRank: the probability vector with ``x = alpha R (x ⊗ x) + (1 - alpha) v``."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
+
+from mlpr._all_solutions import all_solutions
+from mlpr._batch import solve_many
+from mlpr._result import BatchResult, ConvergenceError, Result, Status
+from mlpr._solve import minimal_solution, solve
+from mlpr._tensor import Tensor
+from mlpr._trace import Curve, trace
+from mlpr._uniqueness import unique_below
+
+if TYPE_CHECKING:
+    from mlpr import compat as compat
+    from mlpr import distributed as distributed
+    from mlpr import gallery as gallery
+    from mlpr import kernels as kernels
+    from mlpr import plot as plot
+    from mlpr import reference as reference
+    from mlpr.io import read
+
+__all__ = [
+    "BatchResult",
+    "ConvergenceError",
+    "Curve",
+    "Result",
+    "Status",
+    "Tensor",
+    "all_solutions",
+    "minimal_solution",
+    "read",
+    "solve",
+    "solve_many",
+    "trace",
+    "unique_below",
+]
+_SUBMODULES = ("compat", "distributed", "gallery", "kernels", "plot", "reference")
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use what most programs do not need."""
+    if name in _SUBMODULES:
+        return _import_module(f"mlpr.{name}")
+    if name == "read":
+        return _import_module("mlpr.io").read
+    if name == "__version__":
+        return _import_module("importlib.metadata").version("multilinear-pagerank")
+    raise AttributeError(f"module 'mlpr' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_SUBMODULES, "__version__"])

@@ -1,0 +1,89 @@
+from libc.stdint cimport int64_t
+
+from mlpr._native.status cimport Status
+
+
+cdef extern from "vector.h" nogil:
+    ctypedef Py_ssize_t extent "ptrdiff_t"
+    ctypedef struct Kernels "mlpr_kernels":
+        const char* name
+        void (*linearize)(extent, extent, const double*, const double*, const double*, double*) nogil
+        void (*bilinear)(extent, extent, const double*, const double*, const double*, double*) nogil
+        void (*symmetric)(extent, extent, const double*, const double*, double*, double*) nogil
+        void (*matvec)(extent, extent, const double*, const double*, double*) nogil
+        void (*combine)(extent, extent, const double*, const double*, double*) nogil
+        double (*column_sums)(extent, extent, extent, const double*, double*) nogil
+        int (*factor)(extent, double*, int*) nogil
+        void (*solve)(extent, const double*, const int*, double*) nogil
+
+
+# The workspaces of an operator, one for each piece of code that can be active at the same time.
+cdef enum Space:
+    FOR_MATRIX
+    FOR_COLUMNS
+    FOR_SLABS
+    FOR_REACHABLE
+    FOR_PRODUCT
+    FOR_KRYLOV
+    FOR_DRIVER
+    FOR_ITERATION
+    FOR_PERRON
+    FOR_PATH
+    SPACES
+
+
+cdef class Operator:
+    cdef char padding[128]          # keeps the operators of two threads off one cache line
+    cdef readonly Py_ssize_t n
+    cdef public int workers
+    cdef bint direct                # solves by LU, so exactly and with a determinant
+    cdef const double* v            # where empty columns teleport to
+    cdef const double* reachable    # 1 or 0 for each state, or NULL for all
+    cdef const Kernels* kernels
+
+    cdef Status halted              # CONVERGED while all is well
+    cdef object error               # the exception behind INTERRUPTED
+    cdef bint polls_signals
+    cdef int64_t* cancelled         # shared by the threads of a batch, or NULL
+    cdef double unpolled_work
+    cdef double polled_at
+
+    cdef double* spaces[<int>SPACES]
+    cdef Py_ssize_t sizes[<int>SPACES]
+
+    cdef void apply(self, const double* x, const double* y, double* out) noexcept nogil
+    cdef void linearize(self, const double* a, const double* b) noexcept nogil
+    cdef void evaluate(self, const double* x, double* out) noexcept nogil
+    cdef void multiply(self, const double* z, double* out) noexcept nogil
+    cdef int factor(
+        self, double s, double c, const double* u, const double* column, const double* row
+    ) noexcept nogil
+    cdef double solve(self, double* b, double forcing) noexcept nogil
+    cdef void restrict_to(self, const double* v, const double* x0) noexcept nogil
+
+    cdef double* reserve(self, Space space, Py_ssize_t count) noexcept nogil
+    cdef void spend(self, double work) noexcept nogil
+    cdef void poll(self) noexcept nogil
+    cdef void halt(self, error) noexcept
+    cdef int raise_if_halted(self) except -1
+
+
+cdef class DenseOperator(Operator):
+    cdef object owners
+    cdef const double* R
+    cdef const double* packed       # or NULL
+    cdef const double* column_scale  # or NULL
+    cdef Py_ssize_t slabs           # n, or n + 1 with a last slab of shares that go to v
+    cdef double* M
+    cdef double* LU
+    cdef void* pivots
+    cdef Py_ssize_t order           # of LU; negative if LAPACK made it
+
+    cdef bint allocate(self) noexcept nogil
+    cdef double attach(self, const double* R) noexcept nogil
+    cdef void sweep(self, const double* a, const double* b, double* M, double* out) noexcept nogil
+
+
+cdef double* doubles(array, Py_ssize_t count, bint written=*) except NULL
+cdef object new_vector(Py_ssize_t n)
+cdef DenseOperator blank_operator(Py_ssize_t n)

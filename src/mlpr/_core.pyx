@@ -1,0 +1,467 @@
+"""The operator interface that every method is written against, and its dense form."""
+
+cimport cython
+cimport numpy as cnp
+from cpython.exc cimport PyErr_CheckSignals
+from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, fabs
+
+from mlpr._native.lapack cimport lu_factor, lu_solve
+from mlpr._native.level1 cimport add, copy, fill, scale, smallest, total
+from mlpr._native.status cimport INTERRUPTED, NO_MEMORY
+from mlpr._native.system cimport advise_large, exchange, load, seconds
+from mlpr._native.threads cimport MAX_WORKERS, parallel_for
+
+cnp.import_array()
+
+
+cdef extern from "vector.h" nogil:
+    enum: MLPR_MAX_PACKED
+    const Kernels* mlpr_variant(int index)
+    Py_ssize_t mlpr_packed_size(Py_ssize_t n)
+    void mlpr_pack(Py_ssize_t n, const double* slab, double* packed)
+
+
+cdef enum:
+    MIN_PACKED = 8              # below this the unrolled kernels are faster
+    THREADED_ENTRIES = 400000   # a pass over fewer entries ends before a thread wakes
+    CHUNK_ENTRIES = 32768
+    CHUNK_COLUMNS = 2048
+    POLL_WORK = 1000000         # operations between two looks at the clock
+
+cdef Py_ssize_t lapack_from = 420
+cdef const Kernels* chosen = mlpr_variant(0)
+
+
+def variants():
+    """The names of the vector code that this processor can run, best first."""
+    return [mlpr_variant(i).name.decode() for i in range(2) if mlpr_variant(i) != NULL]
+
+
+def set_variant(name):
+    """Use this vector code in later calls."""
+    global chosen
+    chosen = mlpr_variant(variants().index(name))
+
+
+def set_lapack_from(Py_ssize_t order):
+    """Send systems of this order and above to LAPACK, and return the order it was before."""
+    global lapack_from
+    order, lapack_from = lapack_from, order
+    return order
+
+
+cdef inline bint is_plain(array) noexcept:
+    return (
+        cnp.PyArray_CheckExact(array)
+        and cnp.PyArray_TYPE(<cnp.ndarray>array) == cnp.NPY_DOUBLE
+        and cnp.PyArray_ISCARRAY_RO(<cnp.ndarray>array)
+    )
+
+
+def is_plain_matrix(R):
+    """Whether R is an n x n² array that the kernels can read as it is."""
+    if not is_plain(R) or cnp.PyArray_NDIM(<cnp.ndarray>R) != 2:
+        return False
+    cdef cnp.npy_intp* shape = cnp.PyArray_DIMS(<cnp.ndarray>R)
+    return 0 < shape[0] <= shape[1] and shape[1] == shape[0] * shape[0]
+
+
+cdef double* doubles(array, Py_ssize_t count, bint written=False) except NULL:
+    """The data of an array, which must be `count` contiguous doubles."""
+    if not is_plain(array) or cnp.PyArray_SIZE(<cnp.ndarray>array) != count:
+        raise ValueError(f"expected a C-ordered float64 array of {count} entries")
+    if written and not cnp.PyArray_ISWRITEABLE(<cnp.ndarray>array):
+        raise ValueError("expected a writeable array")
+    return <double*>cnp.PyArray_DATA(<cnp.ndarray>array)
+
+
+cdef object new_vector(Py_ssize_t n):
+    cdef cnp.npy_intp length = n
+    return cnp.PyArray_EMPTY(1, &length, cnp.NPY_DOUBLE, 0)
+
+
+def as_distribution(v, Py_ssize_t n, double tolerance):
+    """v rescaled, if it is a plain, nonnegative vector whose sum is that near 1; else None."""
+    if not is_plain(v) or cnp.PyArray_NDIM(<cnp.ndarray>v) != 1 or len(v) != n:
+        return None
+    cdef const double* given = doubles(v, n)
+    cdef double mass = total(n, given)
+    if not (fabs(mass - 1) <= tolerance and smallest(n, given) >= 0):
+        return None
+    result = new_vector(n)
+    scale(n, 1 / mass, given, doubles(result, n))
+    return result
+
+
+cdef class Operator:
+    """The bilinear map B(x, y) = R(x ⊗ y), its linearisation M, and systems with M.
+
+    An operator also holds the workspace of one solve, and whether that solve must halt, so it
+    serves one thread at a time. Once it has halted its answers are meaningless, but harmless.
+    """
+
+    def __cinit__(self):
+        self.kernels = chosen
+        self.workers = 1
+        self.polls_signals = True
+
+    def __dealloc__(self):
+        cdef int space
+        for space in range(<int>SPACES):
+            if self.spaces[space]:
+                PyMem_RawFree(self.spaces[space])
+
+    cdef void apply(self, const double* x, const double* y, double* out) noexcept nogil:
+        """out = B(x, y). M stays as it is."""
+
+    cdef void linearize(self, const double* a, const double* b) noexcept nogil:
+        """M = B(a, ·) + B(·, b)"""
+
+    cdef void evaluate(self, const double* x, double* out) noexcept nogil:
+        """out = B(x, x), and M its Jacobian."""
+        self.linearize(x, x)
+        self.apply(x, x, out)
+
+    cdef void multiply(self, const double* z, double* out) noexcept nogil:
+        """out = M z"""
+
+    cdef int factor(
+        self, double s, double c, const double* u, const double* column, const double* row
+    ) noexcept nogil:
+        """Prepare to solve with I - s M + c u 1ᵀ, bordered by `column` and `row` unless NULL.
+
+        `row` includes the corner. The vectors must not change before the last solve. Returns the
+        sign of the determinant, 1 if that is unknown, or 0 if the matrix is singular.
+        """
+        return 0
+
+    cdef double solve(self, double* b, double forcing) noexcept nogil:
+        """Overwrite b by the solution. Aims at a relative residual, and returns the one reached."""
+        return INFINITY
+
+    cdef void restrict_to(self, const double* v, const double* x0) noexcept nogil:
+        """Leave out of the systems the states that v and x0 (or NULL) do not lead to.
+
+        Krylov vectors never leave the reachable states, so only a factorisation has work to do.
+        """
+
+    cdef double* reserve(self, Space space, Py_ssize_t count) noexcept nogil:
+        """A workspace, which keeps its content unless it has to grow. NULL halts the operator."""
+        if self.sizes[<int>space] < count:
+            PyMem_RawFree(self.spaces[<int>space])
+            self.spaces[<int>space] = <double*>PyMem_RawMalloc(count * sizeof(double))
+            self.sizes[<int>space] = count
+            advise_large(self.spaces[<int>space], count * sizeof(double))
+            if self.spaces[<int>space] == NULL:
+                self.sizes[<int>space], self.halted = 0, NO_MEMORY
+        return self.spaces[<int>space]
+
+    cdef void spend(self, double work) noexcept nogil:
+        """Account for about `work` operations, and now and then look for Ctrl-C."""
+        self.unpolled_work += work + 100
+        if self.unpolled_work > POLL_WORK:
+            self.unpolled_work = 0
+            self.poll()
+
+    cdef void poll(self) noexcept nogil:
+        cdef double now = seconds()
+        if self.polled_at == 0:
+            self.polled_at = now
+        if self.polls_signals and not self.halted and now - self.polled_at > 0.1:
+            self.polled_at = now
+            with gil:
+                try:
+                    PyErr_CheckSignals()
+                except BaseException as error:
+                    self.halt(error)
+        if self.cancelled != NULL and not self.halted and load(self.cancelled) != 0:
+            self.halted = INTERRUPTED
+
+    cdef void halt(self, error) noexcept:
+        self.halted, self.error = INTERRUPTED, error
+        if self.cancelled:
+            exchange(self.cancelled, 1)
+
+    cdef int raise_if_halted(self) except -1:
+        error, self.error = self.error, None
+        if error is not None:
+            raise error
+        if self.halted == NO_MEMORY:
+            raise MemoryError(f"no memory is left for the workspace of {self.n:,} states")
+        return 0
+
+
+cdef struct Sweep:
+    const Kernels* kernels
+    Py_ssize_t n
+    Py_ssize_t slabs
+    Py_ssize_t per_chunk
+    const double* R
+    const double* packed
+    const double* column_scale
+    double* rescaled    # a slab for each thread
+    const double* a
+    const double* b
+    double* M
+    double* out
+
+
+cdef inline void sweep_slabs(
+    Sweep* job, const double* R, Py_ssize_t first, Py_ssize_t count
+) noexcept nogil:
+    cdef Py_ssize_t n = job.n
+    if job.M == NULL:
+        job.kernels.bilinear(n, count, R, job.a, job.b, job.out + first)
+    else:
+        job.kernels.linearize(n, count, R, job.a, job.b, job.M + first * n)
+
+
+cdef void sweep_chunk(void* context, Py_ssize_t chunk, int slot) noexcept nogil:
+    cdef Sweep* job = <Sweep*>context
+    cdef Py_ssize_t n = job.n, first = chunk * job.per_chunk, i, j
+    cdef Py_ssize_t count = min(job.per_chunk, job.slabs - first)
+    cdef double* slab
+    if job.packed:
+        job.kernels.symmetric(
+            n, count, job.packed + first * mlpr_packed_size(n), job.a,
+            job.M + first * n if job.M else NULL, job.out + first,
+        )
+    elif job.column_scale:
+        slab = job.rescaled + slot * n * n
+        for i in range(first, first + count):
+            for j in range(n * n):
+                slab[j] = job.R[i * n * n + j] * job.column_scale[j]
+            sweep_slabs(job, slab, i, 1)
+    else:
+        sweep_slabs(job, job.R + first * n * n, first, count)
+
+
+cdef struct Inspection:
+    const Kernels* kernels
+    Py_ssize_t n
+    const double* R
+    double* sums
+    double* worst   # of each chunk
+
+
+cdef void inspect_chunk(void* context, Py_ssize_t chunk, int slot) noexcept nogil:
+    cdef Inspection* job = <Inspection*>context
+    cdef Py_ssize_t columns = job.n * job.n, first = chunk * CHUNK_COLUMNS
+    job.worst[chunk] = job.kernels.column_sums(
+        job.n, min(<Py_ssize_t>CHUNK_COLUMNS, columns - first), columns,
+        job.R + first, job.sums + first,
+    )
+
+
+@cython.final
+cdef class DenseOperator(Operator):
+    """An n x n² matrix, read where it lies. An extra row holds each column's share for v."""
+
+    def __init__(self, R, packed=None):
+        if not is_plain(R) or cnp.PyArray_NDIM(<cnp.ndarray>R) != 2:
+            raise ValueError("expected a C-ordered float64 matrix")
+        cdef cnp.npy_intp* shape = cnp.PyArray_DIMS(<cnp.ndarray>R)
+        cdef Py_ssize_t slabs = shape[0]
+        cdef Py_ssize_t n = slabs if slabs * slabs == shape[1] else slabs - 1
+        if n < 1 or n * n != shape[1] or self.n:
+            raise ValueError("expected n or n + 1 rows and n² columns, once")
+        if packed is not None:
+            if n > MLPR_MAX_PACKED:
+                raise ValueError("too large to be packed")
+            self.packed = doubles(packed, slabs * mlpr_packed_size(n))
+        self.R = doubles(R, slabs * n * n)
+        self.n, self.slabs, self.direct, self.owners = n, slabs, True, (R, packed)
+
+    def inspect(self):
+        """Return how far a column sum is from 1, and rescale the columns if that matters."""
+        cdef double worst
+        if self.n < 32:
+            worst = self.attach(self.R)
+        else:
+            with nogil:
+                worst = self.attach(self.R)
+        self.raise_if_halted()
+        return worst
+
+    def pack(self):
+        """The symmetric part in half the bytes, or None at sizes where it is not used."""
+        cdef Py_ssize_t n = self.n, size = mlpr_packed_size(n), i
+        if not MIN_PACKED <= n <= MLPR_MAX_PACKED:
+            return None
+        packed = new_vector(self.slabs * size)
+        cdef double* out = doubles(packed, self.slabs * size, True)
+        with nogil:
+            for i in range(self.slabs):
+                mlpr_pack(n, self.R + i * n * n, out + i * size)
+        return packed
+
+    cdef double attach(self, const double* R) noexcept nogil:
+        """Use the n x n² matrix R, as `inspect` does. Infinity means a bad entry."""
+        cdef Py_ssize_t n = self.n, chunks = (n * n + CHUNK_COLUMNS - 1) // CHUNK_COLUMNS, i
+        cdef double* sums = self.reserve(FOR_COLUMNS, n * n + chunks)
+        cdef double worst = 0
+        if sums == NULL:
+            return INFINITY
+        cdef Inspection job = Inspection(self.kernels, n, R, sums, sums + n * n)
+        if chunks == 1:
+            inspect_chunk(&job, 0, 0)
+        else:
+            parallel_for(
+                inspect_chunk, &job, chunks, self.workers if n * n * n >= THREADED_ENTRIES else 1
+            )
+        for i in range(chunks):
+            worst = max(worst, job.worst[i])
+        self.R, self.column_scale = R, NULL
+        if (4 + n / 8.0) * DBL_EPSILON < worst < 1:
+            for i in range(n * n):
+                sums[i] = 1 / sums[i]
+            self.column_scale = sums
+        return worst
+
+    cdef bint allocate(self) noexcept nogil:
+        cdef Py_ssize_t size = (self.n + 1) * (self.n + 1)
+        if self.M == NULL:
+            self.M = self.reserve(FOR_MATRIX, 2 * size + self.n + 1)
+            if self.M == NULL:
+                return False
+            self.LU, self.pivots = self.M + size, self.M + 2 * size
+        return True
+
+    cdef void sweep(self, const double* a, const double* b, double* M, double* out) noexcept nogil:
+        """One pass over R for M, or for out = B(a, b), or for both if a is b. NULL skips one."""
+        cdef Py_ssize_t n = self.n, slabs = self.slabs, i
+        self.spend(n * n * n)
+        if n < MIN_PACKED and slabs == n and self.column_scale == NULL:
+            if M == NULL:
+                self.kernels.bilinear(n, n, self.R, a, b, out)
+                return
+            self.kernels.linearize(n, n, self.R, a, b, M)
+            if out:
+                halved_product(self.kernels, n, M, a, out)
+            return
+
+        cdef int workers = min(self.workers, MAX_WORKERS) if n * n * n >= THREADED_ENTRIES else 1
+        cdef double* product = self.reserve(
+            FOR_SLABS, slabs + (workers * n * n if self.column_scale else 0)
+        )
+        if product == NULL:
+            return
+        cdef Sweep job = Sweep(
+            self.kernels, n, slabs, 1 + CHUNK_ENTRIES // (n * n), self.R, self.packed,
+            self.column_scale, product + slabs, a, b, M, product,
+        )
+        if a != b:
+            job.packed = NULL
+        parallel_for(sweep_chunk, &job, (slabs + job.per_chunk - 1) // job.per_chunk, workers)
+        if M != NULL and slabs > n:
+            for i in range(n):
+                add(n, self.v[i], M + n * n, M + i * n)
+        if out != NULL and M != NULL and job.packed == NULL:
+            halved_product(self.kernels, n, M, a, out)
+        elif out:
+            copy(n, product, out)
+            if slabs > n:
+                add(n, product[n], self.v, out)
+
+    cdef void apply(self, const double* x, const double* y, double* out) noexcept nogil:
+        self.sweep(x, y, NULL, out)
+
+    cdef void linearize(self, const double* a, const double* b) noexcept nogil:
+        if self.allocate():
+            self.sweep(a, b, self.M, NULL)
+
+    cdef void evaluate(self, const double* x, double* out) noexcept nogil:
+        if self.allocate():
+            self.sweep(x, x, self.M, out)
+
+    cdef void multiply(self, const double* z, double* out) noexcept nogil:
+        if self.M:
+            self.spend(self.n * self.n)
+            self.kernels.matvec(self.n, self.n, self.M, z, out)
+
+    cdef int factor(
+        self, double s, double c, const double* u, const double* column, const double* row
+    ) noexcept nogil:
+        cdef Py_ssize_t n = self.n, order = n + (row != NULL), i, j
+        cdef double* A = self.LU
+        cdef const double* M = self.M
+        cdef double shift
+        if M == NULL:
+            return 0
+        for i in range(n):
+            shift = c * u[i]
+            for j in range(n):
+                A[i * order + j] = shift - s * M[i * n + j]
+            A[i * order + i] += 1
+        if row:
+            for i in range(n):
+                A[i * order + n] = column[i]
+            copy(order, row, A + n * order)
+        if self.reachable:
+            for i in range(n):
+                if not self.reachable[i]:
+                    for j in range(order):
+                        A[i * order + j] = A[j * order + i] = 0
+                    A[i * order + i] = 1
+        self.order = order if order < lapack_from else -order
+        if self.order > 0:
+            return self.kernels.factor(order, A, <int*>self.pivots)
+        return lu_factor(order, A, self.pivots)
+
+    cdef double solve(self, double* b, double forcing) noexcept nogil:
+        if self.order > 0:
+            self.kernels.solve(self.order, self.LU, <int*>self.pivots, b)
+        else:
+            lu_solve(-self.order, self.LU, self.pivots, b)
+        return 0
+
+    cdef void restrict_to(self, const double* v, const double* x0) noexcept nogil:
+        cdef Py_ssize_t n = self.n, found = 0, done = 0, i, earlier, p, q
+        self.reachable = NULL
+        for i in range(n):
+            found += v[i] > 0 or (x0 != NULL and x0[i] > 0)
+        if found == n:
+            return
+        cdef double* inside = self.reserve(FOR_REACHABLE, 2 * n)
+        if inside == NULL:
+            return
+        cdef Py_ssize_t* states = <Py_ssize_t*>(inside + n)     # in the order found
+        cdef const double* slab
+        fill(n, 0, inside)
+        found = 0
+        for i in range(n):
+            if v[i] > 0 or (x0 != NULL and x0[i] > 0):
+                inside[i], states[found] = 1, i
+                found += 1
+        while done < found < n:
+            p = states[done]
+            done += 1
+            for i in range(n):
+                slab = self.R + i * n * n
+                for earlier in range(0 if inside[i] else done):
+                    q = states[earlier]
+                    if slab[p * n + q] > 0 or slab[q * n + p] > 0:
+                        inside[i], states[found] = 1, i
+                        found += 1
+                        break
+        if found < n:
+            self.reachable = inside
+
+
+cdef inline void halved_product(
+    const Kernels* kernels, Py_ssize_t n, const double* M, const double* x, double* out
+) noexcept nogil:
+    """B(x, x) is half its Jacobian times x."""
+    cdef Py_ssize_t i
+    kernels.matvec(n, n, M, x, out)
+    for i in range(n):
+        out[i] *= 0.5
+
+
+cdef DenseOperator blank_operator(Py_ssize_t n):
+    """An operator for n states, whose matrix is yet to be attached."""
+    cdef DenseOperator op = DenseOperator.__new__(DenseOperator)
+    op.n, op.slabs, op.direct = n, n, True
+    return op

@@ -1,0 +1,6 @@
+from mlpr._native.driver cimport Run
+
+
+cdef void solve_into(
+    Run run, double alpha, const double* v, const double* x0, double* x
+) noexcept nogil

@@ -1,0 +1,13 @@
+from mlpr._core cimport Operator
+
+
+cdef class MatrixFreeOperator(Operator):
+    cdef double* a
+    cdef double* b
+    cdef double s
+    cdef double c
+    cdef const double* u
+    cdef const double* column
+    cdef const double* row
+
+    cdef void system(self, const double* z, double* out) noexcept nogil

@@ -1,0 +1,30 @@
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+
+# The key is (current << index_bits | previous) << row_bits | (next - the band's first row).
+cdef struct Entry:
+    uint64_t key
+    double weight
+
+
+cdef class Block:
+    cdef readonly Py_ssize_t n
+    cdef readonly Py_ssize_t nnz
+    cdef readonly Py_ssize_t columns        # how many are not empty
+    cdef readonly tuple worst               # (current, previous, sum) for the sum farthest from 1
+    cdef bint first_order                   # every previous state is 0
+    cdef int index_bits
+    cdef int row_bits
+    cdef Py_ssize_t bands
+    cdef Entry* entries
+    cdef int64_t* first_rows                # of each band, and n
+    cdef int64_t* first_entries             # of each band, and nnz
+    # The nonempty columns, if kept: for each current state, its previous states.
+    cdef int64_t* pattern_starts
+    cdef int32_t* pattern
+    cdef list owners
+
+    cdef void product(
+        self, const double* x, const double* y, double* out, int workers
+    ) noexcept nogil
+    cdef void chain_product(self, const double* y, double* out, int workers) noexcept nogil

@@ -1,0 +1,206 @@
+/* Template: products with R and with matrices. vector.c includes it once for each variant. */
+
+/* Doubles between a load and the prefetch that runs ahead of it. */
+#define AHEAD 512
+
+TARGET INLINE double NAME(dot)(ptrdiff_t n, const double *a, const double *b)
+{
+    v4 even = SPLAT(0.0), odd = even;
+    ptrdiff_t j = 0;
+    for (; j + 8 <= n; j += 8) {
+        even = MADD(LOAD(a + j), LOAD(b + j), even);
+        odd = MADD(LOAD(a + j + 4), LOAD(b + j + 4), odd);
+    }
+    if (j + 4 <= n) {
+        even = MADD(LOAD(a + j), LOAD(b + j), even);
+        j += 4;
+    }
+    double sum = n >= 4 ? SUM(ADD(even, odd)) : 0.0;
+    for (; j < n; j++) sum += a[j] * b[j];
+    return sum;
+}
+
+/* out += weight * row */
+TARGET INLINE void NAME(add_row)(ptrdiff_t n, const double *row, double weight, double *out)
+{
+    ptrdiff_t j = 0;
+    for (; j + 4 <= n; j += 4) STORE(out + j, MADD(SPLAT(weight), LOAD(row + j), LOAD(out + j)));
+    for (; j < n; j++) out[j] += weight * row[j];
+}
+
+/* out += the sum of four weighted rows, which are `stride` apart */
+TARGET INLINE void NAME(add_rows)(ptrdiff_t n, const double *rows, ptrdiff_t stride,
+                                  const double *weights, double *out)
+{
+    const double *r0 = rows, *r1 = r0 + stride, *r2 = r1 + stride, *r3 = r2 + stride;
+    const double w0 = weights[0], w1 = weights[1], w2 = weights[2], w3 = weights[3];
+    ptrdiff_t j = 0;
+    for (; j + 4 <= n; j += 4) {
+        v4 sum = MADD(SPLAT(w1), LOAD(r1 + j), MADD(SPLAT(w0), LOAD(r0 + j), LOAD(out + j)));
+        STORE(out + j, MADD(SPLAT(w3), LOAD(r3 + j), MADD(SPLAT(w2), LOAD(r2 + j), sum)));
+    }
+    for (; j < n; j++) out[j] += w0 * r0[j] + w1 * r1[j] + w2 * r2[j] + w3 * r3[j];
+}
+
+/* One 4 x 4 tile, whose rows are `stride` apart: out += aᵀ tile, and sums[k] += tile[k] * b. */
+TARGET INLINE void NAME(tile)(const double *tile, ptrdiff_t stride, const v4 *a, v4 b, v4 *sums,
+                              double *out)
+{
+    v4 column = LOAD(out);
+    for (int k = 0; k < 4; k++) {
+        v4 entries = LOAD(tile + k * stride);
+        column = MADD(a[k], entries, column);
+        sums[k] = MADD(b, entries, sums[k]);
+    }
+    STORE(out, column);
+}
+
+TARGET INLINE void NAME(linearize_slab)(ptrdiff_t n, const double *restrict slab,
+                                        const double *restrict a, const double *restrict b,
+                                        double *restrict out)
+{
+    ptrdiff_t k = 0;
+    for (ptrdiff_t j = 0; j < n; j++) out[j] = 0.0;
+    for (; k + 4 <= n; k += 4) {
+        const double *rows = slab + k * n;
+        v4 weights[4], sums[4];
+        for (int r = 0; r < 4; r++) weights[r] = SPLAT(a[k + r]), sums[r] = SPLAT(0.0);
+        ptrdiff_t j = 0;
+        for (; j + 4 <= n; j += 4) {
+            if (n > 8) {
+                mlpr_prefetch(rows + 4 * (n + j) + AHEAD);
+                mlpr_prefetch(rows + 4 * (n + j) + AHEAD + 8);
+            }
+            NAME(tile)(rows + j, n, weights, LOAD(b + j), sums, out + j);
+        }
+        v4 right = SUMS(sums[0], sums[1], sums[2], sums[3]);
+        for (; j < n; j++) {
+            double column[4] = {rows[j], rows[n + j], rows[2 * n + j], rows[3 * n + j]};
+            out[j] += a[k] * column[0] + a[k + 1] * column[1] + a[k + 2] * column[2] +
+                      a[k + 3] * column[3];
+            right = MADD(SPLAT(b[j]), LOAD(column), right);
+        }
+        STORE(out + k, ADD(LOAD(out + k), right));
+    }
+    for (; k < n; k++) {
+        NAME(add_row)(n, slab + k * n, a[k], out);
+        out[k] += NAME(dot)(n, slab + k * n, b);
+    }
+}
+
+TARGET static void NAME(linearize)(ptrdiff_t n, ptrdiff_t slabs, const double *R, const double *a,
+                                   const double *b, double *M)
+{
+#define CALL(n) \
+    for (ptrdiff_t i = 0; i < slabs; i++) NAME(linearize_slab)(n, R + i * n * n, a, b, M + i * n)
+    BY_SIZE(n, CALL, CALL(n))
+#undef CALL
+}
+
+TARGET INLINE double NAME(bilinear_slab)(ptrdiff_t n, const double *slab, const double *x,
+                                         const double *y)
+{
+    v4 total = SPLAT(0.0);
+    double rest = 0.0;
+    ptrdiff_t k = 0;
+    for (; k + 4 <= n; k += 4) {
+        const double *rows = slab + k * n;
+        v4 sums[4] = {SPLAT(0.0), SPLAT(0.0), SPLAT(0.0), SPLAT(0.0)};
+        ptrdiff_t j = 0;
+        for (; j + 4 <= n; j += 4) {
+            if (n > 8) {
+                mlpr_prefetch(rows + 4 * (n + j) + AHEAD);
+                mlpr_prefetch(rows + 4 * (n + j) + AHEAD + 8);
+            }
+            for (int r = 0; r < 4; r++) sums[r] = MADD(LOAD(rows + r * n + j), LOAD(y + j), sums[r]);
+        }
+        total = MADD(SUMS(sums[0], sums[1], sums[2], sums[3]), LOAD(x + k), total);
+        for (; j < n; j++)
+            rest += y[j] * (x[k] * rows[j] + x[k + 1] * rows[n + j] + x[k + 2] * rows[2 * n + j] +
+                            x[k + 3] * rows[3 * n + j]);
+    }
+    for (; k < n; k++) rest += x[k] * NAME(dot)(n, slab + k * n, y);
+    return SUM(total) + rest;
+}
+
+TARGET static void NAME(bilinear)(ptrdiff_t n, ptrdiff_t slabs, const double *R, const double *x,
+                                  const double *y, double *out)
+{
+#define CALL(n) \
+    for (ptrdiff_t i = 0; i < slabs; i++) out[i] = NAME(bilinear_slab)(n, R + i * n * n, x, y)
+    BY_SIZE(n, CALL, CALL(n))
+#undef CALL
+}
+
+TARGET static void NAME(symmetric)(ptrdiff_t n, ptrdiff_t slabs, const double *packed,
+                                   const double *x, double *M, double *out)
+{
+    double padded[MLPR_MAX_PACKED], row[MLPR_MAX_PACKED];
+    const ptrdiff_t width = (n + 3) / 4 * 4;
+    for (ptrdiff_t j = 0; j < width; j++) padded[j] = j < n ? x[j] : 0.0;
+    for (ptrdiff_t i = 0; i < slabs; i++) {
+        for (ptrdiff_t k = 0; k < width; k += 4) {
+            v4 weights[4], sums[4];
+            for (int r = 0; r < 4; r++) weights[r] = SPLAT(padded[k + r]), sums[r] = SPLAT(0.0);
+            STORE(row + k, SPLAT(0.0));
+            for (ptrdiff_t j = 0; j <= k; j += 4, packed += 16) {
+                mlpr_prefetch(packed + AHEAD);
+                mlpr_prefetch(packed + AHEAD + 8);
+                NAME(tile)(packed, 4, weights, LOAD(padded + j), sums, row + j);
+            }
+            STORE(row + k, ADD(LOAD(row + k), SUMS(sums[0], sums[1], sums[2], sums[3])));
+        }
+        out[i] = 0.5 * NAME(dot)(width, row, padded);
+        if (M) memcpy(M + i * n, row, n * sizeof(double));
+    }
+}
+
+TARGET static void NAME(matvec)(ptrdiff_t rows, ptrdiff_t columns, const double *A,
+                                const double *x, double *out)
+{
+#define CALL(n) \
+    for (ptrdiff_t i = 0; i < rows; i++) out[i] = NAME(dot)(n, A + i * n, x)
+    BY_SIZE(columns, CALL, CALL(columns))
+#undef CALL
+}
+
+TARGET static void NAME(combine)(ptrdiff_t rows, ptrdiff_t columns, const double *A,
+                                 const double *weights, double *out)
+{
+    ptrdiff_t i = 0;
+    for (; i + 4 <= rows; i += 4)
+        NAME(add_rows)(columns, A + i * columns, columns, weights + i, out);
+    for (; i < rows; i++) NAME(add_row)(columns, A + i * columns, weights[i], out);
+}
+
+TARGET INLINE double NAME(sum_columns)(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t stride,
+                                       const double *restrict A, double *restrict sums)
+{
+    /* Signs and magnitudes are compared as integers: that vectorises, and NaN sorts last. */
+    int64_t signs = 0, worst = 0, bits;
+    for (ptrdiff_t j = 0; j < columns; j++) sums[j] = 0.0;
+    for (ptrdiff_t i = 0; i < rows; i++)
+        for (ptrdiff_t j = 0; j < columns; j++) {
+            double entry = A[i * stride + j] + 0.0; /* -0.0 becomes 0.0 */
+            memcpy(&bits, &entry, sizeof bits);
+            signs |= bits;
+            sums[j] += entry;
+        }
+    double distance;
+    for (ptrdiff_t j = 0; j < columns; j++) {
+        distance = fabs(sums[j] - 1.0);
+        memcpy(&bits, &distance, sizeof bits);
+        worst = bits > worst ? bits : worst;
+    }
+    memcpy(&distance, &worst, sizeof distance);
+    return signs < 0 || isnan(distance) ? INFINITY : distance;
+}
+
+TARGET static double NAME(column_sums)(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t stride,
+                                       const double *A, double *sums)
+{
+#define CALL(n) return NAME(sum_columns)(n, n * n, stride, A, sums)
+    BY_SIZE(columns == rows * rows ? rows : 0, CALL, break)
+#undef CALL
+    return NAME(sum_columns)(rows, columns, stride, A, sums);
+}

@@ -1,0 +1,185 @@
+"""What solves return and raise. Pickles name these classes by this module."""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mlpr._checks import Floats, Labels, check_count
+from mlpr._optional import require
+
+
+class Status(enum.IntEnum):
+    """How a solve ended.
+
+    Examples
+    --------
+    >>> import mlpr
+    >>> mlpr.solve([[1.0]]).status
+    <Status.CONVERGED: 0>
+    """
+
+    # The numbers are those of _native/status.pxd.
+    CONVERGED = 0
+    MAX_ITERATIONS = 1
+    STALLED = 2
+    SINGULAR = 3
+    NOT_FINITE = 4
+    ROUNDING = 5
+    STOPPED = 6
+
+
+STATUSES = tuple(Status)
+MESSAGES = (
+    "converged",
+    "the iteration limit was reached",
+    "the method stopped making progress",
+    "a linear system was singular",
+    "an iterate was not finite",
+    "tol is below the rounding error of the residual",
+    "the callback stopped the solve",
+)
+
+
+class Iterate(NamedTuple):
+    """What a callback gets. In a continuation, `alpha` is the one reached so far."""
+
+    x: Floats
+    nit: int
+    residual: float
+    alpha: float
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Result:
+    """The outcome of `solve`.
+
+    Attributes
+    ----------
+    x : ndarray
+        A probability vector: the solution, or on failure the last iterate.
+    success : bool
+        Whether `residual` is at most the tolerance.
+    status : Status
+    message : str
+    nit : int
+        The number of iterations, of all the methods tried.
+    residual : float
+        ``‖G(x) - x‖₁``.
+    method : str
+        The method that gave `x`; never ``"auto"``.
+    alpha : float
+    labels : tuple or None
+
+    Examples
+    --------
+    >>> import mlpr
+    >>> result = mlpr.solve(mlpr.Tensor.from_sequences([["a", "b", "a", "c", "a"]]))
+    >>> [label for label, _ in result.top(1)]
+    ['a']
+    """
+
+    x: Floats
+    success: bool
+    status: Status
+    message: str
+    nit: int
+    residual: float
+    method: str
+    alpha: float
+    labels: Labels | None = None
+
+    def top(self, k: int = 10) -> list[tuple[Hashable, float]]:
+        """Return the k likeliest states as (label or index, probability); ties keep their order."""
+        k = min(check_count(k, "k", 0), len(self.x))
+        if k == 0:
+            return []
+        leading = np.flatnonzero(self.x >= np.partition(self.x, -k)[-k])
+        order = leading[np.argsort(-self.x[leading], kind="stable")[:k]].tolist()
+        return [(i if self.labels is None else self.labels[i], float(self.x[i])) for i in order]
+
+    def to_series(self) -> Any:
+        """Return x as a pandas Series, indexed by the labels."""
+        pandas = require("pandas", "Making a Series")
+        index = None if self.labels is None else pandas.Index(self.labels, tupleize_cols=False)
+        return pandas.Series(self.x, index=index, name="probability", copy=True)
+
+    def __repr__(self) -> str:
+        x = np.array2string(self.x, threshold=12, prefix="  x = ")
+        return (
+            f"<Result of {self.method} at alpha = {self.alpha!r}: {self.message}, "
+            f"nit = {self.nit}, residual = {self.residual:.2g}\n  x = {x}>"
+        )
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class BatchResult:
+    """The outcome of `solve_many`: the fields of `Result`, with one row or entry a problem.
+
+    Attributes
+    ----------
+    x : ndarray of shape (B, n)
+    success, status, nit, residual, alpha : ndarray of shape (B,)
+        `status` holds the numbers of `Status`.
+    labels : tuple or None
+
+    Examples
+    --------
+    >>> import mlpr
+    >>> mlpr.solve_many([[1.0]], [0.5, 0.9])
+    <BatchResult: 2 of 2 problems solved, n = 1>
+    """
+
+    x: Floats
+    success: NDArray[np.bool_]
+    status: NDArray[np.int8]
+    nit: NDArray[np.int64]
+    residual: Floats
+    alpha: Floats
+    labels: Labels | None = None
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __repr__(self) -> str:
+        solved = f"{self.success.sum():,} of {len(self):,} problems solved"
+        return f"<BatchResult: {solved}, n = {self.x.shape[1]:,}>"
+
+
+class ConvergenceError(RuntimeError):
+    """A solve failed. `result` is what it would have returned with ``strict=False``.
+
+    Examples
+    --------
+    >>> import mlpr
+    >>> try:
+    ...     mlpr.solve(mlpr.gallery.random_dense(3), method="fixed-point", maxiter=1)
+    ... except mlpr.ConvergenceError as error:
+    ...     print(error.result.status.name)
+    MAX_ITERATIONS
+    """
+
+    def __init__(self, message: str, result: Any = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+def explain(method: str, status: int, nit: int, residual: float, tol: float) -> str:
+    """Why a solve failed, and what to try."""
+    if status == Status.STOPPED:
+        advice = "Pass strict=False to get the last iterate"
+    elif status == Status.ROUNDING or residual < 1e-14:
+        advice = "Use a larger tol"
+    elif method != "auto":
+        advice = "Try method='auto'" + (", or a larger maxiter" * (status == Status.MAX_ITERATIONS))
+    else:
+        advice = "Try a larger " + ("maxiter" if status == Status.MAX_ITERATIONS else "tol")
+    return (
+        f"method {method!r} did not converge: {MESSAGES[status]}. After {nit:,} iterations the "
+        f"residual is {residual:.2g}, and tol is {tol:.2g}. {advice}."
+    )

@@ -1,0 +1,216 @@
+"""The compiled kernels that the solvers are built from.
+
+`R` is an (n, n²) or (n, n, n) array, or a `mlpr.Tensor`, whose empty columns then teleport
+uniformly. Shapes and types are checked, but not values: the kernels are plain linear algebra, and
+a C-ordered float64 matrix is read once, where it lies. `out`, if given, receives the result, and
+`workers` is the number of threads.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mlpr import _checks, _matrices
+from mlpr._checks import Floats, vector
+from mlpr._core import DenseOperator, Operator, is_plain_matrix
+from mlpr._native import kernels as _compiled
+from mlpr._result import ConvergenceError
+from mlpr._tensor import Tensor, as_tensor
+
+__all__ = [
+    "bilinear",
+    "jacobian",
+    "left",
+    "newton_step",
+    "perron_matrix",
+    "perron_vector",
+    "right",
+]
+
+
+def bilinear(
+    R: Any, x: ArrayLike, y: ArrayLike, *, out: Floats | None = None, workers: int | None = None
+) -> Floats:
+    """Return the vector R(x ⊗ y): x weighs the previous state, and y the current one.
+
+    Examples
+    --------
+    >>> from mlpr import kernels
+    >>> kernels.bilinear([[1, 0, 1, 0], [0, 1, 0, 1]], [0.5, 0.5], [0.25, 0.75])
+    array([0.25, 0.75])
+    """
+    op, v = _operator(R, workers)
+    x, y = vector(x, op.n, "x"), vector(y, op.n, "y")
+    return _into(out, (op.n,), (R, x, y), lambda result: _compiled.bilinear(op, v, x, y, result))
+
+
+def left(R: Any, x: ArrayLike, *, out: Floats | None = None, workers: int | None = None) -> Floats:
+    """Return R(x ⊗ I), the transition matrix when the previous state is drawn from x.
+
+    Examples
+    --------
+    >>> from mlpr import kernels
+    >>> kernels.left([[1, 0, 1, 0], [0, 1, 0, 1]], [0.25, 0.75])
+    array([[1., 0.],
+           [0., 1.]])
+    """
+    op, v = _operator(R, workers)
+    return _matrix(R, op, v, vector(x, op.n, "x"), np.zeros(op.n), out)
+
+
+def right(R: Any, x: ArrayLike, *, out: Floats | None = None, workers: int | None = None) -> Floats:
+    """Return the n x n matrix R(I ⊗ x).
+
+    Examples
+    --------
+    >>> from mlpr import kernels
+    >>> kernels.right([[1, 0, 1, 0], [0, 1, 0, 1]], [0.25, 0.75])
+    array([[0.25, 0.25],
+           [0.75, 0.75]])
+    """
+    op, v = _operator(R, workers)
+    return _matrix(R, op, v, np.zeros(op.n), vector(x, op.n, "x"), out)
+
+
+def jacobian(
+    R: Any, alpha: float, x: ArrayLike, *, out: Floats | None = None, workers: int | None = None
+) -> Floats:
+    """Return G'(x) = alpha (R(x ⊗ I) + R(I ⊗ x)), in one pass over R.
+
+    Examples
+    --------
+    >>> from mlpr import kernels
+    >>> kernels.jacobian([[0.5] * 4] * 2, 0.75, [0.5, 0.5])
+    array([[0.75, 0.75],
+           [0.75, 0.75]])
+    """
+    op, v = _operator(R, workers)
+    scaled = _checks.check_alpha(alpha) * vector(x, op.n, "x")
+    return _matrix(R, op, v, scaled, scaled, out)
+
+
+def perron_matrix(
+    R: Any,
+    alpha: float,
+    m: ArrayLike,
+    y: ArrayLike,
+    *,
+    out: Floats | None = None,
+    workers: int | None = None,
+) -> Floats:
+    """Return P_y = alpha R(y ⊗ I) + G'(m), in one pass over R.
+
+    Examples
+    --------
+    >>> from mlpr import kernels
+    >>> kernels.perron_matrix([[0.5] * 4] * 2, 0.75, [1 / 6] * 2, [1 / 3] * 2)
+    array([[0.5, 0.5],
+           [0.5, 0.5]])
+    """
+    op, v = _operator(R, workers)
+    alpha, m, y = _checks.check_alpha(alpha), vector(m, op.n, "m"), vector(y, op.n, "y")
+    return _matrix(R, op, v, alpha * (m + y), alpha * m, out)
+
+
+def perron_vector(P: ArrayLike, *, method: str = "direct", out: Floats | None = None) -> Floats:
+    """Return a probability vector w with P w = w, for a P whose columns sum to 1.
+
+    `method` is ``"direct"``, one linear solve, or ``"power"``, lazy power steps from the uniform
+    vector. If there are several such vectors, one of them is returned.
+
+    Examples
+    --------
+    >>> from mlpr import kernels
+    >>> kernels.perron_vector([[0.25, 0.25], [0.75, 0.75]])
+    array([0.25, 0.75])
+    """
+    direct = _checks.check_choice(method, "method", ("direct", "power")) == 0
+    given = _checks.real_array(P, "P")
+    if given.ndim != 2 or not 0 < len(given) == given.shape[1]:
+        raise ValueError(f"P must be a square matrix, not of shape {given.shape}")
+    matrix = _checks.floats(given)
+
+    def fill(result: Floats) -> None:
+        outcome = _compiled.perron_vector(matrix, direct, _checks.ROUNDED, result)
+        if outcome is None:
+            _checks.check_entries(matrix, "P")
+            sums = matrix.sum(axis=0)
+            worst = abs(sums - 1).argmax()
+            raise ValueError(f"column {worst} of P sums to {sums[worst]:.8g}; divide P by its sums")
+        if not outcome:
+            raise ConvergenceError("P mixes too slowly for power steps; try method='direct'")
+
+    return _into(out, (len(matrix),), (matrix,), fill)
+
+
+def newton_step(
+    R: Any,
+    alpha: float,
+    v: ArrayLike | None,
+    x: ArrayLike,
+    *,
+    out: Floats | None = None,
+    workers: int | None = None,
+) -> Floats:
+    """Return the Newton iterate ``x + (I - G'(x))⁻¹ (G(x) - x)``, neither clipped nor normalised.
+
+    Raises `numpy.linalg.LinAlgError` if the matrix is singular.
+
+    Examples
+    --------
+    >>> from mlpr import kernels
+    >>> kernels.newton_step([[0.5] * 4] * 2, 0.5, [0.25, 0.75], [0, 0])
+    array([0.125, 0.375])
+    """
+    op, _ = _operator(R, workers)
+    alpha, point = _checks.check_alpha(alpha), vector(x, op.n, "x")
+    teleport = _checks.distribution(v, op.n, getattr(R, "labels", None))
+
+    def fill(result: Floats) -> None:
+        if not _compiled.newton_step(op, alpha, teleport, point, result):
+            raise np.linalg.LinAlgError("I - G'(x) is singular or not finite at this x")
+
+    return _into(out, (op.n,), (R, point), fill)
+
+
+def _operator(R: Any, workers: int | None) -> tuple[Operator, Floats | None]:
+    if not is_plain_matrix(R):
+        if isinstance(R, Tensor) or _matrices.is_sparse(R):
+            tensor = as_tensor(R)
+            return tensor._operator(workers), _checks.distribution(None, tensor.n)
+        R = _matrices.as_matrix(_matrices.as_array(R))
+    op = DenseOperator(R)
+    if workers is not None or op.n > 32:
+        op.workers = _checks.check_workers(workers)
+    return op, None
+
+
+def _matrix(
+    R: Any, op: Operator, v: Floats | None, a: Floats, b: Floats, out: Floats | None
+) -> Floats:
+    _checks.require_memory(8 * op.n**2, "a dense n x n matrix (Tensor.jacobian forms none)")
+    return _into(out, (op.n, op.n), (R, a, b), lambda result: _compiled.matrix(op, v, a, b, result))
+
+
+def _into(
+    out: Any, shape: tuple[int, ...], inputs: tuple[Any, ...], fill: Callable[[Floats], object]
+) -> Floats:
+    """Have `fill` write the result: straight into `out` if that is safe."""
+    if out is None:
+        out = np.empty(shape)
+        fill(out)
+        return out
+    if not isinstance(out, np.ndarray) or out.dtype != np.float64:
+        raise TypeError("out must be a NumPy array of float64")
+    if out.shape != shape or not out.flags.writeable:
+        raise ValueError(f"out must be writeable and of shape {shape}; its shape is {out.shape}")
+    overlaps = any(isinstance(a, np.ndarray) and np.may_share_memory(a, out) for a in inputs)
+    if overlaps or type(out) is not np.ndarray or not out.flags.carray:
+        out[...] = _into(None, shape, inputs, fill)
+    else:
+        fill(out)
+    return out
