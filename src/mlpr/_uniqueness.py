@@ -9,8 +9,9 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ._checks import Floats
+from ._storage import DenseStorage
 from ._tensor import Tensor, as_tensor
 
 _EXACT_STATES = 64  # the exact constant costs n⁴ / 2 operations
@@ -53,36 +54,30 @@ def unique_below(R: Any) -> float:
     if tensor.n <= _EXACT_STATES:
         constant = min(constant, _exact_constant(_slices(tensor)))
     elif tensor.storage == "dense" or tensor.n <= _DENSIFIED_STATES:
-        constant = min(constant, _bounded_constant(_slices(tensor), tensor.n))
+        constant = min(constant, _bounded_constant(_slices(tensor)))
     return 1 / max(constant, 1.0)
 
 
-def _slices(tensor: Tensor) -> list[NDArray[np.float64]]:
+def _slices(tensor: Tensor) -> Floats:
     """One n x n matrix for each next state.
 
-    What empty columns send to v goes to one more state instead. Merging that state into the
-    others, in any proportions, can only bring two columns closer.
+    What empty columns send to v counts as one more state. Merging that state into the others, in
+    any proportions, can only bring two columns closer.
     """
-    n = tensor.n
-    first, last = np.eye(n)[[0, -1]]
-    R = tensor.to_dense(first)
-    rows = list(R)
-    if tensor.empty_share > 0:
-        rows[0] = tensor.to_dense(last)[0].copy()
-        rows.append(R[0] - rows[0])
-    return [row.reshape(n, n) for row in rows]
+    storage = tensor._parts.storage
+    matrix = storage.matrix if isinstance(storage, DenseStorage) else storage.to_matrix()
+    return matrix.reshape(-1, tensor.n, tensor.n)
 
 
-def _exact_constant(slices: list[NDArray[np.float64]]) -> float:
-    P = np.array(slices)
+def _exact_constant(P: Floats) -> float:
     S = P + P.transpose(0, 2, 1)
     distances = (np.abs(S[:, k + 1 :] - S[:, k, None]).sum(axis=0) for k in range(S.shape[1] - 1))
     return max((float(distance.max()) for distance in distances), default=0.0) / 2
 
 
-def _bounded_constant(slices: list[NDArray[np.float64]], n: int) -> float:
+def _bounded_constant(slices: Floats) -> float:
     """An upper bound in one pass: columns share a floor, and each is near to their mean."""
-    floor, spread = np.zeros(n), np.zeros((n, n))
+    floor, spread = np.zeros(slices.shape[1]), np.zeros(slices.shape[1:])
     for P in slices:
         S = P + P.T
         floor += S.min(axis=0)
