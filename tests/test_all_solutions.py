@@ -122,14 +122,14 @@ def test_a_lost_path_is_reported(monkeypatch):
 
 
 def test_the_result_does_not_depend_on_the_call_or_the_threads():
-    R = gallery.absorbing(7, seed=3, count=3)
+    R = 0.999 * deterministic(7, lambda j, k: j if j == k else (j + k) % 7) + 0.001 / 7
     first = mlpr.all_solutions(R, 0.999, workers=1)
     assert len(first) > 1
     np.testing.assert_array_equal(mlpr.all_solutions(R, 0.999, workers=3), first)
 
 
 def test_a_tensor_with_labels_and_empty_columns():
-    tensor = mlpr.Tensor.from_sequences(["abcabd", "bcb"], dangling="teleport")
+    tensor = mlpr.Tensor.from_sequences([list("abcabd"), list("bcb")], dangling="teleport")
     v = {"a": 3, "c": 1}
     assert_same_rows(mlpr.all_solutions(tensor, 0.4, v), [mlpr.solve(tensor, 0.4, v, tol=1e-13).x])
 

@@ -74,8 +74,8 @@ class Threaded(Timed):
     time_wall.timer = lambda: time.perf_counter() / Timed._slowdown
 
 
-class Solving:
-    """What is tracked when the work is one solve."""
+class Solving(Threaded):
+    """Work that is one solve, whose iterations and residual are tracked."""
 
     def is_right(self, result):
         return result.success

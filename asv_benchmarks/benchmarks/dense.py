@@ -4,12 +4,12 @@ import itertools
 from functools import partial
 
 import mlpr
-from mlpr import gallery, reference
+from mlpr import _options, gallery, reference
 
 from .common import SMALL, Solving, Threaded, Timed, memory_of
 
 CODES = ("compiled", "reference")
-METHODS = {name: {"method": name} for name in reference._solve.METHODS if name != "continuation"}
+METHODS = {name: {"method": name} for name in _options.METHODS if name != "continuation"}
 METHODS["PN-EXT"] = {"method": "continuation", "corrector": "perron-newton", "predictor": "ext"}
 METHODS["N-T1"] = {"method": "continuation", "corrector": "newton", "predictor": "t1"}
 
@@ -45,7 +45,7 @@ class SmallSolve(Timed):
         return partial(solve, small_problem(n, alpha, problem), alpha, **METHODS[method])
 
 
-class Method(Solving, Threaded):
+class Method(Solving):
     """Each method, on a tensor with 0/1-patterned columns."""
 
     params = (tuple(METHODS), (6,) if SMALL else (4, 16, 64, 256), CODES)

@@ -74,7 +74,7 @@ class Build(Threaded):
     track_kept.unit = track_peak.unit = "bytes / nonzero"
 
 
-class SlowChain(Solving, Threaded):
+class SlowChain(Solving):
     """A slowly mixing chain at alpha = 0.99. "reference" is the NumPy fixed-point iteration."""
 
     params = (

@@ -149,7 +149,7 @@ class Face:
         uncertainty = _NOISE / np.maximum(smallest, _NOISE)
         # Beside a multiple root on the edge, points with small entries pass for solutions.
         least = np.where(uncertainty < 1e-3, 1e10 * _TINY, 1e-3)
-        waiting = (points[:, self.can_vanish] > least[:, None]).all(axis=1)
+        waiting = points[:, self.can_vanish].min(axis=1, initial=1) > least
         reach = np.minimum(16 * uncertainty, 1e-2)
         groups = []
         for index in range(len(points)):
@@ -198,7 +198,7 @@ class Face:
         return (G - factor * x) / scale, J * scale[:, None, :] / scale[:, :, None], scale
 
     def _least_singular_values(self, x: _Real, floor: float) -> _Real:
-        return np.linalg.svd(self._linearize(x, floor)[1], compute_uv=False)[:, -1]
+        return np.asarray(np.linalg.svd(self._linearize(x, floor)[1], compute_uv=False)[:, -1])
 
 
 def _has_twins(z: _Complex) -> bool:
