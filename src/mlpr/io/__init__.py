@@ -37,6 +37,7 @@ def read(
     dangling: Any = None,
     beta: float = 1.0,
     storage: str = "auto",
+    workers: int | None = None,
 ) -> Tensor:
     """Read a tensor from a matrix, coordinates, sequences, an event log or a graph.
 
@@ -81,14 +82,14 @@ def read(
         The characters that start a comment line; by default ``"#%"``.
     encoding : str, optional
         The text encoding, for a code page other than Windows-1252.
-    labels, normalize, dangling, beta, storage
+    labels, normalize, dangling, beta, storage, workers
         As for `Tensor`; `labels` is for matrices. Sequences, events and graphs are always
         normalised.
 
     Returns
     -------
     Tensor
-        Labels from a text file are strings, as typed.
+        Labels from a text file are strings, as typed, in sorted order.
 
     Raises
     ------
@@ -102,7 +103,7 @@ def read(
     >>> import io, mlpr
     >>> trips = io.StringIO("home,work,gym,home\\nhome,gym,work\\nwork,home\\n")
     >>> mlpr.read(trips).labels
-    ('home', 'work', 'gym')
+    ('gym', 'home', 'work')
     """
     given = dict(locals())
     del given["path"]

@@ -2,21 +2,29 @@
 
 import io
 import re
+import struct
 import warnings
 import zipfile
+import zlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from mlpr._checks import require_memory
 from mlpr._optional import require
-from mlpr.io._graphs import from_edges
+from mlpr.io import _cells
+from mlpr.io._graphs import from_adjacency
 from mlpr.io._options import Options, Reading
 from mlpr.io._tensors import from_matrix
 
 __all__ = ["choose", "load_arrays", "read_array"]
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+# From the MAT-file format, version 5: the tags of data elements, and the classes of arrays.
+_MAT_VERSION_5 = b"\0\1IM", b"\1\0MI"
+_MAT_COMPRESSED, _MAT_TYPES = 15, {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16}
+_MAT_SPARSE, _MAT_NUMERIC = 5, range(5, 16)
 
 
 def load_arrays(data: bytes, suffix: str) -> dict[str, Any] | None:
@@ -27,7 +35,7 @@ def load_arrays(data: bytes, suffix: str) -> dict[str, Any] | None:
         loader, what = _load_npz, ".npz"
     elif _HDF5 in (data[:8], data[512:520]):
         loader, what = _load_hdf5, "HDF5"
-    elif re.match(rb"MATLAB \d\.\d MAT-file", data) or (suffix == ".mat" and 0 in data[:4]):
+    elif data[124:128] in _MAT_VERSION_5 or (suffix == ".mat" and 0 in data[:4]):
         loader, what = _load_mat, ".mat"
     else:
         return None
@@ -72,11 +80,37 @@ def _load_npz(stream: io.BytesIO) -> dict[str, Any]:
 
 
 def _load_mat(stream: io.BytesIO) -> dict[str, Any]:
-    from scipy.io import loadmat, whosmat
+    from scipy.io import loadmat
 
-    names = [name for name, _, kind in whosmat(stream) if kind not in ("cell", "struct", "char")]
-    stored = loadmat(stream, variable_names=names)
-    return {name: _checked(stored[name]) for name in names if hasattr(stored.get(name), "shape")}
+    data = stream.getvalue()
+    if 0 not in data[:4]:  # version 4 starts with zeros, and has no tags
+        stream = io.BytesIO(b"".join([data[:128], *_numeric_variables(data)]))
+    stored = loadmat(stream).items()
+    return {name: _checked(array) for name, array in stored if not name.startswith("__")}
+
+
+def _numeric_variables(data: bytes) -> Iterator[bytes]:
+    """The numeric variables of a .mat file, with tags checked: a bad one crashes SciPy."""
+    words = struct.Struct("<II" if data[126:128] == b"IM" else ">II").unpack_from
+    start = 128
+    while start < len(data):
+        tag, size = words(data, start)
+        variable, start = data[start : start + 8 + size], start + 8 + size
+        if tag == _MAT_COMPRESSED:
+            variable = zlib.decompress(variable[8:])
+        flags = words(variable, 16)[0]
+        kind, is_complex = flags & 0xFF, bool(flags & 0x800)
+        if kind not in _MAT_NUMERIC:
+            continue
+        # Flags, shape, name and values; a sparse matrix has two arrays of indices too.
+        end, tags = 24, []
+        for _ in range(3 + 2 * (kind == _MAT_SPARSE) + is_complex):
+            tag, size = words(variable, end)
+            end += 8 if tag >> 16 else 8 + size + -size % 8  # short data shares its tag's 8 bytes
+            tags.append(tag & 0xFFFF)
+        if not _MAT_TYPES.issuperset(tags) or not end - 8 < len(variable) == 8 + words(variable)[1]:
+            raise ValueError("it is damaged or cut short")
+        yield variable
 
 
 def _load_hdf5(stream: io.BytesIO) -> dict[str, Any]:
@@ -92,9 +126,9 @@ def _load_hdf5(stream: io.BytesIO) -> dict[str, Any]:
             item = file[name]
             if "MATLAB_sparse" in item.attrs:
                 starts = item["jc"][()].astype(np.int64)
-                values, rows = (item[key][()] if key in item else [] for key in ("data", "ir"))
+                values, rows = (np.asarray(item.get(key, [])) for key in ("data", "ir"))
                 shape = int(item.attrs["MATLAB_sparse"]), len(starts) - 1
-                entries = values, np.asarray(rows, dtype=np.int64), starts
+                entries = values, rows.astype(np.int64), starts
                 arrays[name] = _checked(csc_array(entries, shape=shape))
             elif isinstance(item, h5py.Dataset) and item.dtype.kind in "biufV" and item.shape:
                 if item.attrs.get("MATLAB_class") in (b"char", "char"):
@@ -167,11 +201,4 @@ def read_array(array: Any, options: Options) -> Reading:
         return from_matrix(array, options)
     if not _suits(array, "graph"):
         raise ValueError(f"an adjacency matrix is square, but this has the shape {array.shape}")
-    from scipy.sparse import coo_array
-
-    require_memory(200 * array.shape[0], f"a graph with {array.shape[0]:,} nodes")
-    edges = coo_array(array.astype(float))
-    edges.eliminate_zeros()
-    weights = None if options.weights is False else edges.data
-    directed = options.directed is not False
-    return from_edges(edges.row, edges.col, weights, range(array.shape[0]), directed, options)
+    return from_adjacency(array, _cells.numbered_labels(array.shape[0], 0), False, options)

@@ -3,13 +3,12 @@
 import math
 import re
 import unicodedata
-import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._checks import require_memory
+from mlpr._checks import require_memory, warn
 from mlpr.io._options import counted
 from mlpr.io._table import DIGITS, Table, quote
 
@@ -74,7 +73,7 @@ def _written_numbers(table: Table, codes: NDArray[Any], decimal: str | None) -> 
         only_point, only_comma = (
             np.isnan(a) & ~np.isnan(b) for a, b in ((comma, point), (point, comma))
         )
-        unsure = ~np.isnan(point + comma) & (point != comma)
+        unsure = ~np.isnan(point) & ~np.isnan(comma) & (point != comma)
         if only_point.any() != only_comma.any():
             decimal = "." if only_point.any() else ","
         elif not only_point.any() and table.delimiter == ";":
@@ -135,7 +134,10 @@ def numbered_labels(n: int, first: int) -> list[str]:
 
 
 def labelled(table: Table, codes: NDArray[Any]) -> tuple[NDArray[np.int32], list[str]]:
-    """The cells `codes` as states numbered from 0, and the labels of those states."""
+    """The cells `codes` as states numbered from 0, and the labels of those states.
+
+    The labels are sorted, by value if all are numbers, so the order of the rows does not show.
+    """
     counts = table.counts if codes is table.codes else table.tally(codes)
     if counts[0]:
         raise _fault(table, codes, np.argmin(codes), "stands where a state is expected")
@@ -143,10 +145,15 @@ def labelled(table: Table, codes: NDArray[Any]) -> tuple[NDArray[np.int32], list
     labels = table.words.decode(used)
     if len(labels) <= _MAX_COMPARED and (doubt := _doubtful_label(labels)):
         position = np.argmax(codes == used[doubt[0]])
-        warnings.warn(str(_fault(table, codes, position, doubt[1])), stacklevel=2)
-    if used[-1] - used[0] == len(used) - 1:
-        return codes - np.int32(used[0]), labels
-    return (np.cumsum(counts > 0, dtype=np.int32) - 1)[codes], labels
+        warn(str(_fault(table, codes, position, doubt[1])))
+    values = table.words.values[used]
+    if np.isnan(values).any():
+        order = sorted(range(len(labels)), key=labels.__getitem__)
+    else:
+        order = np.argsort(values, kind="stable").tolist()
+    states = np.zeros(len(counts), dtype=np.int32)
+    states[used[order]] = np.arange(len(used))
+    return states[codes], [labels[index] for index in order]
 
 
 def _doubtful_label(labels: list[str]) -> tuple[int, str] | None:

@@ -88,7 +88,7 @@ def guess_kind(table: Table, options: Options) -> str:
         states = columns[:-1] if options.weights else columns
         if sum(len(np.unique(column)) for column in states) == len(np.unique(states)):
             raise ValueError(
-                f'its columns share no label: pass {_EVENT_FLAGS} for an event log, '
+                f"its columns share no label: pass {_EVENT_FLAGS} for an event log, "
                 'or kind="sequences"'
             )
     return "sequences"

@@ -1,11 +1,11 @@
 """Event logs: a row for each visit, with who made it, to which state and when."""
 
 import re
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
+from mlpr._checks import warn
 from mlpr._sequences import count_codes
 from mlpr._tensor import Tensor
 from mlpr.io import _cells
@@ -114,8 +114,7 @@ def _warn_of_unused_times(table: Table, time: list[int]) -> None:
     unused = [column for column in columns_with(table, "time") if column not in time]
     first = [table.words[table.column(column)[0]] for column in time]
     if unused and all(re.fullmatch(r"\d\d?:[\d:.]+ ?[APMapm]*", word) for word in first):
-        warnings.warn(
+        warn(
             f"column {table.column_name(unused[0])} is not used to order the events; "
-            "to use it, pass time=COLUMN (a date before a time of day)",
-            stacklevel=2,
+            "to use it, pass time=COLUMN (a date before a time of day)"
         )

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mlpr._graphs import count_graph
 from mlpr._tensor import Tensor
@@ -15,29 +14,32 @@ from mlpr.io._header import columns_with, role
 from mlpr.io._options import Options, Reading, counted
 from mlpr.io._table import Table
 
-__all__ = ["from_edges", "read_edge_list"]
+__all__ = ["from_adjacency", "read_edge_list"]
 
 
-def from_edges(
-    sources: NDArray[Any],
-    targets: NDArray[Any],
-    weights: NDArray[Any] | None,
-    labels: Sequence[Any],
-    directed: bool,
-    options: Options,
+def from_graph(
+    graph: Any, weights: Any, labels: Sequence[str], directed: bool, options: Options
 ) -> Reading:
-    """The tensor of a graph whose nodes are numbered from 0."""
+    """The tensor of a sparse adjacency matrix, or of an array of edges between numbered nodes."""
+    counts = count_graph(
+        graph, directed, weights, labels, options.workers, cycles=options.beta != 0
+    )
+    edges = len(graph) if isinstance(graph, np.ndarray) else graph.nnz
+    size = counted(edges, "directed edge" if directed else "undirected edge")
+    return Reading(Tensor._from_counts(counts, **options.model("backoff")), "graph", size)
+
+
+def from_adjacency(
+    matrix: Any, labels: Sequence[str], symmetric: bool, options: Options
+) -> Reading:
+    """The tensor of the graph that has an edge from a to b for each entry (a, b)."""
     from scipy.sparse import coo_array
 
-    size = counted(len(sources), "directed edge" if directed else "undirected edge")
-    weights = np.ones(len(sources)) if weights is None else weights
-    if not directed:
-        back = sources != targets
-        sources, targets = np.r_[sources, targets[back]], np.r_[targets, sources[back]]
-        weights = np.r_[weights, weights[back]]
-    adjacency = coo_array((weights, (sources, targets)), shape=(len(labels), len(labels)))
-    counts = count_graph(adjacency, True, None, labels, None)
-    return Reading(Tensor._from_counts(counts, **options.model("backoff")), "graph", size)
+    edges = coo_array(matrix.astype(float))
+    edges.eliminate_zeros()
+    if options.weights is False:
+        edges.data[:] = 1
+    return from_graph(edges, None, labels, not symmetric and options.directed is not False, options)
 
 
 def read_edge_list(table: Table, options: Options) -> Reading:
@@ -78,7 +80,7 @@ def read_edge_list(table: Table, options: Options) -> Reading:
     directed = options.directed
     if directed is None:
         directed = konect != "sym" and not _says_undirected(table)
-    return from_edges(nodes[::2], nodes[1::2], weights, labels, directed, options)
+    return from_graph(nodes.reshape(-1, 2), weights, labels, directed, options)
 
 
 def _says_undirected(table: Table) -> bool:

@@ -235,5 +235,5 @@ class _Top:
         if not self.new(row).all() or self.typed(cells).any() or len(set(cells)) < len(cells):
             return 1.0
         # Good and Turing: a word is new about as often as words occur only once.
-        once = np.count_nonzero(table.counts == 1) - len(cells)
+        once = int(np.count_nonzero(table.counts == 1)) - len(cells)
         return float(((max(once, 0) + 1) / (len(table.codes) - len(cells) + 1)) ** len(cells))

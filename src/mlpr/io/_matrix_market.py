@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from mlpr.io import _cells
-from mlpr.io._graphs import from_edges
+from mlpr.io._graphs import from_adjacency
 from mlpr.io._options import Options, Reading, counted
 from mlpr.io._table import Table
 from mlpr.io._tensors import from_matrix
@@ -65,13 +65,10 @@ def read_matrix_market(table: Table, options: Options) -> Reading:
         values = _cells.weights(body, body.column(-1), options.decimal, advice)
     options.notes.append("Matrix Market, indices from 1")
 
+    matrix = coo_array((values, (row, column)), shape=(rows, columns))
     if kind == "matrix":
-        matrix = coo_array((values, (row, column)), shape=(rows, columns))
         return from_matrix(matrix if listed else matrix.toarray(), options, labels)
     if symmetric and (row < column).any() and (row > column).any():
         mirrored = np.isin(row * rows + column, column * rows + row) & (row != column)
         body.require(~mirrored, "has its mirror image in the file, which symmetric files omit")
-    edge = values > 0
-    weights = None if options.weights is False else values[edge]
-    directed = not symmetric and options.directed is not False
-    return from_edges(row[edge], column[edge], weights, labels, directed, options)
+    return from_adjacency(matrix, labels, symmetric, options)

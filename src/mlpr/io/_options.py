@@ -54,6 +54,7 @@ class Options:
     dangling: Any = None
     beta: float = 1.0
     storage: str = "auto"
+    workers: int | None = None
     #: Filled while reading: how the file was understood, a phrase for each decision.
     notes: list[str] = field(default_factory=list, init=False)
 
@@ -66,7 +67,7 @@ class Options:
         }
         for name, allowed in choices.items():
             value = getattr(self, name)
-            if value is not None and (hasattr(value, "__array_ufunc__") and value.ndim):
+            if getattr(value, "ndim", 0):
                 raise TypeError(f"{name} must be one of {allowed}, not an array")
             if value is not None and value not in allowed:
                 raise ValueError(f"{name} must be one of {allowed}, not {value!r}")
@@ -89,7 +90,12 @@ class Options:
     def model(self, dangling: str | None) -> dict[str, Any]:
         """The keywords for `Tensor`, given the default dangling rule of the kind."""
         rule = dangling if self.dangling is None else self.dangling
-        return {"dangling": rule, "beta": self.beta, "storage": self.storage}
+        return {
+            "dangling": rule,
+            "beta": self.beta,
+            "storage": self.storage,
+            "workers": self.workers,
+        }
 
 
 class Reading(NamedTuple):

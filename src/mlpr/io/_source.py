@@ -9,12 +9,11 @@ import os
 import re
 import sys
 import unicodedata
-import warnings
 import zlib
 from pathlib import PurePath
 from typing import IO, Any
 
-from mlpr._checks import require_memory
+from mlpr._checks import require_memory, warn
 
 __all__ = ["Source", "line_at", "name_of", "read_bytes", "suffix_of", "to_utf8"]
 
@@ -171,9 +170,8 @@ def _decode_unmarked(data: bytes, notes: list[str]) -> str:
 
     text = re.sub("[\udc80-\udcff]+", western, data.decode(errors="surrogateescape"))
     notes.append("cp1252")
-    warnings.warn(
+    warn(
         f"line {first} is not UTF-8 and is read as Windows-1252; "
-        "if labels look wrong, pass encoding=NAME",
-        stacklevel=2,
+        "if labels look wrong, pass encoding=NAME"
     )
     return text

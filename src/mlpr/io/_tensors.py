@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mlpr._tensor import Tensor
 from mlpr.io import _cells
@@ -23,7 +24,8 @@ def from_matrix(matrix: Any, options: Options, labels: Sequence[str] | None = No
         **options.model(None),
     )
     shape = " x ".join(map(str, matrix.shape))
-    return Reading(tensor, "matrix", f"{shape} entries")
+    numbering = "" if tensor.labels else "; indices from 0"
+    return Reading(tensor, "matrix", f"{shape} entries{numbering}")
 
 
 def read_matrix(table: Table, options: Options) -> Reading:
@@ -92,6 +94,7 @@ def read_coordinates(table: Table, options: Options, n: int | None = None) -> Re
     values = _cells.weights(table, table.column(rest[0]), options.decimal) if rest else None
 
     cells = np.column_stack([table.column(axis) for axis in axes]).ravel()
+    states: NDArray[Any]
     if n is None and options.index_base is None and table.words.numeric[cells].mean() < 0.5:
         states, labels = _cells.labelled(table, cells)
     else:
@@ -102,9 +105,10 @@ def read_coordinates(table: Table, options: Options, n: int | None = None) -> Re
         labels = _cells.numbered_labels(n or int(states.max()) + 1, base)
         options.notes.append(f"indices from {base}")
     tensor = Tensor.from_coo(
-        *np.ascontiguousarray(states.reshape(-1, 3).T),
+        states[::3],
+        states[1::3],
+        states[2::3],
         values,
-        n=len(labels),
         labels=labels,
         normalize=options.normalize,
         **options.model("teleport"),

@@ -67,9 +67,12 @@ def _from_file(path: str, tensor: Tensor, options: Options) -> Vector:
         return _in_state_order(_cells.weights(table, table.codes, None), tensor)
     if table.width == 3 and columns_with(table, "state") == [1]:  # as `mlpr solve` writes it
         table = table.without(0)
-    table.require_width(2, ": a label and its weight")
-    weights = _cells.weights(table, table.column(1), None)
-    return _by_label(table.words.decode(table.column(0)), weights.tolist(), tensor, table.lines)
+    if " " not in table.delimiter:  # otherwise a label's words are cells of their own
+        table.require_width(2, ": a label and its weight")
+    table.require(table.widths > 1, "needs a label and its weight")
+    weights = _cells.weights(table, table.column(-1), None)
+    names = [" ".join(table.text(row)[:-1]) for row in range(len(table))]
+    return _by_label(names, weights.tolist(), tensor, table.lines)
 
 
 def _without_header(table: Table, tensor: Tensor) -> Table:
@@ -86,7 +89,8 @@ def _in_state_order(vector: NDArray[Any], tensor: Tensor) -> NDArray[Any]:
         raise ValueError(
             "the states have labels and no fixed order, so give each weight after its label"
         )
-    return vector
+    total = vector.sum()
+    return vector / total if 0 < total < np.inf else vector  # `solve` says what is wrong
 
 
 def _by_label(
