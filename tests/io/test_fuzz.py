@@ -1,0 +1,119 @@
+"""Damaged and random files. MLPR_FUZZ=100000 makes the run longer."""
+
+import contextlib
+import dis
+import io
+import os
+import random
+
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse
+from models import assert_paths, lines, read
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+ROUNDS = int(os.environ.get("MLPR_FUZZ", "1500"))
+RAISE = dis.opmap["RAISE_VARARGS"]
+R = np.array([[0.5, 1, 0, 1], [0.5, 0, 1, 0]])
+TEXTS = [
+    'Trips\n\nstop1,stop2,stop3\na,b,"c d"\nb,a\n"c d",a,b,a\n',
+    "u1 a b c 2.0\nu2 b a 1\nu3 c a b a 10\n",
+    "1/2 1 0 1\n1/2 0 1 0\n",
+    ";x;y;z;w\na;0,5;1;0;1\nb;0,5;0;1;0\n",
+    "0 0 0 0.5\n1 0 0 0.5\n1 1 0 1.0\n",
+    "next,current,previous,value\na,b,a,1\nb,a,b,1\n",
+    "sptensor\n3\n2 2 2\n2\n1 1 1 1\n2 1 2 1\n",
+    "% sym positive\n1 2 3\n2 3 1\n3 1 2\n",
+    "from,to,weight\na,b,1\nb,c,2\nc,a,3\n",
+    "%%MatrixMarket matrix coordinate real symmetric\n3 3 2\n2 1 1.5\n3 2 1\n",
+    "%%MatrixMarket matrix array real general\n2 2\n1\n2\n3\n4\n",
+    "user,page,time\nu,a,2024-03-01 10:00\nu,b,13/03/2024 9:00 PM\nv,a,1 Mar 2024\nu,c,2024-3-9\n",
+    "user,page,time\nu,a,3\nu,b,1\nv,a,2.5\nu,c,2\n",
+]
+PIECES = [*'\n\n\t ,;|"#%-./:019e\r\0²٣é', "", "1e999", "1e308", "nan", "9" * 30, "->", "\ufeff"]
+OPTIONS = [
+    *[{}] * 6,
+    *({"kind": kind} for kind in ("matrix", "tensor", "sequences", "graph")),
+    *({name: True} for name in ("weights", "id_column", "normalize", "header")),
+    {"header": False},
+    {"skip_rows": 2},
+    {"decimal": ","},
+    {"delimiter": ", "},
+    {"by": "user", "state": "page", "time": "time"},
+    {"by": 1, "state": 2, "time": 3},
+]
+
+
+def binaries():
+    for write in (
+        lambda file: np.save(file, R),
+        lambda file: np.savez(file, R=R),
+        lambda file: scipy.sparse.save_npz(file, scipy.sparse.csr_array(R)),
+        lambda file: scipy.io.savemat(file, {"R": R, "s": {"a": 1}}),
+        lambda file: scipy.io.savemat(file, {"R": R}, do_compression=True),
+        lambda file: scipy.io.savemat(file, {"R": scipy.sparse.csc_array(R)}),
+    ):
+        write(file := io.BytesIO())
+        yield file.getvalue()
+
+
+def assert_read_or_refused(content, options):
+    """The outcome is a stochastic tensor, or a ValueError that mlpr itself raised."""
+    try:
+        tensor = read(content, **options)
+    except ValueError as error:
+        trace = error.__traceback__
+        while trace.tb_next:
+            trace = trace.tb_next
+        frame = trace.tb_frame
+        raised = (
+            frame.f_code.co_code[trace.tb_lasti] == RAISE or "_native" in frame.f_code.co_filename
+        )
+        if not (raised and frame.f_globals["__name__"].startswith("mlpr")):
+            raise
+    else:
+        x = np.full(tensor.n, 1 / tensor.n)
+        assert tensor.bilinear(x, x).sum() == pytest.approx(1)
+
+
+def test_damaged_text():
+    rng = random.Random(0)
+    for _ in range(ROUNDS):
+        text = rng.choice(TEXTS)
+        for _ in range(rng.randrange(4)):
+            start = rng.randrange(len(text) + 1)
+            piece = rng.choice([*PIECES, text[rng.randrange(len(text) + 1) :][:12]])
+            text = text[:start] + piece + text[start + rng.choice([0, 0, 1, 1, 5, 99]) :]
+        assert_read_or_refused(text, rng.choice(OPTIONS))
+
+
+def test_damaged_binaries():
+    rng, samples = random.Random(1), list(binaries())
+    for _ in range(ROUNDS // 3):
+        content = bytearray(rng.choice(samples))
+        for _ in range(rng.randint(1, 3)):
+            content[rng.randrange(len(content))] = rng.choice([0, 1, 14, 255, rng.randrange(256)])
+        assert_read_or_refused(bytes(content[: rng.choice([None] * 5 + [len(content) // 2])]), {})
+
+
+def test_random_paths_are_read_right_or_refused():
+    """No guess about titles, headers or delimiters may change a file that is only paths."""
+    rng, accepted = random.Random(2), 0
+    alphabets = [
+        list("abcdefgh"),
+        ["home", "start", "search", "item", "page", "end", "next", "user"],
+        ["New York", "Rio de Janeiro", "Oslo", "St. Louis", "NA", "Rome", "San José", "Bath"],
+        [f"s{i}" for i in range(8)],
+        list(map(str, range(2, 10))),
+    ]
+    for _ in range(ROUNDS // 3):
+        states = rng.choice(alphabets)[: rng.randint(3, 8)]
+        paths = [rng.choices(states, k=rng.randint(2, 6)) for _ in range(rng.choice([1, 2, 3, 9]))]
+        delimiter = rng.choice([",", ", ", ";", "\t", " "][: 4 if "Oslo" in states else 5])
+        with contextlib.suppress(ValueError):
+            tensor = read(lines(paths, delimiter), "sequences")
+            accepted += 1
+            assert_paths(tensor, paths)
+    assert accepted > 0.8 * (ROUNDS // 3)

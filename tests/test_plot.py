@@ -1,0 +1,58 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mlpr
+from mlpr import plot
+
+FOLDED = Path(__file__).parent.parent / "examples" / "folded.txt"
+
+
+@pytest.fixture
+def ax():
+    return pytest.importorskip("matplotlib.figure").Figure().subplots()
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_ranking_has_the_highest_bar_on_top(ax):
+    tensor = mlpr.Tensor.from_sequences([list("abcab")])
+    plot.ranking(mlpr.solve(tensor, 0, {"a": 2, "b": 7, "c": 1}), 2, ax=ax)
+    assert [bar.get_width() for bar in ax.patches] == pytest.approx([0.7, 0.2])
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["b", "a"]
+    assert ax.yaxis_inverted()
+
+
+def test_residuals_keep_names_as_typed(ax):
+    plot.residuals({"_first": [1, 0.1, 0], "$\\bad$": [0.5]}, ax=ax)
+    ax.figure.draw_without_rendering()
+    assert legend(ax) == ["_first", "$\\bad$"]
+    assert ax.get_yscale() == "log"
+    assert ax.lines[0].get_xydata()[:2].tolist() == [[1, 1], [2, 0.1]]
+
+
+def test_curve_marks_its_folds(ax):
+    curve = mlpr.trace(mlpr.read(FOLDED))
+    plot.curve(curve, [1], zoom=True, ax=ax)
+    np.testing.assert_array_equal(ax.lines[0].get_xydata().T, [curve.alpha, curve.x[:, 1]])
+    np.testing.assert_array_equal(ax.lines[-1].get_xdata(), curve.folds)
+    assert legend(ax) == ["1", "fold"]
+    assert 0.5 < ax.get_xlim()[0] < min(curve.folds)
+    with pytest.raises(ValueError, match="no state 'x'"):
+        plot.curve(curve, ["x"], ax=ax)
+
+
+def test_profile_of_a_case_worked_by_hand(ax):
+    plot.profile({"A": [2, 10, np.nan, np.inf], "B": [8, 5, 3, np.nan]}, ax=ax)
+    first, second = (line.get_xydata()[:-1].tolist() for line in ax.lines)
+    assert first == [[1, 0.25], [2, 0.5]]
+    assert second == [[1, 0.5], [4, 0.75]]
+
+
+@pytest.mark.parametrize("costs", [{}, {"A": []}, {"A": [1], "B": [1, 2]}, {"A": [-1]}])
+def test_profile_refuses_bad_costs(ax, costs):
+    with pytest.raises(ValueError, match="costs must"):
+        plot.profile(costs, ax=ax)
