@@ -72,7 +72,7 @@ def compare(pairs, summary, *, least=None, most=None):
         wall, cpu = other / ours if least else ours / other
         results.append((wall, cpu, ours[0]))
         name = f"{pair[0][0].__name__}{pair[0][1:]}"
-        print(f"{name}: {duration(ours[0])} / {duration(other[0])}, {wall:.2f}", file=sys.stderr)
+        report(f"{name}: {duration(ours[0])} against {duration(other[0])}, {wall:.2f}")
     walls, cpus, times = zip(*results, strict=True)
     ratio = summary(walls)
     cell = f"{figure(ratio)}× {'faster' if least else 'the time'}"
@@ -80,6 +80,11 @@ def compare(pairs, summary, *, least=None, most=None):
         cell += f" ({figure(min(walls))} to {figure(max(walls))})"
     span = " to ".join(dict.fromkeys([duration(min(times)), duration(max(times))]))
     return span, cell, f"{figure(summary(cpus))}×", *verdict(ratio, least, most, "×")
+
+
+def report(progress):
+    if not SMALL:  # at the small sizes the figures mean nothing
+        print(progress, file=sys.stderr)
 
 
 def verdict(value, least, most, unit):
@@ -219,7 +224,7 @@ def main():
     lines = [" | ".join(HEADER), " | ".join(["---"] * len(HEADER))]
     for name, cells in chosen:
         lines.append(" | ".join([name, *cells()]))
-        print(f"  {lines[-1]}", file=sys.stderr)
+        report(f"  {lines[-1]}")
     print("\n".join(f"| {line} |" for line in lines))
 
 
