@@ -192,9 +192,9 @@ def _solve(problems: _Problems, chosen: tuple[Any, ...], threads: int) -> Outcom
     if isinstance(R, Tensor):
         operators, stack = [R._operator(threads) for _ in range(count)], None
     else:
-        operators, stack = batch.blank_operators(n, count, threads), R
-    arrays = [None if a is None else floats(a) for a in (stack, alpha, v, x0)]
-    return batch.solve(operators, chosen, size, *arrays, TYPED)
+        operators, stack = batch.blank_operators(n, count, threads), floats(R)
+    start = None if x0 is None else floats(x0)
+    return batch.solve(operators, chosen, size, stack, floats(alpha), floats(v), start, TYPED)
 
 
 def _submit(

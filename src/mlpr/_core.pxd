@@ -7,7 +7,9 @@ cdef extern from "vector.h" nogil:
     ctypedef Py_ssize_t extent "ptrdiff_t"
     ctypedef struct Kernels "mlpr_kernels":
         const char* name
-        void (*linearize)(extent, extent, const double*, const double*, const double*, double*) nogil
+        void (*linearize)(
+            extent, extent, const double*, const double*, const double*, double*
+        ) nogil
         void (*bilinear)(extent, extent, const double*, const double*, const double*, double*) nogil
         void (*symmetric)(extent, extent, const double*, const double*, double*, double*) nogil
         void (*matvec)(extent, extent, const double*, const double*, double*) nogil

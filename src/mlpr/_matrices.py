@@ -84,8 +84,8 @@ def column_sums(
     judge_sum(sums[worst], place(worst), normalize, sums_over)
     if not may_be_empty and not sums.all():
         raise ValueError(
-            f"column {place(sums.argmin())} is empty{_transposed(sums_over)}; to fill empty columns "
-            "name a rule, as in mlpr.Tensor(R, dangling='teleport') or dangling='backoff'"
+            f"column {place(sums.argmin())} is empty{_transposed(sums_over)}; to fill empty "
+            "columns name a rule, as in mlpr.Tensor(R, dangling='teleport') or dangling='backoff'"
         )
     return sums
 

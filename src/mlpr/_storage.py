@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mlpr._checks import Floats, require_memory
+from mlpr._checks import Floats, floats, require_memory
 from mlpr._core import DenseOperator
 from mlpr._native.sparse import SparseOperator
 from mlpr._native.sparse_build import Block, build
@@ -94,13 +94,13 @@ class SparseStorage:
 def restore(n: int, state: dict[str, Any], model: Model) -> DenseStorage | SparseStorage:
     """The inverse of `state`."""
     if "matrix" in state:
-        return DenseStorage(np.require(state["matrix"], np.float64, "CAE"))
-    *indices, weights = state["triples"]
+        return DenseStorage(floats(state["matrix"]))
+    rows, current, previous, weights = state["triples"]
     keep_pattern = model.backoff or model.target is not None
-    S, Q = build(n, *indices, np.require(weights, np.float64, "CAE"), False, 1, keep_pattern), None
+    S, Q = build(n, rows, current, previous, floats(weights), False, 1, keep_pattern), None
     if state["pairs"] is not None:
         rows, current, _, weights = state["pairs"]
-        Q = build(n, rows, current, None, np.require(weights, np.float64, "CAE"))
+        Q = build(n, rows, current, None, floats(weights))
     return SparseStorage(S, Q, model)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -42,8 +42,8 @@ class Curve:
     x: Floats
     folds: Floats
     labels: Labels | None
-    _R: Any = field()
-    _workers: int | None = field()
+    _R: Any
+    _workers: int | None
 
     def at(self, alpha: float) -> Floats:
         """Return every solution at which the curve crosses `alpha`, one a row, in its order."""
@@ -59,8 +59,8 @@ class Curve:
             if side[i] == 0:
                 found.append(self.x[i])
                 continue
-            ends = (np.append(self.x[k], self.alpha[k]) for k in (i, i + 1))
-            x = arclength.crossing(Run(operator, _SETTINGS), v, *ends, alpha)
+            first, second = (np.append(self.x[k], self.alpha[k]) for k in (i, i + 1))
+            x = arclength.crossing(Run(operator, _SETTINGS), v, first, second, alpha)
             if x is None:
                 raise ConvergenceError(
                     f"the crossing after point {i} could not be located; try solve with x0=x[{i}]"

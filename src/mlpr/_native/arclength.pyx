@@ -66,9 +66,14 @@ cdef void scatter(Run run, uint64_t seed, double* w) noexcept nogil:
 
 cdef bint finish(Run run, Path* path, double end, double alpha, double* x) noexcept nogil:
     """Set x to the path's point and, if that is at or next to the end, polish it at alpha."""
+    cdef double tol = run.tol
     copy(run.n, path.z, x)
-    if not to_simplex(run.n, x) or fabs(end - path.z[run.n]) > 1e-6:
+    if not to_simplex(run.n, x) or fabs(end - path.z[run.n]) > 1e-4:
         return run.fail(STALLED)
+    if alpha > short_of_one(tol):
+        run.tol = tol / 2
+        newton(run, short_of_one(tol), x, False, 4)
+        run.tol = tol
     if newton(run, alpha, x, False, 4):
         return True
     at_rounding(run)

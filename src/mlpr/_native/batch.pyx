@@ -106,8 +106,9 @@ def solve(list operators not None, tuple settings, Py_ssize_t count, stack, alph
     job.deviation = doubles(deviation, count)
     job.status = <cnp.int8_t*>cnp.PyArray_DATA(<cnp.ndarray>status)
     job.nit = <int64_t*>cnp.PyArray_DATA(<cnp.ndarray>nit)
+    cdef Py_ssize_t chunks = (count + job.per_chunk - 1) // job.per_chunk
     with nogil:
-        parallel_for(solve_chunk, &job, (count + job.per_chunk - 1) // job.per_chunk, workers, watch)
+        parallel_for(solve_chunk, &job, chunks, workers, watch)
     for run in runs:
         run.op.cancelled = NULL
     for run in runs:

@@ -83,7 +83,7 @@ def newton_step(Operator op not None, double alpha, v, x, out):
 
 def perron_vector(P, bint direct, double tolerated, out):
     """Whether `out` became a Perron vector of P; None if P is not stochastic within `tolerated`."""
-    cdef Py_ssize_t n = len(out), i, j
+    cdef Py_ssize_t n = len(out), i, j, _
     cdef const double* entries = doubles(P, n * n)
     cdef double* w = doubles(out, n, True)
     cdef DenseOperator op = blank_operator(n)
@@ -98,7 +98,7 @@ def perron_vector(P, bint direct, double tolerated, out):
             for j in range(n):
                 op.M[i * n + j] = entries[i * n + j] / work[j]
         fill(n, 1.0 / n, w)
-        for i in range(POWER_ROUNDS):
+        for _ in range(POWER_ROUNDS):
             converged = perron.perron_vector(op, direct, w, work, 1e-14)
             if converged:
                 break

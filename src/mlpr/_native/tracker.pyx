@@ -9,13 +9,19 @@ from mlpr._native.level1 cimport add, copy, dot, fill, norm1, norm2, scale, tota
 
 cdef enum:
     MAX_CORRECTIONS = 12
+    REFINE_AFTER = 4    # rejected steps
     MAX_FOLD_PROBES = 40
+
+cdef enum Signs:
+    NONNEGATIVE
+    UNSETTLED
+    NEGATIVE
 
 cdef double MIN_STEP = 1e-13
 cdef double MIN_COSINE = 0.87       # the tangent may turn by 30°
 cdef double BRANCH_STEP = 1e-5      # too short to reach another branch, unless the two cross
 cdef double FORCING = 1e-4
-cdef double NOISE = 2e-15           # a residual that is all rounding error
+cdef double NOISE = 2e-15           # the rounding error of a residual, relative to its terms
 
 
 cdef bint prepare(Run run, Path* path, double max_step, bint precise) noexcept nogil:
@@ -90,29 +96,46 @@ cdef bint find_tangent(Run run, Path* path) noexcept nogil:
     return 0 < length < INFINITY
 
 
-cdef int negativity(Py_ssize_t n, Path* path, double size, double inexact) noexcept nogil:
-    """0 if `trial` is nonnegative, 1 if a correction may yet make it so, 2 if not.
+cdef Signs judge_signs(Py_ssize_t n, Path* path, double size, double inexact) noexcept nogil:
+    """Whether every entry of `trial`, however small, is known well enough to trust its sign.
 
-    Signs are judged however small the entry. Where v has a tiny entry the curve takes a sharp
-    corner, and the branch straight ahead differs from it in little but that entry's sign.
+    Where v has a tiny entry the curve takes a sharp corner, and the branch straight ahead differs
+    from it in little but the signs of tiny entries. GMRES cannot resolve those below rounding.
     """
     cdef double floor = 1e-13 * size + (1e-14 if inexact > 1e-12 else 1e-100)
+    cdef Signs verdict = NONNEGATIVE
     cdef Py_ssize_t i
-    cdef int verdict = 0
     for i in range(n):
         if path.trial[i] < -floor:
             if fabs(path.change[i]) + 10 * inexact * size < -0.1 * path.trial[i]:
-                return 2
-            verdict = 1
+                return NEGATIVE
+            verdict = UNSETTLED
+        elif fabs(path.change[i]) > 0.02 * path.trial[i] + floor + 10 * inexact * size:
+            verdict = UNSETTLED
     return verdict
 
 
+cdef bint is_noise(Py_ssize_t n, Path* path) noexcept nogil:
+    """Whether each entry of the residual is rounding error, on the scale of its own equation."""
+    cdef Py_ssize_t i
+    for i in range(n):
+        if fabs(path.change[i]) > NOISE * (fabs(path.trial[i]) + path.w[i]) + 1e-30:
+            return False
+    return True
+
+
 cdef bint attempt(Run run, Path* path, double step, bint landing, double end) noexcept nogil:
-    """Predict and correct: across the tangent, or if `landing` at t = end."""
+    """Predict and correct: across the tangent, or if `landing` at t = end.
+
+    A step of 0 corrects the present point as far as rounding allows.
+    """
     cdef Py_ssize_t n = run.n, i
-    cdef double bound = 0.35 * step + 2 * path.error + 1e-15, accuracy = 1e-3 * step
+    cdef double bound = (0.35 * step if step else 8 * path.step) + 2 * path.error + 1e-15
+    cdef double accuracy = 1e-3 * step
     cdef double residual, size = 0, inexact = 0
-    cdef int correction, negative
+    cdef int correction
+    cdef Signs signs
+    cdef bint noise
     copy(n, path.z, path.trial)
     add(n, step / path.weight, path.tangent, path.trial)
     if landing:
@@ -131,25 +154,27 @@ cdef bint attempt(Run run, Path* path, double step, bint landing, double end) no
         run.count(path.trial, residual, path.a * path.trial[n])
         if not factor(run, path):
             return False
+        noise = residual <= 4 * NOISE and is_noise(n, path)
         inexact = run.op.solve(path.change, FORCING)
         size = path.weight * norm2(n + 1, path.change)
         if correction == 0:
-            path.deviation = size / step
+            path.deviation = size / (step + 1e-300)
         if not (size <= bound and inexact < 0.1):
             # No contraction. That is a failure, unless only magnified rounding errors are left.
-            if not (residual <= NOISE and (landing or size <= 0.1 * step)):
+            noise = noise or (residual <= 4 * NOISE and (inexact > 1e-12 or size <= 1e-3 * step))
+            if not (noise and (landing or step == 0 or size <= 0.1 * step)):
                 return False
-            if negativity(n, path, size, inexact):
+            if judge_signs(n, path, size, inexact) != NONNEGATIVE:
                 return False
             break
         add(n, 1, path.change, path.trial)
         if not landing:
             path.trial[n] += path.weight * path.change[n]
         if size <= accuracy:
-            negative = negativity(n, path, size, inexact)
-            if negative == 2:
+            signs = judge_signs(n, path, size, inexact)
+            if signs == NEGATIVE:
                 return False
-            if negative == 0:
+            if signs == NONNEGATIVE:
                 break
         bound = max(size / 2, 1e-15)
     else:
@@ -157,7 +182,7 @@ cdef bint attempt(Run run, Path* path, double step, bint landing, double end) no
 
     for i in range(n):
         path.trial[i] = max(path.trial[i], 0.0)
-    path.trial_error = min(size, 0.1 * step)
+    path.trial_error = min(size, 0.1 * step) if step else 0
     return find_tangent(run, path)
 
 
@@ -223,12 +248,13 @@ cdef void accept(Py_ssize_t n, Path* path) noexcept nogil:
 cdef Event advance(Run run, Path* path, double end) noexcept nogil:
     """Take one step, which never passes t = end."""
     cdef Py_ssize_t n = run.n
-    cdef double gap = end - path.z[n], growth = 2, step, turn
-    cdef double reach = gap / path.tangent[n] if gap * path.tangent[n] > 0 else INFINITY
+    cdef double gap = end - path.z[n], growth = 2, reach, step, turn
+    cdef int rejected = 0
     cdef bint landing, good, folded = False
     if fabs(gap) <= 4e-16:
         return ARRIVED
     while True:
+        reach = gap / path.tangent[n] if gap * path.tangent[n] > 0 else INFINITY
         landing = reach <= 1.1 * path.step
         step = reach if landing else path.step
         if not (landing or step > MIN_STEP) or not run.more(1, 0):
@@ -241,6 +267,11 @@ cdef Event advance(Run run, Path* path, double end) noexcept nogil:
         if good:
             break
         path.step, growth, folded = step / 2, 1, False
+        rejected += 1
+        # The point was corrected to suit the last step, which may be too rough for so short a one.
+        if rejected == REFINE_AFTER and attempt(run, path, 0, False, 0):
+            accept(n, path)
+            gap = end - path.z[n]
 
     turn = sqrt(2 * max(1 - dot(n + 1, path.tangent, path.turned), 1e-9))
     growth = min(growth, (0.1 if path.precise else 0.3) / turn, 0.15 / (path.deviation + 1e-9))
