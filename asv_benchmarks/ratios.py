@@ -7,6 +7,7 @@ the median of its samples. The ratio of every single case goes to stderr.
 import argparse
 import contextlib
 import itertools
+import os
 import re
 import statistics
 import sys
@@ -221,6 +222,8 @@ def main():
     chosen = [(name, row[2]) for name, row in zip(names, rows, strict=True) if pattern.search(name)]
     if not chosen:
         parser.error("no row matches; the rows are\n" + "\n".join(names))
+    if hasattr(os, "getloadavg") and os.getloadavg()[0] > 1:
+        report("warning: the machine is busy, which slows OpenBLAS and Numba most of all")
     lines = [" | ".join(HEADER), " | ".join(["---"] * len(HEADER))]
     for name, cells in chosen:
         lines.append(" | ".join([name, *cells()]))

@@ -1,6 +1,7 @@
 """What a user could write instead, with stacked NumPy or Numba. None of it checks its input.
 
-Both Newton solvers take the steps of `mlpr.reference`, so the iterations are the same.
+Both Newton solvers take the steps of `mlpr.reference`, so the iterations are the same. Numba's
+`fastmath` is off because it made both functions slower.
 """
 
 import numba
@@ -33,7 +34,7 @@ def stacked_newton(R, alpha, v, tol):
     return solutions
 
 
-@numba.njit(cache=True, fastmath=True, error_model="numpy")
+@numba.njit(cache=True, error_model="numpy")
 def numba_newton(R, alpha, v, tol):
     n = len(v)
     x, A, F = (1 - alpha) * v, np.empty((n, n)), np.empty(n)
@@ -58,7 +59,7 @@ def numba_newton(R, alpha, v, tol):
     return x
 
 
-@numba.njit(cache=True, fastmath=True, error_model="numpy")
+@numba.njit(cache=True, error_model="numpy")
 def _eliminate(A, b):
     """Overwrite b with A⁻¹ b. For a few states this is faster than a call to LAPACK."""
     n = len(b)
@@ -89,7 +90,7 @@ def numba_newton_many(R, alpha, v, tol):
     return x
 
 
-@numba.njit(cache=True, parallel=True, fastmath=True)
+@numba.njit(cache=True, parallel=True)
 def numba_bilinear(starts, current, previous, weights, x, y):
     """R(x ⊗ y) for entries grouped by next state; empty columns are uniform."""
     product = np.empty(len(x))

@@ -47,7 +47,9 @@ class Product(Threaded):
             return partial(reference.sparse_bilinear, coo, x, x)
         starts, current, previous, weights = by_next_state(n, nonzeros)
         if code == "numba":
-            return partial(peers.numba_bilinear, starts, current, previous, weights, x, x)
+            # Unsigned indices spare Numba the test for negative ones, which halves its time.
+            indices = (index.view(np.uint32) for index in (starts, current, previous))
+            return partial(peers.numba_bilinear, *indices, weights, x, x)
         self.expected = np.bincount(coo[0], coo[3] * x[coo[1]], n)
         return partial(scipy.sparse.csr_array((weights, current, starts), shape=(n, n)).dot, x)
 
