@@ -130,7 +130,7 @@ def test_no_convergence_gives_status_1_and_no_ranking(run, folder):
     command = "solve trips.csv --method fixed-point --maxiter 2"
     status, out, err = run(f"{command} -o out.csv")
     assert (status, out, (folder / "out.csv").exists()) == (1, "", False)
-    assert "not converged" in err
+    assert "Try --method auto" in err
     status, out, _ = run(f"{command} --format json")
     assert (status, json.loads(out)["success"]) == (1, False)
 
@@ -142,7 +142,7 @@ def test_no_convergence_gives_status_1_and_no_ranking(run, folder):
         ("solve missing.csv", "missing.csv: No such file"),
         ("solve .", ".: "),
         ("solve three.txt", "--kind graph"),
-        ("solve three.txt --kind tensor", "--normalize"),
+        ("solve three.txt --kind tensor", "pass --normalize"),
         ("solve trips.csv --alpha 85", "alpha"),
         ("solve trips.csv --alpha nan", "alpha"),
         ("solve trips.csv --alpha 0,85", "--alpha"),

@@ -20,6 +20,9 @@ R = np.array([[0.5, 1, 0, 1], [0.5, 0, 1, 0]])
 TEXTS = [
     'Trips\n\nstop1,stop2,stop3\na,b,"c d"\nb,a\n"c d",a,b,a\n',
     "u1 a b c 2.0\nu2 b a 1\nu3 c a b a 10\n",
+    "id,path,count\n1,a>b>c,2\n2,b>a,1\n3,c>a>b,1\n",
+    "a b {}\nb c {'weight': 2}\nc a {}\n",
+    ",a,b,c\na,0,1,1\nb,1,0,0\nc,0,1,0\n",
     "1/2 1 0 1\n1/2 0 1 0\n",
     ";x;y;z;w\na;0,5;1;0;1\nb;0,5;0;1;0\n",
     "0 0 0 0.5\n1 0 0 0.5\n1 1 0 1.0\n",

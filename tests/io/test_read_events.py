@@ -65,6 +65,12 @@ def test_columns_by_number_without_a_header():
     assert_paths(read(lines(events(str)), by=1, state=2, time=3), PATHS)
 
 
+@pytest.mark.parametrize("header", ["# who what clock", "#who,what,clock"])
+def test_header_in_a_comment(header):
+    tensor = read(f"{header}\n{lines(events(str))}", by="who", state="what", time="clock")
+    assert_paths(tensor, PATHS)
+
+
 def test_title_and_loosely_spelt_names():
     text = "Export of 3 May\n\nUser ID,Page,When\n" + lines(events(str))
     assert_paths(read(text, by="user_id", state="page", time="when"), PATHS)

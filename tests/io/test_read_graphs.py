@@ -64,6 +64,24 @@ def test_matrix_market_as_scipy_writes_it(symmetric, layout):
     assert_edges(read(file.getvalue()), edges)
 
 
+def test_edge_list_as_networkx_writes_it():
+    networkx = pytest.importorskip("networkx")
+    graph = networkx.DiGraph([("a", "b", {"kind": "road", "weight": np.float64(2.5)}), ("b", "c")])
+    graph.add_edges_from([("c", "a"), ("a", "c", {"weight": 4, "lanes": 2})])
+    networkx.write_edgelist(graph, file := io.BytesIO())
+    assert_edges(read(file.getvalue()), list(graph.edges(data="weight", default=1)))
+
+
+def test_adjacency_matrix_as_text():
+    adjacency = np.random.default_rng(2).integers(2, size=(5, 5))
+    with pytest.raises(ValueError, match='kind="graph"'):
+        read(lines(adjacency))
+    edges = [(a, b, weight) for (a, b), weight in np.ndenumerate(adjacency)]
+    assert_edges(read(lines(adjacency), "graph"), edges)
+    named = lines([["", *"abcde"], *zip("abcde", *adjacency.T, strict=True)])
+    assert_edges(read(named, "graph"), [("abcde"[a], "abcde"[b], w) for a, b, w in edges])
+
+
 def test_adjacency_array():
     adjacency = np.random.default_rng(1).integers(3, size=(5, 5))
     file = io.BytesIO()
@@ -86,6 +104,7 @@ BANNER = "%%MatrixMarket matrix coordinate real general\n"
         ("from,to,weight\na,b,1\nb,a\n", "line 3: an empty cell"),
         ("from,to\na,b\nParis, Texas,a\nb,a\n", "line 3 has more cells"),
         ("from,to,year\na,b,1999\nb,a,2001\n", "weights=True"),
+        ("% asym\n1 2\n2 3 4\n3 1\n", "line 2: an empty cell"),
         ("% bip unweighted\n1 1\n1 2\n", "bipartite"),
         (BANNER + "2 2 3\n1 2 1\n2 1 1\n", "promises 3 entries"),
         (BANNER + "2 2 2\n1 2 1\n3 1 1\n", "line 4: '3' is not an index"),

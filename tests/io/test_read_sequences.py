@@ -128,6 +128,41 @@ def test_header_names_the_id_and_the_weight():
     assert_paths(tensor, paths, list(range(1, 41)))
 
 
+@pytest.mark.parametrize("joint", [" ", ">", " > ", ";", ","])
+def test_whole_paths_in_one_column(joint):
+    rows = [(i, f'"{joint.join(path)}"', i + 1) for i, path in enumerate(WORDS)]
+    weights = list(range(1, 41))
+    assert_paths(read("id,path,count\n" + lines(rows)), WORDS, weights)
+    assert_paths(read(lines(rows, "\t"), id_column=True, weights=True), WORDS, weights)
+
+
+def test_names_of_two_words_are_not_split_into_paths():
+    with pytest.raises(ValueError, match="no line has two states"):
+        read("u1,Old Town\nu1,New York\nu2,Old Town\n", id_column=True)
+
+
+def test_codes_with_leading_zeros_are_not_weights():
+    paths = [["NA", "null", "007"], ["null", "NA", "008"], ["NA", "NA", "007"]]
+    assert_paths(read(lines(paths)), paths)
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        (lines(WORDS) + "Total\n", "line 41: 'Total' is read as a state"),
+        (lines(WORDS) + "#N/A,home,work\n", "line 41, .* skipped as a comment"),
+        ("von,nach\na,b\nb,c,a\nc,a\n", "line 1 .* is read as data"),
+        ("stop1,stop2,notes\na,b,late\nb,a,late\n", "column 'notes' is read as a step"),
+        ("stop3,stop2,stop1\na,b,c\nb,a,a\n", "from left to right"),
+        (lines([["ad", "mail", "tv"][i % 3], *p] for i, p in enumerate(WORDS)), "may be an id"),
+    ],
+    ids=range(6),
+)
+def test_lesser_doubts_are_warnings(text, doubt):
+    with pytest.warns(UserWarning, match=doubt):
+        read(text, "sequences")
+
+
 def test_numbered_states_are_neither_ids_nor_weights():
     assert_paths(read(lines(NUMBERS, " ")), NUMBERS)
 

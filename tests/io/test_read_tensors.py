@@ -49,6 +49,7 @@ def assert_is_r(tensor):
             "fractions and title": "A small example\n" + lines(FRACTIONS),
             "decimal commas": lines(R, ";").replace(".", ","),
             "decimal commas and tabs": lines(R, "\t").replace(".", ","),
+            "percentages": lines([[f"{100 * p}%" for p in row] for row in R]),
             "pandas": lines([["", *range(9)], *([i, *row] for i, row in enumerate(R))]),
             "pandas without index": lines([range(9), *R]),
             "coordinates": lines(entries(), " "),
@@ -102,6 +103,17 @@ def test_triples_without_values_are_counted():
     assert_is_r(read(text, "tensor", normalize=True))
 
 
+def test_from_via_to_is_previous_current_next():
+    assert_is_r(read("from,via,to,p\n" + lines((*e[2::-1], e[3]) for e in entries()), "tensor"))
+
+
+def test_mat_file_with_a_damaged_tag():
+    content = bytearray(saved(scipy.io.savemat, {"R": R}))
+    content[176] = 255  # the type of the values
+    with pytest.raises(ValueError, match="damaged"):
+        read(bytes(content))
+
+
 def test_index_base_names_the_states():
     assert read(lines(entries(0))).labels == ("0", "1", "2")
     assert read(lines(entries(1))).labels == ("1", "2", "3")
@@ -143,6 +155,7 @@ def workbook(file):
         ("1/2 1 0 1\n1/0 0 1 0\n", {}, "line 2: '1/0'"),
         ("1.5 1 0 1\n-0.5 0 1 0\n", {}, "line 2: '-0.5' is negative"),
         (lines(R.T), {}, "transposed"),
+        ("0.5 0.5\n1 0\n0 1\n1 0\n", {}, "transposed"),
         ("0;0;0;1.000\n1;0;0;2.500\n", {"normalize": True}, "line 1: .*decimal="),
         ("0 0 0 0.5\n1 0.5 0 0.5\n", {"kind": "tensor"}, "line 2: '0.5' is not an index"),
         ("0 0 0 0.5\n1 -1 0 0.5\n", {"kind": "tensor"}, "line 2: '-1' is not an index"),

@@ -171,7 +171,7 @@ cdef int parse_number(const char* word, double* value) except -1:
         if c'0' <= word[length] <= c'9':
             digits += 1
             whole = 10 * whole + (word[length] - c'0')
-        elif strchr("+-.eE,/ '", word[length]) == NULL:
+        elif strchr("+-.eE,/ '%", word[length]) == NULL:
             return TEXT
         length += 1
     if digits == 0:
@@ -303,6 +303,7 @@ def split(bytes text not None, bytes separators not None, bytes comments not Non
             skip_line(&cursor)
         while cursor.at < cursor.end and cursor.at[0] != c'\n':
             if cursor.at_blanks and at_remark(&cursor):
+                comment_lines += 1
                 skip_line(&cursor)
                 break
             if cursor.at[0] == c'"':

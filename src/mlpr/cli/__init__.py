@@ -36,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         say("mlpr: interrupted")
         return 130
     except ConvergenceError as error:
-        say(f"mlpr: not converged: {as_flags(str(error))}")
+        say(f"mlpr: {as_flags(str(error))}")
         return 1
     except (ValueError, TypeError, ImportError, MemoryError) as error:
         say(f"mlpr: error: {as_flags(str(error)) or 'out of memory'}")

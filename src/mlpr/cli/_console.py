@@ -39,7 +39,8 @@ def as_flags(message: str) -> str:
             return f"--no-{name}" if value == "False" else f"--{name}"
         return f"--{name} {shlex.quote(value.strip(_QUOTES))}"
 
-    return _KEYWORD.sub(flag, message)
+    message = message.replace("build the mlpr.Tensor with", "pass")
+    return _KEYWORD.sub(flag, re.sub(r"mlpr\.Tensor\(R, ([^)]*)\)", r"\1", message))
 
 
 def say(message: str) -> None:

@@ -31,7 +31,7 @@ def tensors(path: str, args: Namespace, *, several: bool = False) -> list[Loaded
         say(found[0].summary)
     else:
         sizes = " or ".join(map(str, sorted({loaded.tensor.n for loaded in found})))
-        say(f"{path}: {len(found)} matrices, {sizes} states, {found[0].var} to {found[-1].var}")
+        say(f"{path}: {len(found)} tensors, {sizes} states, {found[0].var} to {found[-1].var}")
     return found
 
 

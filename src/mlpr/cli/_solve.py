@@ -5,7 +5,7 @@ from typing import Any
 
 import mlpr
 from mlpr import plot
-from mlpr.cli._console import as_flags, progress, say
+from mlpr.cli._console import progress, say
 from mlpr.cli._input import given, tensors, vector
 from mlpr.cli._output import as_csv, as_json, as_table, emit, figure, format_of
 from mlpr.io._options import counted
@@ -21,7 +21,7 @@ _MAX_BARS = 100
 
 def run(args: Namespace) -> int:
     tensor = tensors(args.files[0], args)[0].tensor
-    result, history = _solve(tensor, args)
+    result, history, failure = _solve(tensor, args)
     if args.plot_residuals:
         with figure(args.plot_residuals, 7, 4) as canvas:
             plot.residuals({result.method: history}, ax=canvas.subplots())
@@ -29,18 +29,17 @@ def run(args: Namespace) -> int:
     form = format_of(args)
     default = tensor.n if form == "csv" else 10
     top = result.top(default if args.top is None else args.top or tensor.n)
-    if not result.success:
+    if failure:
         if form == "json":  # only JSON can mark a vector as no solution
             emit(_as_json(result, top, None), args)
-        say(f"mlpr: not converged: {as_flags(result.message)}")
-        return 1
+        raise failure
 
     if args.plot:
         bars = min(len(top) if args.top is not None else 20, tensor.n, _MAX_BARS)
         with figure(args.plot, 7, 1 + 0.25 * bars) as canvas:
             plot.ranking(result, bars, ax=canvas.subplots())
     share = tensor.teleported_share(result.x)
-    if share > 0.5:
+    if share > 0.5 and tensor.dangling != "backoff":
         say(
             f"warning: {share:.0%} of the probability teleports from pairs of states that never "
             "occur, which flattens the ranking; --dangling backoff follows first-order "
@@ -63,7 +62,8 @@ def run(args: Namespace) -> int:
     return 0
 
 
-def _solve(tensor: mlpr.Tensor, args: Namespace) -> tuple[mlpr.Result, list[float]]:
+def _solve(tensor: mlpr.Tensor, args: Namespace) -> tuple[mlpr.Result, list[float], Any]:
+    """The result, its residuals if they are wanted, and the error if it is a failure."""
     v, x0 = vector(args, "v", tensor), vector(args, "x0", tensor)
     history: list[float] = []
     with progress("solving") as bar:
@@ -76,10 +76,11 @@ def _solve(tensor: mlpr.Tensor, args: Namespace) -> tuple[mlpr.Result, list[floa
 
         callback = watch if bar is not None or args.plot_residuals else None
         keywords = given(args, _KEYWORDS)
-        result = mlpr.solve(
-            tensor, args.alpha, v, x0=x0, strict=False, callback=callback, **keywords
-        )
-    return result, history
+        try:
+            result = mlpr.solve(tensor, args.alpha, v, x0=x0, callback=callback, **keywords)
+        except mlpr.ConvergenceError as error:
+            return error.result, history, error
+    return result, history, None
 
 
 def _remarks(result: mlpr.Result, bound: float) -> list[str]:

@@ -34,7 +34,9 @@ def _fault(table: Table, codes: NDArray[Any], position: Any, complaint: str) -> 
 
 
 def parse_number(word: str, point: str) -> float:
-    """The value of a number or fraction that has this decimal mark, or NaN."""
+    """The value of a number, fraction or percentage that has this decimal mark, or NaN."""
+    if word.endswith("%"):
+        return parse_number(word[:-1].rstrip("% "), point) / 100
     top, slash, bottom = word.partition("/")
     if slash:
         divisor = math.nan if "/" in bottom else parse_number(bottom.strip(), point)

@@ -6,7 +6,7 @@ from mlpr.io._header import DATE, columns_with, role
 from mlpr.io._options import Options
 from mlpr.io._table import DIGITS, Table, quote
 
-__all__ = ["declared_kind", "guess_kind", "konect_format"]
+__all__ = ["declared_kind", "guess_kind", "is_adjacency", "konect_format"]
 
 _SUFFIXES = {
     ".tns": "tensor",
@@ -21,6 +21,19 @@ def konect_format(table: Table) -> str | None:
     """The first word of a KONECT file: "sym", "asym" or "bip"."""
     words = table.preamble[0].lstrip("%").split() if table.preamble else []
     return words[0] if words and words[0] in ("sym", "asym", "bip") else None
+
+
+def is_adjacency(table: Table) -> bool:
+    """Whether the table is a square of numbers, perhaps labelled, and no short list of edges."""
+    n, words = len(table), table.words
+    if konect_format(table) or table.width - n not in (0, 1) or (table.widths != table.width).any():
+        return False
+    if table.width > n:
+        return (table.header or [])[-n:] == words.decode(table.column(0))
+    if not words.numeric[table.codes].all() or columns_with(table, "source"):
+        return False
+    # Three or four rows may as well be edges with a weight and a time.
+    return n > 4 or (n > 2 and bool(np.isin(words.values[table.codes], (0, 1)).all()))
 
 
 def declared_kind(options: Options, suffix: str) -> str | None:
@@ -47,6 +60,11 @@ def guess_kind(table: Table, options: Options) -> str:
         return kind
     if _is_matrix(table, options):
         return "matrix"
+    if is_adjacency(table) and table.words.values[table.counts.argmax()] in (0, 1):
+        raise ValueError(
+            'a square of numbers can be read in two ways: pass kind="graph" (an adjacency matrix) '
+            'or kind="sequences"'
+        )
 
     # A table with a few odd rows is still a table: its reader will report them.
     odd = np.count_nonzero(table.widths != table.width)
@@ -56,7 +74,7 @@ def guess_kind(table: Table, options: Options) -> str:
     columns = [table.column(index)[table.widths == width] for index in range(min(width, 12))]
     numeric = [table.words.numeric[column].mean() >= 0.6 for column in columns]
     _refuse_event_log(table, len(columns))
-    if width == 3 and numeric[2] and (numeric[0] == numeric[1]):
+    if width == 3 and numeric[0] == numeric[1] and table.words.amount[columns[2]].mean() >= 0.6:
         triples = ', kind="tensor" (next, current, previous)' if numeric[0] else ""
         raise ValueError(
             f"{'three numeric columns' if numeric[0] else 'two labels and a number'} can be read "
@@ -76,12 +94,12 @@ def guess_kind(table: Table, options: Options) -> str:
                 'current, previous, value; with normalize=True for counts), kind="sequences" '
                 '(paths) or kind="graph" (edges with more columns)'
             )
-    if width == 2:
+    if width == 2 and not options.weights:
         if len(table) > 2 and not np.isin(columns[1], columns[0]).any():
             raise ValueError(
                 'its two columns share no label: pass kind="graph" for edges, by=1 and state=2 '
-                'for an event log, or, if a cell holds a whole path, delimiter=", " (every '
-                "character that separates states) with id_column=True or weights=True"
+                "for an event log, or, if one holds whole paths, id_column=True or weights=True; "
+                "or name what separates the states with delimiter=CHARS"
             )
         return "graph"
     if not odd and width > 2 and len(table) > 3 and not table.header:
@@ -111,7 +129,7 @@ def _kind_by_header(table: Table) -> str | None:
         return "sequences" if longer or stops or "step" in roles else "graph"
     if roles.count("state") == 1 and not longer and {"id", "time"} & set(roles):
         raise _event_log_error(table)
-    if roles.count("step") > 1:
+    if roles.count("step") > 1 or ("path" in roles and "time" not in roles):
         return "sequences"
     return None
 
@@ -150,6 +168,12 @@ def _is_matrix(table: Table, options: Options) -> bool:
         return rows == 1 and bool(words.numeric[table.codes[0]])
     inner -= table.tally(table.column(-1)[table.widths > 1])
     fractions = inner[words.fractional].sum()
+    if (
+        rows == table.width**2
+        and words.fractional[table.column(0)].any()
+        and not words.values[table.codes].max() > 1
+    ):
+        return True  # transposed, as its reader will say
     if table.width - rows**2 not in (0, 1) or rows == 1:
         # Columns of indices hold no fractions, unless all are written as 1.0, 2.0, ...
         proper = words.fractional & ~(words.values == np.floor(words.values))
@@ -160,6 +184,6 @@ def _is_matrix(table: Table, options: Options) -> bool:
     if (table.widths != table.width).any() or table.width > rows**2:
         return False
     raise ValueError(
-        f"{rows} rows of {rows**2} whole numbers can be read in two ways: pass "
+        f"{rows} rows of {rows**2} numbers can be read in two ways: pass "
         'kind="matrix" (with normalize=True for counts) or kind="sequences"'
     )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from mlpr._checks import warn
 from mlpr._sequences import count_codes
 from mlpr._tensor import Tensor
 from mlpr.io import _cells
-from mlpr.io._header import columns_with, strip_heading, take_header
+from mlpr.io._header import columns_with, commented_names, strip_heading, take_header
 from mlpr.io._options import Columns, Options, Reading, counted
 from mlpr.io._table import Table, quote
 from mlpr.io._times import time_keys
@@ -71,8 +72,9 @@ def read_events(table: Table, options: Options) -> Reading:
 def _listed(columns: Columns | None) -> list[str]:
     if columns is None:
         return []
-    several = isinstance(columns, Sequence) and not isinstance(columns, str)
-    return [str(column) for column in columns] if several else [str(columns)]  # type: ignore[union-attr]
+    if isinstance(columns, str) or not isinstance(columns, Sequence):
+        return [str(columns)]
+    return [str(column) for column in columns]
 
 
 def _plain(name: str) -> str:
@@ -85,6 +87,8 @@ def _with_header(table: Table, columns: list[str], options: Options) -> Table:
         for row in range(min(len(table), 50)):
             if names <= set(map(_plain, table.text(row))):
                 return take_header(table, row, options)
+        if names <= set(map(_plain, commented := commented_names(table))):
+            return replace(table, header=commented)
     return strip_heading(table, options)
 
 

@@ -9,12 +9,12 @@ import numpy as np
 from mlpr._graphs import count_graph
 from mlpr._tensor import Tensor
 from mlpr.io import _cells
-from mlpr.io._detect import konect_format
+from mlpr.io._detect import is_adjacency, konect_format
 from mlpr.io._header import columns_with, role
 from mlpr.io._options import Options, Reading, counted
 from mlpr.io._table import Table
 
-__all__ = ["from_adjacency", "read_edge_list"]
+__all__ = ["from_adjacency", "from_networkx_text", "read_graph"]
 
 
 def from_graph(
@@ -42,7 +42,29 @@ def from_adjacency(
     return from_graph(edges, None, labels, not symmetric and options.directed is not False, options)
 
 
-def read_edge_list(table: Table, options: Options) -> Reading:
+def from_networkx_text(text: bytes) -> bytes | None:
+    """Edges as networkx writes them, ``a b {'weight': 2}``, in three columns; else None."""
+    if not re.match(rb"(#.*\n)*\S+ \S+ \{('.*)?\} *(\n|$)", text[:4096]):
+        return None
+    text = re.sub(rb"(?m) \{.*'weight': (?:np\.\w+\()?([^,)}]+).*\} *$", rb" \1", text)
+    return re.sub(rb"(?m) \{.*\} *$", b" 1", text)
+
+
+def read_graph(table: Table, options: Options) -> Reading:
+    """An edge list or, if the table is a square of numbers, an adjacency matrix."""
+    if not is_adjacency(table):
+        return _read_edge_list(table, options)
+    n = len(table)
+    labels = table.header[-n:] if table.header else _cells.numbered_labels(n, 0)
+    if len(set(labels)) < n:
+        raise ValueError(f"the header must name each of the {n} nodes once")
+    table = table.without(0) if table.width > n else table
+    options.notes.append("adjacency matrix, from row to column")
+    matrix = _cells.weights(table, table.codes, options.decimal).reshape(n, n)
+    return from_adjacency(matrix, labels, False, options)
+
+
+def _read_edge_list(table: Table, options: Options) -> Reading:
     konect = konect_format(table)
     if konect == "bip":
         raise ValueError(
@@ -120,7 +142,7 @@ def _weight_column(
             and table.words.numeric[table.column(column)].mean() > 0.5
         ]
     else:
-        others = list(range(2, table.width))
+        others = list(range(2, table.widths.max()))
     if not others:
         if weights:
             raise ValueError("weights=True, but there is no column of numbers beside the edges")

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mlpr._checks import warn
 from mlpr.io._options import Options
 from mlpr.io._table import Table, quote
 
-__all__ = ["DATE", "columns_with", "role", "strip_heading", "take_header"]
+__all__ = ["DATE", "columns_with", "commented_names", "role", "strip_heading", "take_header"]
 
 DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{2,4}\b|\d\d?:\d\d|\d\d?[ -][A-Za-z]{3,9}[ -]\d{2,4}")
 
@@ -23,9 +24,10 @@ _ROLES = {
     "next": "next",
     "current": "current cur curr",
     "previous": "previous prev",
-    "step": "step stop hop via leg path sequence first second third fourth then middle",
+    "step": "step stop hop via leg first second third fourth then middle",
     "state": "state states place page location station event activity item url node label",
     "id": "id user session case trip customer visitor index",
+    "path": "path sequence route trajectory journey itinerary",
 }
 _ROLE_OF = {word: name for name, words in _ROLES.items() for word in words.split()}
 _FILLERS = {"name", "no", "number", "of", "unnamed", "column", "col", "rank", "type"}
@@ -81,13 +83,18 @@ def strip_heading(table: Table, options: Options) -> Table:
         row += 1
     if options.header:
         return _align(take_header(table, row, options))
-    if top.chance_as_data(row) < 0.002:
-        raise ValueError(
+    if (chance := top.chance_as_data(row)) < 0.1:
+        doubt = (
             f"line {table.lines[row]} ({quote(' '.join(table.text(row)))}) shares no label with "
             "the rest: pass header=True if it is a header or a title, header=False if it is data"
         )
+        if chance < 0.002:
+            raise ValueError(doubt)
+        warn(doubt.replace("the rest:", "the rest, and is read as data:"))
     _note_title(table, row, options)
-    return _commented_header(table.rows_from(row) if row else table)
+    table = table.rows_from(row) if row else table
+    names = commented_names(table)
+    return replace(table, header=names) if names and all(map(_is_usual_name, names)) else table
 
 
 def _note_title(table: Table, rows: int, options: Options) -> None:
@@ -106,13 +113,16 @@ def _align(table: Table) -> Table:
     return table
 
 
-def _commented_header(table: Table) -> Table:
-    """SNAP and `numpy.savetxt` put the column names in the last opening comment."""
-    if table.preamble:
-        names = re.split(r"[\s,;|]+", table.preamble[-1].lstrip("#% \t").strip())
-        if len(names) == table.width and all(map(_is_usual_name, names)):
-            return replace(table, header=names)
-    return table
+def commented_names(table: Table) -> list[str]:
+    """The last opening comment, where SNAP and `numpy.savetxt` name the columns, if it fits."""
+    line = table.preamble[-1].rstrip(table.delimiter) if table.preamble else ""
+    for delimiter in (re.escape(table.delimiter), r"\s"):
+        names = [name.strip("#% \t") for name in re.split(f"[{delimiter}]+", line)]
+        if len(names) > table.width and not names[0]:
+            del names[0]
+        if len(names) == table.width:
+            return names
+    return []
 
 
 def _is_usual_name(name: str) -> bool:

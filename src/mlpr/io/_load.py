@@ -9,7 +9,7 @@ from mlpr._tensor import Tensor
 from mlpr.io._arrays import choose, load_arrays, read_array
 from mlpr.io._detect import declared_kind, guess_kind
 from mlpr.io._events import read_events
-from mlpr.io._graphs import read_edge_list
+from mlpr.io._graphs import from_networkx_text, read_graph
 from mlpr.io._header import strip_heading
 from mlpr.io._matrix_market import is_matrix_market, read_matrix_market
 from mlpr.io._options import Options, Reading, counted
@@ -24,7 +24,7 @@ _READERS = {
     "matrix": read_matrix,
     "tensor": read_coordinates,
     "sequences": read_sequences,
-    "graph": read_edge_list,
+    "graph": read_graph,
 }
 
 
@@ -55,9 +55,12 @@ def load(source: Source, options: Options, *, several: bool = False) -> list[Loa
         if arrays is None:
             if options.var is not None:
                 raise ValueError("it is text, so it has no arrays to choose from with var=NAME")
-            table = tabulate(to_utf8(data, options.encoding, options.notes), options)
-            del data
-            return [_describe(_read_table(table, suffix_of(name), options), name, "", options)]
+            data, suffix = to_utf8(data, options.encoding, options.notes), suffix_of(name)
+            if edges := from_networkx_text(data):
+                data, suffix = edges, ".edgelist"
+            table = tabulate(data, options)
+            del data, edges
+            return [_describe(_read_table(table, suffix, options), name, "", options)]
         chosen = choose(arrays, options, several)
     found = []
     for var in chosen:
@@ -87,4 +90,6 @@ def _read_table(table: Table, suffix: str, options: Options) -> Reading:
 
 def _describe(reading: Reading, place: str, var: str, options: Options) -> Loaded:
     facts = f"{reading.kind}, {counted(reading.tensor.n, 'state')}, {reading.size}"
+    if reading.kind not in ("matrix", "tensor"):
+        facts += f", {counted(reading.tensor.nnz, 'tensor entry')}"
     return Loaded(reading.tensor, var, f"{place}: {'; '.join([facts, *options.notes])}")

@@ -35,6 +35,7 @@ _FOREIGN = {
     rb"PAR1[\x00-\x1f]": "a Parquet file",
     rb"\xd0\xcf\x11\xe0": "an Excel or Word file",
     rb"\x80[\x02-\x05]": "a pickle",
+    rb"version https://git-lfs": "a Git LFS pointer to the real file",
     rb"%PDF-": "a PDF file",
     rb"\s*(?i:<\?xml|<!doctype|<html)": "XML or HTML",
     rb"""\s*(\{\s*["']|\[\s*["'\[{]|\[[\d\s.,]+\])""": "JSON or a program's source",
@@ -122,7 +123,7 @@ def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
 def _refuse_foreign(data: bytes) -> None:
     for signature, what in _FOREIGN.items():
         if re.match(signature, data[:4096]):
-            raise ValueError(f"this is {what}, which mlpr does not read: save the data as CSV")
+            raise ValueError(f"this is {what}; mlpr reads delimited text, .mat, .npy and .npz")
 
 
 def _wide_encoding(data: bytes) -> str | None:

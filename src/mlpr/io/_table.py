@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._checks import require_memory
+from mlpr._checks import require_memory, warn
 from mlpr._native import tokens
 from mlpr.io._options import Options, counted
 from mlpr.io._source import line_at
@@ -22,7 +22,7 @@ _SAMPLE = 1 << 18
 _BLANKS = " \t"
 _DELIMITER_NAMES = {"space": _BLANKS, "whitespace": _BLANKS, "tab": "\t", "\\t": "\t"}
 _WRITTEN_NUMBER = re.compile(
-    r"[+-]?(\d+([., ']\d{3})*([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?( ?/ ?\d+(\.\d*)?)?"
+    r"[+-]?(\d+([., ']\d{3})*([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?( ?/ ?\d+(\.\d*)?| ?%)?"
 )
 _ONE_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|\.\d+)([eE][+-]?\d+)?(/\d+)?")
 _ARROW = r" +[-=]*> +|-+>|→"
@@ -40,6 +40,7 @@ class Vocabulary:
         self.decode = words.decode
         self.size = len(words)
         self.spelling, self.values = words.numbers()
+        self.zero_first = words.initials() == ord("0")
 
     def __getitem__(self, code: Any) -> str:
         return self.decode([code])[0]
@@ -51,6 +52,11 @@ class Vocabulary:
         unsure = np.flatnonzero(self.spelling == _FIGURES)
         numeric[unsure] = [bool(_WRITTEN_NUMBER.fullmatch(word)) for word in self.decode(unsure)]
         return numeric
+
+    @cached_property
+    def amount(self) -> NDArray[np.bool_]:
+        """Which words could be weights: the numbers, but for codes such as 007."""
+        return self.numeric & ~((self.spelling == DIGITS) & self.zero_first & (self.values > 0))
 
     @cached_property
     def fractional(self) -> NDArray[np.bool_]:
@@ -130,7 +136,7 @@ class Table:
             self,
             codes=np.delete(self.codes, dropped),
             offsets=self.offsets - np.arange(len(self.offsets)),
-            header=self.header and (self.header[1:] if index == 0 else self.header),
+            header=self.header and (self.header[1:] if index == 0 else self.header[:-1]),
         )
 
     def line_of_cell(self, position: Any) -> int:
@@ -191,7 +197,8 @@ def tabulate(text: bytes, options: Options) -> Table:
     if comments:
         if options.comments is None:
             _require_real_comments(text, words, marks)
-        options.notes.append(f"{counted(comments, 'comment line')} skipped")
+            _warn_of_commented_rows(text, delimiter, marks, lines[0])
+        options.notes.append(f"{counted(comments, 'comment')} skipped")
     table = Table(Vocabulary(words), codes, offsets, lines, delimiter, preamble)
     while not table.codes[0] and not table.column(0).any():  # a sheet that starts in column B
         table = table.without(0)
@@ -262,3 +269,19 @@ def _require_real_comments(text: bytes, words: tokens.Words, marks: str) -> None
                 f"line {line_at(text, line.start())} may be a comment or, like {quote(label)}, "
                 f'data: pass comments="{mark}" to skip such lines, or comments="" to read them'
             )
+
+
+def _warn_of_commented_rows(text: bytes, delimiter: str, marks: str, first_row: int) -> None:
+    """A row of data looks like a comment if it starts with "#1" or a spreadsheet's "#N/A"."""
+    mark, separator = re.escape(marks), re.escape(delimiter)
+    if " " in delimiter:
+        return
+    pattern = rf"\n([{mark}][^\s{mark}][^\n{separator}]*)[{separator}]"
+    for row in re.finditer(pattern.encode(), b"\n" + text):
+        line = line_at(text, row.start())
+        if line > first_row or re.fullmatch(rb"#N/A|#[A-Z/0]+[!?]", row[1]):
+            warn(
+                f"line {line}, which starts with {quote(row[1].decode())}, is skipped as a "
+                'comment; if it is data, pass comments=""'
+            )
+            return

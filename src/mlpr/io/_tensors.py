@@ -47,7 +47,7 @@ def read_matrix(table: Table, options: Options) -> Reading:
     if table.width != n * n:
         advice = "; it looks transposed" if n == table.width**2 else ""
         if n == table.width:
-            advice = "; a square matrix is a first-order chain or a graph, to be listed as edges"
+            advice = '; if it is an adjacency matrix, pass kind="graph"'
         raise ValueError(
             f"a matrix has n rows of n^2 numbers, but this has {counted(n, 'row')} of "
             f"{table.width}{advice or '; if it is no matrix, say what it is with kind=KIND'}"
@@ -81,6 +81,8 @@ def read_coordinates(table: Table, options: Options, n: int | None = None) -> Re
     if table.header and not table.header[0]:  # the row numbers that pandas and R write
         table = table.without(0)
     named = [columns_with(table, name) for name in ("next", "current", "previous")]
+    if not all(named):
+        named = [columns_with(table, name) for name in ("target", "step", "source")]
     if all(named):
         table.require_no_surplus()
         axes = [columns[0] for columns in named]
@@ -91,6 +93,10 @@ def read_coordinates(table: Table, options: Options, n: int | None = None) -> Re
     else:
         table.require_width(min(max(table.width, 3), 4), ": next, current, previous [value]")
         axes, rest = [0, 1, 2], list(range(3, table.width))
+    if table.header:
+        options.notes.append(
+            f"next, current, previous are {', '.join(map(table.column_name, axes))}"
+        )
     values = _cells.weights(table, table.column(rest[0]), options.decimal) if rest else None
 
     cells = np.column_stack([table.column(axis) for axis in axes]).ravel()
