@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlpr import _machine
-from mlpr._core import as_distribution
+from mlpr._core import rescaled_rows
 from mlpr._encode import plain
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -164,7 +164,7 @@ def distribution(
     """
     if v is None:
         return _small_uniform(n) if n <= 1024 else np.full(n, 1 / n)
-    if (checked := as_distribution(v, n, ROUNDED)) is not None:
+    if (checked := rescaled_rows(v, 1, n, ROUNDED)) is not None:
         return checked
     by_label = is_labelled(v)
     array = _by_label(v, n, labels, name) if by_label else vector(v, n, name)
@@ -178,6 +178,8 @@ def is_labelled(v: Any) -> bool:
 
 def stochastic_rows(array: Floats, name: str, any_sum: bool) -> Floats:
     """A vector, or each row of a matrix, checked and scaled to sum 1."""
+    if (checked := rescaled_rows(array, array.ndim, array.shape[-1], ROUNDED)) is not None:
+        return checked
     check_entries(array, name)
     with np.errstate(over="ignore"):
         sums = array.sum(axis=-1, keepdims=True)

@@ -8,7 +8,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 
 from mlpr._native.lapack cimport lu_factor, lu_solve
-from mlpr._native.level1 cimport add, copy, fill, scale, smallest, total
+from mlpr._native.level1 cimport add, copy, fill, smallest, total
 from mlpr._native.status cimport INTERRUPTED, NO_MEMORY
 from mlpr._native.system cimport advise_large, exchange, load, seconds
 from mlpr._native.threads cimport MAX_WORKERS, parallel_for
@@ -82,16 +82,27 @@ cdef object new_vector(Py_ssize_t n):
     return cnp.PyArray_EMPTY(1, &length, cnp.NPY_DOUBLE, 0)
 
 
-def as_distribution(v, Py_ssize_t n, double tolerance):
-    """v rescaled, if it is a plain, nonnegative vector whose sum is that near 1; else None."""
-    if not is_plain(v) or cnp.PyArray_NDIM(<cnp.ndarray>v) != 1 or len(v) != n:
+def rescaled_rows(v, int ndim, Py_ssize_t n, double tolerance):
+    """v scaled to sum 1 along its last axis, or None unless all is well.
+
+    All is well if v is a plain array with rows of n, none negative, whose sums are that near 1.
+    """
+    if not is_plain(v) or cnp.PyArray_NDIM(<cnp.ndarray>v) != ndim or ndim < 1:
         return None
-    cdef const double* given = doubles(v, n)
-    cdef double mass = total(n, given)
-    if not (fabs(mass - 1) <= tolerance and smallest(n, given) >= 0):
+    cdef cnp.npy_intp* shape = cnp.PyArray_DIMS(<cnp.ndarray>v)
+    if shape[ndim - 1] != n or n < 1:
         return None
-    result = new_vector(n)
-    scale(n, 1 / mass, given, doubles(result, n))
+    result = cnp.PyArray_EMPTY(ndim, shape, cnp.NPY_DOUBLE, 0)
+    cdef Py_ssize_t size = cnp.PyArray_SIZE(<cnp.ndarray>v), row, i
+    cdef const double* given = doubles(v, size)
+    cdef double* out = doubles(result, size)
+    cdef double mass
+    for row in range(size // n):
+        mass = total(n, given + row * n)
+        if not (fabs(mass - 1) <= tolerance and smallest(n, given + row * n) >= 0):
+            return None
+        for i in range(row * n, row * n + n):
+            out[i] = given[i] / mass
     return result
 
 
@@ -172,10 +183,7 @@ cdef class Operator:
         if self.polls_signals and not self.halted and now - self.polled_at > 0.1:
             self.polled_at = now
             with gil:
-                try:
-                    PyErr_CheckSignals()
-                except BaseException as error:
-                    self.halt(error)
+                check_signals(self)
         if self.cancelled != NULL and not self.halted and load(self.cancelled) != 0:
             self.halted = INTERRUPTED
 
@@ -191,6 +199,14 @@ cdef class Operator:
         if self.halted == NO_MEMORY:
             raise MemoryError(f"no memory is left for the workspace of {self.n:,} states")
         return 0
+
+
+cdef void check_signals(Operator op) noexcept:
+    # Apart from `poll`, which would take the GIL on every return if it had a Python variable.
+    try:
+        PyErr_CheckSignals()
+    except BaseException as error:
+        op.halt(error)
 
 
 cdef struct Sweep:

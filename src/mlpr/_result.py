@@ -176,7 +176,8 @@ def explain(method: str, status: int, nit: int, residual: float, tol: float) -> 
     elif status == Status.ROUNDING or residual < 1e-14:
         advice = "Use a larger tol"
     elif method != "auto":
-        advice = "Try method='auto'" + (", or a larger maxiter" * (status == Status.MAX_ITERATIONS))
+        advice = "Try method='auto'"
+        advice += ", or a larger maxiter" if status == Status.MAX_ITERATIONS else ""
     else:
         advice = "Try a larger " + ("maxiter" if status == Status.MAX_ITERATIONS else "tol")
     return (
