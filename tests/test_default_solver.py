@@ -86,8 +86,7 @@ def test_a_large_hard_problem(published, method):
 
 
 def test_a_large_slow_chain_is_left_to_anderson():
-    coo = gallery.slow_chain(5000, 50_000)
-    tensor = mlpr.Tensor.from_coo(*coo, n=5000, normalize=True, dangling="backoff")
+    tensor = mlpr.Tensor.from_coo(*gallery.slow_chain(520, 520**2))
     result, plain = mlpr.solve(tensor, 0.99), mlpr.solve(tensor, 0.99, method="fixed-point")
     assert result.method == "anderson"
     assert result.nit < plain.nit / 3

@@ -22,7 +22,7 @@ posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
 def threaded():
     """Calls that are large enough to use the pool."""
     dense = gallery.random_dense(80)
-    coo = gallery.slow_chain(20_000, 200_000)
+    coo = gallery.random_coo(20_000, 200_000)
     sparse = mlpr.Tensor.from_coo(*coo, n=20_000, normalize=True, dangling="backoff")
     return [
         lambda workers: mlpr.solve(dense, 0.9, workers=workers).x,

@@ -81,7 +81,7 @@ def test_inexact_solves_agree_with_exact_ones(method, rule):
     options = {"n": n, "normalize": True, "dangling": rule}
     dense, sparse = (
         mlpr.solve(
-            Tensor.from_coo(*gallery.slow_chain(n, 3000), storage=storage, **options),
+            Tensor.from_coo(*gallery.random_coo(n, 9000), storage=storage, **options),
             0.9,
             v,
             method=method,

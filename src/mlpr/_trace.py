@@ -102,7 +102,8 @@ def trace(R: Any, v: Any = None, alpha_max: float = 1.0, *, workers: int | None 
     R = R if is_foreign(R) else as_tensor(R)
     operator, v, labels = prepare(R, v, workers)
     points, folds, arrived = arclength.trace(Run(operator, _SETTINGS), v, alpha_max)
-    table = np.array(points)
+    # The last point repeats the one before if no step was made to it.
+    table = np.array(points if arrived and alpha_max > 0 else points[:-1] or points)
     table.flags.writeable = False
     alphas = table[:, -1]
     curve = Curve(alphas, table[:, :-1], alphas[folds], labels, R, workers)
