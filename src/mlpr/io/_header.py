@@ -201,6 +201,8 @@ class _Top:
         if len(steps) < 2 or len(found) - len(steps) > 2 or not self.body(row):
             return False
         stem, first = steps[0][1], int(steps[0][2])
+        if not stem and not all(found[1:]):
+            return False
         counting = [(stem, first + i) for i in range(len(steps))]
         if first > 1 or [(step[1], int(step[2])) for step in steps] != counting:
             return False
