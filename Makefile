@@ -8,8 +8,10 @@ override PYTHON := "$(BIN)/python"
 export PATH := $(BIN):$(PATH)
 
 PIP := $(PYTHON) -m pip install --quiet --disable-pip-version-check
-# An editable install compiles again on import, so the build tools must stay in the environment.
-EDITABLE := $(PIP) --no-build-isolation -Cbuild-dir=$(VENV)/build $(SETUP_ARGS) --editable
+# An editable install compiles again on import, so the build tools must stay in the environment,
+# and Cython is named by its full path so that this works without activating it.
+EDITABLE := CYTHON="$(BIN)/cython" \
+	$(PIP) --no-build-isolation -Cbuild-dir=$(VENV)/build $(SETUP_ARGS) --editable
 BUILD_REQUIRES := import tomllib; \
 	print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"], sep="\n")
 
@@ -49,7 +51,7 @@ wheel: dev  ## Build the sdist of the last commit and, from it, a manylinux whee
 check-wheel: wheel  ## Test that wheel on the oldest and on the newest NumPy and SciPy
 	$(PYTHON) tools/check_install.py wheel dist/*.whl
 
-check-git: $(VENV)/.package  ## Install the last commit from a git URL and run it
+check-git: $(VENV)/pyvenv.cfg  ## Install the last commit from a git URL and run it
 	$(PYTHON) tools/check_install.py git
 
 sanitize:  ## Run the tests with bounds checks, AddressSanitizer and UBSan; ARGS go to pytest
