@@ -71,7 +71,7 @@ modules = {
   '_native/tokens': [],
   '_native/tracker': [],
 }
-headers = ['_native/platform.h', '_native/vector.h', '_native/vector_dense.h', '_native/vector_lu.h']
+headers = ['_native/platform.h', '_native/vector.h', '_native/vector_dense.h', '_native/vector_lanes.h', '_native/vector_lu.h']
 inline_only = ['_native/level1.pxd', '_native/status.pxd', '_native/system.pxd']
 
 # Cython does not report what a module cimports, so every module depends on every .pxd.

@@ -5,7 +5,17 @@ import numpy as np
 import pytest
 import scipy.io
 
+from mlpr import _core
+
 ROOT = Path(__file__).resolve().parent.parent
+
+
+@pytest.fixture(params=_core.variants())
+def variant(request):
+    """Each variant of the vector code in turn."""
+    _core.set_variant(request.param)
+    yield
+    _core.set_variant(_core.variants()[0])
 
 
 @pytest.fixture(scope="session")

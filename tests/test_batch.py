@@ -30,10 +30,34 @@ def test_a_batch_is_its_single_solves(method, n):
     R[::5] *= 1 + 1e-7
     options = {"method": method, "maxiter": 200, "strict": False}
     singles = [mlpr.solve(*problem, **options) for problem in zip(R, ALPHAS, v, strict=True)]
-    for workers in (1, 3):
-        batch = mlpr.solve_many(R, ALPHAS, v, workers=workers, **options)
-        for field in ("x", "success", "status", "nit", "residual", "alpha"):
-            assert_array_equal(getattr(batch, field), [getattr(one, field) for one in singles])
+    serial, threaded = (mlpr.solve_many(R, ALPHAS, v, workers=w, **options) for w in (1, 3))
+    for field in ("x", "success", "status", "nit", "residual", "alpha"):
+        assert_array_equal(getattr(serial, field), getattr(threaded, field))
+        assert_allclose(
+            getattr(serial, field), [getattr(one, field) for one in singles], atol=1e-13
+        )
+
+
+@pytest.mark.usefixtures("variant")
+@pytest.mark.parametrize("n", range(1, 9))
+def test_vector_lanes_take_newtons_steps(n):
+    R, v = stack(n)[:-1], np.random.default_rng(n).dirichlet(np.ones(n), B - 1)
+    batch = mlpr.solve_many(R, ALPHAS[:-1], v)
+    for b in range(B - 1):
+        single = mlpr.solve(R[b], ALPHAS[b], v[b])
+        assert_solves(R[b], ALPHAS[b], batch.x[b], v[b])
+        assert_allclose(batch.x[b], single.x, atol=1e-12)
+        assert batch.nit[b] == single.nit
+
+
+@pytest.mark.usefixtures("variant")
+@pytest.mark.parametrize("value", [np.nan, np.inf, -1e-300, 3])
+def test_a_bad_entry_is_found_in_every_lane(value):
+    for b in range(5):
+        R = np.tile(np.eye(4), (5, 1, 4))
+        R[b, 2, 3 * b + 1] = value
+        with pytest.raises(ValueError, match=rf"R\[{b}\]\[., {3 * b + 1}\]"):
+            mlpr.solve_many(R)
 
 
 @pytest.mark.parametrize("storage", ["dense", "sparse"])

@@ -7,13 +7,6 @@ import mlpr
 from mlpr import _core, gallery, kernels, reference
 
 
-@pytest.fixture(params=_core.variants())
-def variant(request):
-    _core.set_variant(request.param)
-    yield
-    _core.set_variant(_core.variants()[0])
-
-
 def close(actual, expected, atol=2e-15):
     assert_allclose(actual, expected, rtol=1e-13, atol=atol)
 

@@ -194,7 +194,9 @@ def _solve(problems: _Problems, chosen: tuple[Any, ...], threads: int) -> Outcom
     else:
         operators, stack = batch.blank_operators(n, count, threads), floats(R)
     start = None if x0 is None else floats(x0)
-    return batch.solve(operators, chosen, size, stack, floats(alpha), floats(v), start, TYPED)
+    return batch.solve(
+        operators, chosen, size, stack, floats(alpha), floats(v), start, ROUNDED, TYPED
+    )
 
 
 def _submit(

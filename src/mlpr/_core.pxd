@@ -5,6 +5,17 @@ from mlpr._native.status cimport Status
 
 cdef extern from "vector.h" nogil:
     ctypedef Py_ssize_t extent "ptrdiff_t"
+    enum: MAX_LANED "MLPR_MAX_LANED"
+    ctypedef struct Lanes "mlpr_lanes":
+        const double* R[4]
+        const double* v[4]
+        double alpha[4]
+        double tolerated
+        double tol
+        int max_steps
+        double* x[4]
+        double residual[4]
+        int nit[4]
     ctypedef struct Kernels "mlpr_kernels":
         const char* name
         void (*linearize)(
@@ -17,6 +28,7 @@ cdef extern from "vector.h" nogil:
         double (*column_sums)(extent, extent, extent, const double*, double*) nogil
         int (*factor)(extent, double*, int*) nogil
         void (*solve)(extent, const double*, const int*, double*) nogil
+        void (*newton_lanes)(int, Lanes*) nogil
 
 
 # The workspaces of an operator, one for each piece of code that can be active at the same time.

@@ -14,5 +14,6 @@ def solve(
     alpha: Floats,
     v: Floats,
     x0: Floats | None,
+    silent: float,
     tolerated: float,
 ) -> tuple[NDArray[Any], ...]: ...

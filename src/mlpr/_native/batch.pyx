@@ -4,9 +4,10 @@ cimport numpy as cnp
 from cpython.ref cimport PyObject
 from libc.stdint cimport int64_t
 
-from mlpr._core cimport DenseOperator, blank_operator, doubles
-from mlpr._native.dispatch cimport solve_into
-from mlpr._native.driver cimport Run
+from mlpr._core cimport MAX_LANED, DenseOperator, Lanes, blank_operator, doubles
+from mlpr._native.dispatch cimport PATIENCE, solve_into
+from mlpr._native.driver cimport AUTO, NEWTON, Run
+from mlpr._native.status cimport CONVERGED
 from mlpr._native.system cimport exchange, load
 from mlpr._native.threads cimport MAX_WORKERS, parallel_for
 
@@ -29,7 +30,9 @@ cdef struct Batch:
     Py_ssize_t alpha_stride
     Py_ssize_t v_stride
     Py_ssize_t x0_stride
+    double silent       # column sums this near 1 need not be reported
     double tolerated
+    int lane_steps      # 0 if the lanes do not apply
     double* x
     double* residual
     double* deviation
@@ -37,12 +40,37 @@ cdef struct Batch:
     cnp.int8_t* status
 
 
+cdef void try_lanes(Batch* job, Run run, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+    """Solve the easy problems four at a time, and leave the others with nit = 0."""
+    cdef Py_ssize_t n = job.n, b, lane
+    cdef Lanes lanes
+    lanes.tol, lanes.tolerated, lanes.max_steps = run.tol, job.silent, job.lane_steps
+    while first < stop:
+        for lane in range(4):
+            b = min(first + lane, stop - 1)
+            lanes.R[lane] = job.R + b * n * n * n if job.R else (<DenseOperator>run.op).R
+            lanes.v[lane], lanes.x[lane] = job.v + b * job.v_stride, job.x + b * n
+            lanes.alpha[lane] = job.alpha[b * job.alpha_stride]
+        run.op.kernels.newton_lanes(<int>n, &lanes)
+        run.op.spend(20 * n * n * n)
+        for lane in range(min(4, stop - first)):
+            job.nit[first + lane] = lanes.nit[lane]
+            if lanes.nit[lane]:
+                job.status[first + lane] = CONVERGED
+                job.residual[first + lane] = lanes.residual[lane]
+        first += 4
+
+
 cdef void solve_range(Batch* job, Run run, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
     cdef Py_ssize_t n = job.n, b
+    if job.lane_steps and not load(&job.cancelled):
+        try_lanes(job, run, first, stop)
     for b in range(first, stop):
         if run.op.halted or load(&job.cancelled):
             exchange(&job.cancelled, 1)
             return
+        if job.lane_steps and job.nit[b]:
+            continue
         if job.R:
             job.deviation[b] = (<DenseOperator>run.op).attach(job.R + b * n * n * n)
             if not job.deviation[b] <= job.tolerated:
@@ -74,11 +102,11 @@ def blank_operators(Py_ssize_t n, int count, int workers):
 
 
 def solve(list operators not None, tuple settings, Py_ssize_t count, stack, alpha, v, x0,
-          double tolerated):
+          double silent, double tolerated):
     """Solve on as many threads as there are operators. `stack` is (count, n, n²) or None.
 
-    Returns x, status, nit, residual and how far each tensor's column sums are from 1. If one of
-    those is not within `tolerated`, the rest is unfinished.
+    Returns x, status, nit, residual and how far each tensor's column sums are from 1, or 0 if
+    within `silent`. If one of those is not within `tolerated`, the rest is unfinished.
     """
     runs = [Run(operator, settings) for operator in operators[:MAX_WORKERS]]
     cdef Batch job
@@ -91,8 +119,13 @@ def solve(list operators not None, tuple settings, Py_ssize_t count, stack, alph
         run.op.polls_signals, run.op.cancelled = slot == 0, &job.cancelled
         job.runs[slot] = <PyObject*>run
 
-    job.n, job.count, job.cancelled, job.tolerated = n, count, 0, tolerated
-    job.per_chunk = max(1, min(count // (16 * workers), 256 if n < 16 else 1))
+    job.n, job.count, job.cancelled, job.silent, job.tolerated = n, count, 0, silent, tolerated
+    job.per_chunk = max(1, min(count // (64 * workers) * 4, 256 if n < 16 else 1))
+    job.lane_steps = 0
+    if x0 is None and n <= MAX_LANED and run.op.direct and (<DenseOperator>run.op).slabs == n:
+        if run.method == AUTO or run.method == NEWTON:
+            # The default method cannot have lost patience within so few steps.
+            job.lane_steps = min(run.maxiter, PATIENCE + 1 if run.method == AUTO else 12)
     job.R = NULL if stack is None else doubles(stack, count * n * n * n)
     job.alpha_stride, job.v_stride = alpha.size != 1, n * (v.size != n)
     job.alpha = doubles(alpha, count if job.alpha_stride else 1)

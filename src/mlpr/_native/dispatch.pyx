@@ -15,7 +15,6 @@ from mlpr._native.perron cimport perron
 cdef enum:
     # The choice goes by n and not by storage, so that the answer does not depend on storage.
     NEWTON_FIRST_UP_TO = 512
-    PATIENCE = 6
 
 
 cdef bint automatic(Run run, double alpha, double* x, bint cold) noexcept nogil:

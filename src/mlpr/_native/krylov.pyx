@@ -1,6 +1,6 @@
 """An operator that has nothing but products, and solves its systems by restarted GMRES."""
 
-from libc.math cimport INFINITY, fabs, hypot, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 
 from mlpr._core cimport FOR_KRYLOV, FOR_MATRIX, Operator
 from mlpr._native.level1 cimport add, copy, dot, fill, norm2, scale, total
@@ -98,12 +98,12 @@ cdef double cycle(
         h, w = H + k * (width + 1), basis + (k + 1) * size
         op.system(basis + k * size, w)
         length = orthogonalize(op, size, k + 1, basis, w, h, weights)
-        whole = hypot(norm2(k + 1, h), length)
+        whole = sqrt(dot(k + 1, h, h) + length * length)
         for i in range(k):
             rotated = cosines[i] * h[i] + sines[i] * h[i + 1]
             h[i + 1] = cosines[i] * h[i + 1] - sines[i] * h[i]
             h[i] = rotated
-        rotated = hypot(h[k], length)
+        rotated = sqrt(h[k] * h[k] + length * length)
         if not rotated > 1e-15 * whole:
             break   # singular
         cosines[k], sines[k], h[k] = h[k] / rotated, length / rotated, rotated

@@ -30,7 +30,7 @@
 
 #define KERNELS(name)                                                                     \
     {name, NAME(linearize), NAME(bilinear), NAME(symmetric), NAME(matvec), NAME(combine), \
-     NAME(column_sums), NAME(factor), NAME(solve)}
+     NAME(column_sums), NAME(factor), NAME(solve), NAME(newton_lanes)}
 
 /* Portable: plain C that compilers turn into SSE2 or NEON. */
 
@@ -44,11 +44,19 @@ INLINE void store_portable(double *p, lanes a)
 {
     for (int i = 0; i < 4; i++) p[i] = a.lane[i];
 }
-INLINE lanes add_portable(lanes a, lanes b)
-{
-    for (int i = 0; i < 4; i++) a.lane[i] += b.lane[i];
-    return a;
-}
+#define LANEWISE(function, value)                              \
+    INLINE lanes function##_portable(lanes first, lanes other) \
+    {                                                          \
+        for (int i = 0; i < 4; i++) {                          \
+            double a = first.lane[i], b = other.lane[i];       \
+            first.lane[i] = value;                             \
+        }                                                      \
+        return first;                                          \
+    }
+LANEWISE(add, a + b)
+LANEWISE(mul, a * b)
+LANEWISE(div, a / b)
+LANEWISE(max, a > b ? a : b)
 INLINE lanes madd_portable(lanes a, lanes b, lanes c)
 {
     for (int i = 0; i < 4; i++) c.lane[i] += a.lane[i] * b.lane[i];
@@ -60,10 +68,14 @@ INLINE lanes sums_portable(lanes a, lanes b, lanes c, lanes d)
     return (lanes){{sum_portable(a), sum_portable(b), sum_portable(c), sum_portable(d)}};
 }
 
+#undef MAX
 #define LOAD NAME(load)
 #define STORE NAME(store)
 #define SPLAT NAME(splat)
 #define ADD NAME(add)
+#define MUL NAME(mul)
+#define DIV NAME(div)
+#define MAX NAME(max)   /* the second, if either is NaN */
 #define MADD NAME(madd) /* a * b + c */
 #define SUM NAME(sum)   /* of the four lanes */
 #define SUMS NAME(sums) /* four such sums as one vector */
@@ -72,6 +84,7 @@ INLINE lanes sums_portable(lanes a, lanes b, lanes c, lanes d)
 #define TARGET
 #define NAME(function) function##_portable
 #include "vector_dense.h"
+#include "vector_lanes.h"
 #include "vector_lu.h"
 static const mlpr_kernels portable = KERNELS("portable");
 #undef v4
@@ -89,6 +102,9 @@ static const mlpr_kernels portable = KERNELS("portable");
 #define store_avx2 _mm256_storeu_pd
 #define splat_avx2 _mm256_set1_pd
 #define add_avx2 _mm256_add_pd
+#define mul_avx2 _mm256_mul_pd
+#define div_avx2 _mm256_div_pd
+#define max_avx2 _mm256_max_pd
 #define madd_avx2 _mm256_fmadd_pd
 TARGET INLINE double sum_avx2(v4 a)
 {
@@ -101,6 +117,7 @@ TARGET INLINE v4 sums_avx2(v4 a, v4 b, v4 c, v4 d)
     return ADD(_mm256_blend_pd(ab, cd, 12), _mm256_permute2f128_pd(ab, cd, 0x21));
 }
 #include "vector_dense.h"
+#include "vector_lanes.h"
 #include "vector_lu.h"
 static const mlpr_kernels avx2 = KERNELS("avx2");
 #endif

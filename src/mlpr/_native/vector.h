@@ -9,6 +9,19 @@
 
 /* The largest n that `symmetric` takes. */
 #define MLPR_MAX_PACKED 1024
+/* The largest n that `newton_lanes` takes. */
+#define MLPR_MAX_LANED 8
+
+/* Four problems. A solved one has nit > 0; of the others nothing else is written. */
+typedef struct {
+    const double *R[4], *v[4];
+    double alpha[4];
+    double tolerated; /* the errors of a tensor's column sums, added up */
+    double tol;
+    int max_steps;
+    double *x[4], residual[4];
+    int nit[4];
+} mlpr_lanes;
 
 typedef struct {
     const char *name;
@@ -34,6 +47,7 @@ typedef struct {
     /* LU in place. Returns the sign of the determinant, 0 if A is singular. */
     int (*factor)(ptrdiff_t n, double *A, int *pivots);
     void (*solve)(ptrdiff_t n, const double *LU, const int *pivots, double *b);
+    void (*newton_lanes)(int n, mlpr_lanes *job);
 } mlpr_kernels;
 
 /* The variants that this processor can run, best first; NULL past the last. */
