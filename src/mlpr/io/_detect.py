@@ -1,6 +1,7 @@
 """Which kind of data a table holds."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mlpr.io._header import DATE, columns_with, role
 from mlpr.io._options import Options
@@ -95,7 +96,7 @@ def guess_kind(table: Table, options: Options) -> str:
                 '(paths) or kind="graph" (edges with more columns)'
             )
     if width == 2 and not options.weights:
-        if len(table) > 2 and not np.isin(columns[1], columns[0]).any():
+        if len(table) > 2 and _share_nothing(table, columns):
             raise ValueError(
                 'its two columns share no label: pass kind="graph" for edges, by=1 and state=2 '
                 "for an event log, or, if one holds whole paths, id_column=True or weights=True; "
@@ -104,7 +105,7 @@ def guess_kind(table: Table, options: Options) -> str:
         return "graph"
     if not odd and width > 2 and len(table) > 3 and not table.header:
         states = columns[:-1] if options.weights else columns
-        if sum(len(np.unique(column)) for column in states) == len(np.unique(states)):
+        if _share_nothing(table, states):
             raise ValueError(
                 f"its columns share no label: pass {_EVENT_FLAGS} for an event log, "
                 'or kind="sequences"'
@@ -152,10 +153,14 @@ def _refuse_event_log(table: Table, width: int) -> None:
     if columns_with(table, "time") or 0 < np.count_nonzero(2 * dated > len(sample)) < width:
         raise _event_log_error(table)
     if table.header and width > 2 and len(table) > 3:
-        labels = [np.unique(table.column(index)) for index in range(width)]
-        labels = [codes[~table.words.numeric[codes]] for codes in labels]
-        if 0 < sum(map(len, labels)) == len(np.unique(np.concatenate(labels))):
+        columns = map(table.column, range(width))
+        if _share_nothing(table, [codes[~table.words.numeric[codes]] for codes in columns]):
             raise _event_log_error(table)
+
+
+def _share_nothing(table: Table, columns: list[NDArray[np.int32]]) -> bool:
+    """Whether there are cells, and no word is in two of the columns."""
+    return bool(np.sum([table.tally(column) > 0 for column in columns], axis=0).max() == 1)
 
 
 def _is_matrix(table: Table, options: Options) -> bool:

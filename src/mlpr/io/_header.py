@@ -75,6 +75,13 @@ def strip_heading(table: Table, options: Options) -> Table:
     top = _Top(table)
     for row in range(min(len(table), _MAX_HEADING)):
         if top.is_header(row):
+            recurs = ~top.new(row) & ~top.typed(top.cells(row))
+            if options.header is None and top.cells(row)[0] and recurs.any():
+                warn(
+                    f"line {table.lines[row]} is read as a header, though "
+                    f"{quote(table.text(row)[recurs.argmax()])} recurs below it; if it is data, "
+                    "pass header=False"
+                )
             return _align(take_header(table, row, options))
         if not top.may_be_title(row):
             break
@@ -201,7 +208,7 @@ class _Top:
         if len(steps) < 2 or len(found) - len(steps) > 2 or not self.body(row):
             return False
         stem, first = steps[0][1], int(steps[0][2])
-        if not stem and not all(found[1:]):
+        if not stem and not (all(found[1:]) and len(self.body(row)) > 2):
             return False
         counting = [(stem, first + i) for i in range(len(steps))]
         if first > 1 or [(step[1], int(step[2])) for step in steps] != counting:
@@ -225,7 +232,7 @@ class _Top:
         """Whether the row is a title, though no header follows."""
         table, cells = self.table, self.cells(row)
         typed = self.typed(cells)
-        if not self.may_be_title(row) or typed[0]:
+        if not self.may_be_title(row) or typed[0] or (typed.any() and len(self.body(row)) < 3):
             return False
         last = self.cells(len(table) - 1)
         width = self.usual_width(row)

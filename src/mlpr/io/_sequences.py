@@ -94,8 +94,8 @@ def _has_ids(table: Table) -> bool:
     if table.header and (not table.header[0] or role(table.header[0]) == "id"):
         return True
     first = table.column(0)
-    rest = table.counts - table.tally(first)
-    distinct = len(np.unique(first))
+    starts = table.tally(first)
+    rest, distinct = table.counts - starts, np.count_nonzero(starts)
     reused = 2 * np.count_nonzero(rest == 1) < rest.sum()
     apart = np.mean(rest[first] == 0) >= 0.9 and (distinct > 2 or distinct == len(table) == 2)
     values = table.words.values[first]
