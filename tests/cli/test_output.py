@@ -61,7 +61,7 @@ def test_extension_chooses_the_format(run, folder):
 
 
 @pytest.mark.parametrize(
-    "flags", ["-o trips.csv", "-o ./trips.csv", "-o .", "-o none/out.csv", "--plot out.txt"]
+    "flags", ["-o trips.csv", "-o out.xlsx", "-o .", "-o none/out.csv", "--plot out.txt"]
 )
 def test_bad_destination_is_refused_before_the_work(run, folder, flags):
     before = (folder / "trips.csv").read_bytes()
@@ -87,6 +87,21 @@ def test_gzip_on_standard_input_with_only_numpy_and_scipy(folder):
     assert (done.returncode, b"Old Town" in done.stdout) == (0, True)
     done = child(hide, "solve trips.csv --plot out.png")
     assert (done.returncode, b"multilinear-pagerank[plot]" in done.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("content", "flags"),
+    [
+        ("a b\nb c\nc a\n", ""),
+        ("0 0 0 0.5\n1 0 0 0.5\n1 1 0 1\n", ""),
+        ("u,a,3 May 2024\nu,b,4 May 2024\n", "--by 1 --state 2 --time 3"),
+    ],
+)
+def test_reading_needs_no_optional_package(run, folder, monkeypatch, content, flags):
+    for name in ("pandas", "networkx", "h5py", "matplotlib", "tqdm"):
+        monkeypatch.setitem(sys.modules, name, None)
+    (folder / "in.txt").write_text(content)
+    assert run(f"solve in.txt {flags}").status == 0
 
 
 @posix_only

@@ -215,7 +215,7 @@ cdef inline int32_t plain_cell(Cursor* cursor, Words words) except -1:
     while stop < cursor.end and not cursor.role[stop[0]] & (SEPARATOR | NEWLINE):
         stop += 1
     cursor.at = stop
-    while stop > start and cursor.role[stop[-1]] & BLANK:
+    while stop > start and cursor.role[(stop - 1)[0]] & BLANK:
         stop -= 1
     return words.intern(start, stop - start)
 

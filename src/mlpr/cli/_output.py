@@ -24,6 +24,7 @@ from mlpr.io._display import printable
 __all__ = ["as_csv", "as_json", "as_table", "check_destinations", "emit", "figure", "format_of"]
 
 _IMAGES = (".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg")
+_BINARY = (".xlsx", ".xls", ".ods", ".npy", ".npz", ".mat", ".parquet", ".gz")
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
 _NEGATIVE = re.compile(r"-\d+(\.\d+)?")
 
@@ -94,6 +95,8 @@ def check_destinations(args: Namespace) -> None:
         if Path(path).suffix.lower() not in _IMAGES:
             raise ValueError(f"{path}: an image's name must end in one of {', '.join(_IMAGES)}")
         require("matplotlib", "plotting")
+    if not args.format and Path(args.output or "").suffix.lower() in _IMAGES + _BINARY:
+        raise ValueError(f"{args.output}: -o writes a table, .csv or .json, and --plot an image")
     inputs = [*args.files, *(args.v or ()), *(getattr(args, "x0", None) or ())]
     taken = {os.path.realpath(path) for path in inputs if os.path.isfile(path)}
     for path in images + ([] if args.output in (None, "-") else [args.output]):

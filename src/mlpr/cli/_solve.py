@@ -1,5 +1,6 @@
 """``mlpr solve``: a ranking."""
 
+import math
 from argparse import Namespace
 from typing import Any
 
@@ -84,13 +85,12 @@ def _solve(tensor: mlpr.Tensor, args: Namespace) -> tuple[mlpr.Result, list[floa
 
 
 def _remarks(result: mlpr.Result, bound: float) -> list[str]:
+    limit = f"alpha < {math.floor(1e4 * min(bound, 1)) / 1e4:g}"  # rounding up would claim too much
     if result.alpha < bound:
-        span = "every alpha" if bound > 1 else f"alpha < {bound:.4g}"
+        span = "every alpha" if bound > 1 else limit
         uniqueness = f"The solution is proven unique, as it is for {span}."
     else:
-        uniqueness = (
-            f"Other solutions may exist: the proof of uniqueness needs alpha < {bound:.4g}."
-        )
+        uniqueness = f"Other solutions may exist: the proof of uniqueness needs {limit}."
     return [
         f"Solved at alpha = {result.alpha:.12g} by {result.method} in "
         f"{counted(result.nit, 'iteration')}, residual {result.residual:.1e}.",
