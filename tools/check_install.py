@@ -68,15 +68,26 @@ class Environment:
         self.run("python", "-m", "pytest", "-q", "-p", "no:cacheprovider", *paths, compiler=True)
 
 
+def lowest(requirements: list[str]) -> list[str]:
+    return [bound.replace(">=", "==") for bound in requirements if ">=" in bound]
+
+
 def check_wheel(wheel: Path, folder: Path, oldest: bool) -> None:
-    pins = [bound.replace(">=", "==") for bound in PROJECT["dependencies"]] if oldest else []
+    pins = lowest(PROJECT["dependencies"]) if oldest else []
     environment = Environment(folder)
     environment.install(wheel, *pins)
     environment.run_main_job()
-    # The newest libraries have had the whole suite in the checkout; what is new there is the
-    # install that a downstream extension compiles against.
-    environment.install(f"{wheel}[all,test]" if oldest else f"{wheel}[test]", *pins)
-    environment.run_tests("." if oldest else "test_cython_api.py")
+    if not oldest:
+        # The newest libraries have had the whole suite in the checkout; what is new here is the
+        # install that a downstream extension compiles against.
+        environment.install(f"{wheel}[test]")
+        environment.run_tests("test_cython_api.py")
+        return
+    for extra, requirements in PROJECT["optional-dependencies"].items():
+        pins += [] if extra == "test" else lowest(requirements)
+    # Dask needs pyarrow, whose later releases need NumPy 2 without declaring it.
+    environment.install(f"{wheel}[all,test]", *pins, "pyarrow<18")
+    environment.run_tests(".")
 
 
 def check_git(folder: Path) -> None:

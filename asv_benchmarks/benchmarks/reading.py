@@ -1,5 +1,6 @@
 """From a file of sequences to a Tensor, beside a plain Python loop."""
 
+import io
 import os
 from collections import Counter
 
@@ -7,7 +8,8 @@ import numpy as np
 
 import mlpr
 
-SMALL = os.environ.get("MLPR_BENCH_SMALL") == "1"
+from .common import SMALL
+
 STATES, SUCCESSORS, PATH_LENGTH = 5_000, 10, 20
 
 
@@ -48,6 +50,9 @@ class Reading:
         for tokens, path in paths.items():
             write_paths(path, tokens)
         return paths
+
+    def setup(self, paths, tokens):
+        mlpr.read(io.StringIO("a,b,c,a"), storage="sparse")  # keeps imports out of the timing
 
     def time_mlpr(self, paths, tokens):
         mlpr.read(paths[tokens])

@@ -153,11 +153,12 @@ def test_codes_with_leading_zeros_are_not_weights():
         (lines(WORDS) + "#N/A,home,work\n", "line 41, .* skipped as a comment"),
         ("von,nach\na,b\nb,c,a\nc,a\n", "line 1 .* is read as data"),
         ("stop1,stop2,notes\na,b,late\nb,a,late\n", "column 'notes' is read as a step"),
-        ("start,page,end\nhome,page\nhome,cart,page\n", "line 1 is read as a header"),
+        ("start,page,end\n" + "home,page\nhome,cart,page\n" * 3, "line 1 is read as a header"),
+        ("start,page\nhome,cart,home\n", "'start page' is read as a header"),
         ("stop3,stop2,stop1\na,b,c\nb,a,a\n", "from left to right"),
         (lines([["ad", "mail", "tv"][i % 3], *p] for i, p in enumerate(WORDS)), "may be an id"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_lesser_doubts_are_warnings(text, doubt):
     with pytest.warns(UserWarning, match=doubt):

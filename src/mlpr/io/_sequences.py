@@ -16,10 +16,15 @@ from mlpr.io._table import Table, Vocabulary, quote
 
 __all__ = ["read_sequences"]
 
+#: Columns whose names, unlike "start" or "page", are hardly ever states.
+_SURE_ROLES = ("path", "step", "weight")
 _PATH_ROLES = ("source", "step", "state", "target")
 
 
 def read_sequences(table: Table, options: Options) -> Reading:
+    roles = set(map(role, table.header or ()))
+    if roles and len(table) < 4 and options.header is None and roles.isdisjoint(_SURE_ROLES):
+        warn(f"{quote(' '.join(table.header or ()))} is read as a header; else pass header=False")
     if _has_ids(table) if options.id_column is None else options.id_column:
         if (table.widths == 1).any() and (table.widths > 1).any():
             table = table.rows_where(table.widths > 1)  # an id whose path is empty
