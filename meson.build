@@ -71,23 +71,22 @@ modules = {
   '_native/tokens': [],
   '_native/tracker': [],
 }
-headers = ['_native/platform.h', '_native/vector.h', '_native/vector_dense.h', '_native/vector_lanes.h', '_native/vector_lu.h']
-inline_only = ['_native/level1.pxd', '_native/status.pxd', '_native/system.pxd']
 
-# Cython does not report what a module cimports, so every module depends on every .pxd.
-declarations = []
-private = headers + inline_only + ['_native/lapack_int.pxd.in']
-foreach name, c_files : modules
-  private += c_files + [name + '.pyx']
-  if name != 'cython_api'
-    private += name + '.pxd'
-  endif
-endforeach
+# Sources that stay out of the wheel. The loop adds those of each module.
+private = [
+  '_native/lapack_int.pxd.in',
+  '_native/level1.pxd',
+  '_native/platform.h',
+  '_native/status.pxd',
+  '_native/system.pxd',
+  '_native/vector.h',
+  '_native/vector_dense.h',
+  '_native/vector_lanes.h',
+  '_native/vector_lu.h',
+]
 
 foreach name, c_files : modules
-  if not fs.exists('src/mlpr' / name + '.pyx')
-    continue
-  endif
+  private += c_files + [name + '.pyx'] + (name == 'cython_api' ? [] : [name + '.pxd'])
   sources = []
   foreach file : [name + '.pyx'] + c_files
     sources += 'src/mlpr' / file
