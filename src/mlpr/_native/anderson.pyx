@@ -34,7 +34,7 @@ cdef bint anderson(Run run, double alpha, double* x, bint impatient) noexcept no
     past.errors = past.images + memory * n
     cdef double residual = run.measure(alpha, x, past.errors)
     cdef double least = residual, least_before = residual
-    cdef double expected = min(0.9, max(0.5, 1 - 0.8 * WINDOW * (1 - alpha)))    # about alpha**WINDOW
+    cdef double expected = min(0.9, max(0.5, 1 - 0.8 * WINDOW * (1 - alpha)))  # about alpha**WINDOW
 
     while run.more(residual, run.tol):
         steps += 1
