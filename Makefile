@@ -36,6 +36,7 @@ lint: dev  ## Run the linters, the type checker and stubtest
 		-exec cython-lint {} +
 	$(PYTHON) -m mypy
 	$(PYTHON) -m mypy.stubtest --mypy-config-file pyproject.toml \
+		--allowlist tools/stubtest_allowlist.txt \
 		$(subst /,.,$(patsubst src/%.pyi,%,$(wildcard src/mlpr/*.pyi src/mlpr/*/*.pyi)))
 
 stress: $(VENV)/.package  ## Solve a million random problems; ARGS go to tools/stress.py
