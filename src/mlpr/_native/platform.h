@@ -20,12 +20,14 @@
 #define mlpr_exchange(place, value) __atomic_exchange_n(place, value, __ATOMIC_ACQ_REL)
 #define mlpr_load(place) __atomic_load_n(place, __ATOMIC_ACQUIRE)
 #define mlpr_prefetch(address) __builtin_prefetch(address)
+#define mlpr_prefetch_once(address) __builtin_prefetch(address, 0, 0)
 #else
 #include <intrin.h>
 #define mlpr_fetch_add(place, amount) _InterlockedExchangeAdd64(place, amount)
 #define mlpr_exchange(place, value) _InterlockedExchange64(place, value)
 #define mlpr_load(place) _InterlockedOr64(place, 0)
 #define mlpr_prefetch(address) ((void)0)
+#define mlpr_prefetch_once(address) ((void)0)
 #endif
 
 /* Seconds from an arbitrary origin. */

@@ -1,7 +1,8 @@
 """Sparse storage: entries in bands of rows, each band in the order of the columns.
 
 A band's share of the product stays in cache and belongs to one thread, y is read in order, and
-only x is read at random. Each row is summed in one order, whatever the number of threads.
+only x is read at random. Where there are entries enough, a band is cut into tiles that each read
+only a cached part of x. Each row is summed in one order, whatever the number of threads.
 """
 
 cimport cython
@@ -12,7 +13,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from mlpr._core cimport doubles, new_vector
-from mlpr._native.system cimport prefetch
+from mlpr._native.system cimport prefetch, prefetch_once
 from mlpr._native.threads cimport parallel_for
 
 import numpy as np
@@ -21,8 +22,11 @@ cnp.import_array()
 
 
 cdef enum:
-    MAX_ROW_BITS = 16
-    BANDS = 16              # unless that makes them too tall or too small
+    USUAL_BITS = 24         # of an index in a key, unless it needs more
+    MAX_HEIGHT = 32768
+    SHORT_BAND = 2048       # rows; neighbours this near would fight over cache lines
+    TILE_BITS = 14          # of the previous states in a tile
+    BANDS = 32              # unless that makes them too tall or too small
     MIN_BAND = 32768        # entries
     AHEAD = 32              # entries between a prefetch and its use
     PADDING = 256           # zero entries after the last, for the prefetch to read
@@ -40,24 +44,40 @@ cdef struct Product:
     double* out
 
 
+cdef inline void accumulate(
+    const Entry* entry, const Entry* stop, const double* x, const double* y, double* out,
+    int index_bits, int row_bits,
+) noexcept nogil:
+    cdef uint64_t row_mask = (1ULL << row_bits) - 1, index_mask = (1ULL << index_bits) - 1, key
+    cdef double weight
+    cdef int _
+    while entry < stop:
+        prefetch_once(entry + 4 * AHEAD)
+        for _ in range(4):  # a cache line of entries
+            prefetch(x + ((entry[AHEAD].key >> row_bits) & index_mask))
+            key = entry.key
+            weight = entry.weight * y[key >> (row_bits + index_bits)]
+            out[key & row_mask] += weight * x[(key >> row_bits) & index_mask]
+            entry += 1
+            if entry == stop:
+                return
+
+
 cdef void multiply_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
     cdef Product* job = <Product*>context
-    cdef const Entry* entry = job.entries + job.first_entries[band]
+    cdef const Entry* first = job.entries + job.first_entries[band]
     cdef const Entry* stop = job.entries + job.first_entries[band + 1]
-    cdef const double* x = job.x
-    cdef const double* y = job.y
+    cdef Py_ssize_t height = job.first_rows[band + 1] - job.first_rows[band]
     cdef double* out = job.out + job.first_rows[band]
-    cdef int row_bits = job.row_bits, column_bits = job.row_bits + job.index_bits
-    cdef uint64_t row_mask = (1ULL << row_bits) - 1, index_mask = (1ULL << job.index_bits) - 1
-    cdef uint64_t key
-    cdef double weight
-    memset(out, 0, (job.first_rows[band + 1] - job.first_rows[band]) * sizeof(double))
-    while entry < stop:
-        prefetch(x + ((entry[AHEAD].key >> row_bits) & index_mask))
-        key = entry.key
-        weight = entry.weight * y[key >> column_bits]
-        out[key & row_mask] += weight * x[(key >> row_bits) & index_mask]
-        entry += 1
+    cdef double private[SHORT_BAND]
+    cdef double* sums = &private[0] if height <= SHORT_BAND else out
+    memset(sums, 0, height * sizeof(double))
+    if job.index_bits == USUAL_BITS:    # constant shifts save a tenth of the time
+        accumulate(first, stop, job.x, job.y, sums, USUAL_BITS, 64 - 2 * USUAL_BITS)
+    else:
+        accumulate(first, stop, job.x, job.y, sums, job.index_bits, job.row_bits)
+    if sums != out:
+        memcpy(out, sums, height * sizeof(double))
 
 
 @cython.final
@@ -221,8 +241,9 @@ def build(
     if not 0 < n < 2**31:
         raise ValueError("expected from 1 to 2**31 - 1 states")
     cdef Block block = Block.__new__(Block)
-    block.n, block.index_bits, block.owners = n, max(1, (<object>(n - 1)).bit_length()), []
-    block.row_bits = min(64 - 2 * block.index_bits, MAX_ROW_BITS)
+    cdef int bits = (<object>(n - 1)).bit_length()
+    block.n, block.index_bits, block.owners = n, max(bits, USUAL_BITS), []
+    block.row_bits = 64 - 2 * block.index_bits
 
     block.first_order = previous is None
     next, current = checked_indices(next, n, count), checked_indices(current, n, count)
@@ -236,7 +257,7 @@ def build(
     cdef Sorting job
     cdef int64_t* starts = <int64_t*>data(places)
     cdef Entry* entry
-    job.n, job.bits, job.normalize = n, block.index_bits, normalize
+    job.n, job.bits, job.normalize = n, bits, normalize
     job.entries, job.starts, job.lengths = <Entry*>data(grouped), starts, starts + n + 1
     with nogil:
         for e in range(count):
@@ -275,13 +296,16 @@ def build(
 cdef int fill_bands(Block block, Sorting* job) except -1:
     """Cut the rows into bands with about as many entries each, and deal the entries out."""
     cdef Py_ssize_t n = block.n, i, j, e, band = 0, first = 0, size = 0
-    cdef Py_ssize_t target = max(block.nnz // BANDS + 1, MIN_BAND), height = 1 << block.row_bits
-    cdef Py_ssize_t most = n // height + BANDS + 2
+    cdef Py_ssize_t target = max(block.nnz // BANDS + 1, MIN_BAND)
+    cdef Py_ssize_t height = min(1 << block.row_bits, MAX_HEIGHT), most = n // height + BANDS + 2
+    # Each tile reads y anew, which pays only if it has several entries for each cache line of y.
+    cdef int tile_bits = TILE_BITS if 4 * target // ((n >> TILE_BITS) + 1) >= n else 31
+    cdef Py_ssize_t tiles = (n >> tile_bits) + 1, tile
     cdef uint64_t row_mask = (1ULL << job.bits) - 1, key
     cdef Entry* entry
-    per_row, cursors = np.zeros(n, np.int64), np.empty(most, np.int64)
+    per_row, cursors = np.zeros(n, np.int64), np.zeros(most * tiles + 1, np.int64)
     cdef int64_t* of_row = <int64_t*>data(per_row)      # first its entries, then its band
-    cdef int64_t* cursor = <int64_t*>data(cursors)
+    cdef int64_t* cursor = <int64_t*>data(cursors)      # of each tile
     block.first_rows = <int64_t*>owned(block, np.zeros(most + 1, np.int64))
     block.first_entries = <int64_t*>owned(block, np.zeros(most + 1, np.int64))
     block.entries = <Entry*>owned(block, new_vector(2 * (block.nnz + PADDING)))
@@ -294,18 +318,25 @@ cdef int fill_bands(Block block, Sorting* job) except -1:
             size += of_row[i]
             of_row[i] = band
             if size >= target or i + 1 - first == height or i + 1 == n:
-                cursor[band] = block.first_entries[band]
-                block.first_entries[band + 1] = cursor[band] + size
+                block.first_entries[band + 1] = block.first_entries[band] + size
+                cursor[band + 1] = size if tiles == 1 else 0
                 block.first_rows[band + 1] = first = i + 1
                 band, size = band + 1, 0
         block.bands = band
+        for j in range(n if tiles > 1 else 0):
+            for e in range(job.starts[j], job.starts[j] + job.lengths[j]):
+                key = job.entries[e].key
+                cursor[of_row[key & row_mask] * tiles + (key >> job.bits >> tile_bits) + 1] += 1
+        for tile in range(block.bands * tiles):
+            cursor[tile + 1] += cursor[tile]
         for j in range(n):
             for e in range(job.starts[j], job.starts[j] + job.lengths[j]):
                 key = job.entries[e].key
                 band = of_row[key & row_mask]
-                entry = block.entries + cursor[band]
-                cursor[band] += 1
-                entry.key = (<uint64_t>j << job.bits | key >> job.bits) << block.row_bits
+                tile = band * tiles + (key >> job.bits >> tile_bits)
+                entry = block.entries + cursor[tile]
+                cursor[tile] += 1
+                entry.key = (<uint64_t>j << block.index_bits | key >> job.bits) << block.row_bits
                 entry.key |= (key & row_mask) - block.first_rows[band]
                 entry.weight = job.entries[e].weight
     return 0

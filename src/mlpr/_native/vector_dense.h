@@ -2,6 +2,8 @@
 
 /* Doubles between a load and the prefetch that runs ahead of it. */
 #define AHEAD 512
+/* Four long streams draw half as much again from memory as one does. */
+#define QUARTERS_FROM 48
 
 TARGET INLINE double NAME(dot)(ptrdiff_t n, const double *a, const double *b)
 {
@@ -55,34 +57,37 @@ TARGET INLINE void NAME(tile)(const double *tile, ptrdiff_t stride, const v4 *a,
     STORE(out, column);
 }
 
-TARGET INLINE void NAME(linearize_slab)(ptrdiff_t n, const double *restrict slab,
+/* Four rows at a time, which are `step` apart: 1, or n / 4 for a quarter of the slab each. */
+TARGET INLINE void NAME(linearize_slab)(ptrdiff_t n, ptrdiff_t step, const double *restrict slab,
                                         const double *restrict a, const double *restrict b,
                                         double *restrict out)
 {
-    ptrdiff_t k = 0;
+    const ptrdiff_t stride = step * n;
     for (ptrdiff_t j = 0; j < n; j++) out[j] = 0.0;
-    for (; k + 4 <= n; k += 4) {
+    for (ptrdiff_t group = 0; group < n / 4; group++) {
+        const ptrdiff_t k = step == 1 ? 4 * group : group;
         const double *rows = slab + k * n;
         v4 weights[4], sums[4];
-        for (int r = 0; r < 4; r++) weights[r] = SPLAT(a[k + r]), sums[r] = SPLAT(0.0);
+        for (int r = 0; r < 4; r++) weights[r] = SPLAT(a[k + r * step]), sums[r] = SPLAT(0.0);
         ptrdiff_t j = 0;
-        for (; j + 4 <= n; j += 4) {
-            if (n > 8) {
-                mlpr_prefetch(rows + 4 * (n + j) + AHEAD);
-                mlpr_prefetch(rows + 4 * (n + j) + AHEAD + 8);
-            }
-            NAME(tile)(rows + j, n, weights, LOAD(b + j), sums, out + j);
-        }
+        TWICE
+        for (; j + 4 <= n; j += 4) NAME(tile)(rows + j, stride, weights, LOAD(b + j), sums, out + j);
         v4 right = SUMS(sums[0], sums[1], sums[2], sums[3]);
+        double four[4];
         for (; j < n; j++) {
-            double column[4] = {rows[j], rows[n + j], rows[2 * n + j], rows[3 * n + j]};
-            out[j] += a[k] * column[0] + a[k + 1] * column[1] + a[k + 2] * column[2] +
-                      a[k + 3] * column[3];
-            right = MADD(SPLAT(b[j]), LOAD(column), right);
+            for (int r = 0; r < 4; r++) four[r] = rows[r * stride + j];
+            out[j] += a[k] * four[0] + a[k + step] * four[1] + a[k + 2 * step] * four[2] +
+                      a[k + 3 * step] * four[3];
+            right = MADD(SPLAT(b[j]), LOAD(four), right);
         }
-        STORE(out + k, ADD(LOAD(out + k), right));
+        if (step == 1) {
+            STORE(out + k, ADD(LOAD(out + k), right));
+            continue;
+        }
+        STORE(four, right);
+        for (int r = 0; r < 4; r++) out[k + r * step] += four[r];
     }
-    for (; k < n; k++) {
+    for (ptrdiff_t k = n / 4 * 4; k < n; k++) {
         NAME(add_row)(n, slab + k * n, a[k], out);
         out[k] += NAME(dot)(n, slab + k * n, b);
     }
@@ -91,35 +96,36 @@ TARGET INLINE void NAME(linearize_slab)(ptrdiff_t n, const double *restrict slab
 TARGET static void NAME(linearize)(ptrdiff_t n, ptrdiff_t slabs, const double *R, const double *a,
                                    const double *b, double *M)
 {
-#define CALL(n) \
-    for (ptrdiff_t i = 0; i < slabs; i++) NAME(linearize_slab)(n, R + i * n * n, a, b, M + i * n)
-    BY_SIZE(n, CALL, CALL(n))
+#define STEPPED(n, step)                  \
+    for (ptrdiff_t i = 0; i < slabs; i++) \
+    NAME(linearize_slab)(n, step, R + i * n * n, a, b, M + i * n)
+#define CALL(n) STEPPED(n, 1)
+    BY_SIZE(n, CALL, if (n < QUARTERS_FROM) CALL(n); else STEPPED(n, n / 4))
+#undef STEPPED
 #undef CALL
 }
 
 TARGET INLINE double NAME(bilinear_slab)(ptrdiff_t n, const double *slab, const double *x,
                                          const double *y)
 {
+    const ptrdiff_t step = n / 4, stride = step * n;
     v4 total = SPLAT(0.0);
     double rest = 0.0;
-    ptrdiff_t k = 0;
-    for (; k + 4 <= n; k += 4) {
+    for (ptrdiff_t k = 0; k < step; k++) {
         const double *rows = slab + k * n;
+        const double weights[4] = {x[k], x[k + step], x[k + 2 * step], x[k + 3 * step]};
         v4 sums[4] = {SPLAT(0.0), SPLAT(0.0), SPLAT(0.0), SPLAT(0.0)};
         ptrdiff_t j = 0;
-        for (; j + 4 <= n; j += 4) {
-            if (n > 8) {
-                mlpr_prefetch(rows + 4 * (n + j) + AHEAD);
-                mlpr_prefetch(rows + 4 * (n + j) + AHEAD + 8);
-            }
-            for (int r = 0; r < 4; r++) sums[r] = MADD(LOAD(rows + r * n + j), LOAD(y + j), sums[r]);
-        }
-        total = MADD(SUMS(sums[0], sums[1], sums[2], sums[3]), LOAD(x + k), total);
+        for (; j + 4 <= n; j += 4)
+            for (int r = 0; r < 4; r++)
+                sums[r] = MADD(LOAD(rows + r * stride + j), LOAD(y + j), sums[r]);
+        for (int r = 0; r < 4; r++) sums[r] = MUL(sums[r], SPLAT(weights[r]));
+        total = ADD(total, ADD(ADD(sums[0], sums[1]), ADD(sums[2], sums[3])));
         for (; j < n; j++)
-            rest += y[j] * (x[k] * rows[j] + x[k + 1] * rows[n + j] + x[k + 2] * rows[2 * n + j] +
-                            x[k + 3] * rows[3 * n + j]);
+            rest += y[j] * (weights[0] * rows[j] + weights[1] * rows[stride + j] +
+                            weights[2] * rows[2 * stride + j] + weights[3] * rows[3 * stride + j]);
     }
-    for (; k < n; k++) rest += x[k] * NAME(dot)(n, slab + k * n, y);
+    for (ptrdiff_t k = 4 * step; k < n; k++) rest += x[k] * NAME(dot)(n, slab + k * n, y);
     return SUM(total) + rest;
 }
 
