@@ -52,6 +52,7 @@ modules = {
   'cython_api': [],
   '_native/anderson': [],
   '_native/arclength': [],
+  '_native/arrays': [],
   '_native/batch': [],
   '_native/continuation': [],
   '_native/cycles': [],

@@ -91,3 +91,10 @@ def test_a_large_slow_chain_is_left_to_anderson():
     assert result.method == "anderson"
     assert result.nit < plain.nit / 3
     assert abs(result.x - plain.x).sum() < 1e-5
+
+
+@pytest.mark.parametrize("alpha", [0.999, 1])
+def test_a_long_one_way_path_on_which_restarted_gmres_stalls(alpha):
+    n = 3000
+    result = mlpr.solve(mlpr.Tensor.from_sequences([[*range(n), n - 1, n - 1]]), alpha)
+    assert_allclose(result.x[:-1], (1 - alpha ** np.arange(1, n)) / n, atol=1e-8)

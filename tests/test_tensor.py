@@ -92,7 +92,11 @@ def test_inexact_solves_agree_with_exact_ones(method, rule):
     assert_allclose(dense.x, sparse.x, atol=1e-10)
 
 
-@pytest.mark.parametrize(("n", "nnz"), [(3, 10**5), (300, 2 * 10**5), (200_000, 300_000)])
+@pytest.mark.parametrize(
+    ("n", "nnz"),
+    [(3, 10**5), (300, 2 * 10**5), (40_000, 400_000), (200_000, 300_000), (2**24 + 1, 10**5)],
+    ids=["repeats", "short bands", "tiles", "tall bands", "wide keys"],
+)
 def test_large_products_are_right_whatever_the_threads(n, nnz):
     rng = np.random.default_rng(n)
     i, j, k = (n * rng.random((3, nnz)) ** 4).astype(np.int64)  # low indices are hubs

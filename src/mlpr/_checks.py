@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlpr import _machine
-from mlpr._core import rescaled_rows
 from mlpr._encode import plain
+from mlpr._native.arrays import rescaled_rows
 
 Floats: TypeAlias = NDArray[np.float64]
 Labels: TypeAlias = tuple[Hashable, ...]

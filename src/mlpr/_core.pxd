@@ -98,6 +98,4 @@ cdef class DenseOperator(Operator):
     cdef void sweep(self, const double* a, const double* b, double* M, double* out) noexcept nogil
 
 
-cdef double* doubles(array, Py_ssize_t count, bint written=*) except NULL
-cdef object new_vector(Py_ssize_t n)
 cdef DenseOperator blank_operator(Py_ssize_t n)

@@ -18,7 +18,8 @@ from mlpr._checks import (
     require_memory,
     vector,
 )
-from mlpr._core import DenseOperator, Operator, is_plain_matrix
+from mlpr._core import DenseOperator, Operator
+from mlpr._native.arrays import is_plain_matrix
 from mlpr._native.foreign import ForeignOperator
 from mlpr._tensor import Tensor
 

@@ -5,7 +5,8 @@ from cpython.pyport cimport PY_SSIZE_T_MAX
 from cpython.ref cimport Py_DECREF, Py_INCREF
 from libc.math cimport INFINITY
 
-from mlpr._core cimport DenseOperator, Kernels, blank_operator, doubles, new_vector
+from mlpr._core cimport DenseOperator, Kernels, blank_operator
+from mlpr._native.arrays cimport doubles, new_vector
 from mlpr._native.dispatch cimport solve_into
 from mlpr._native.driver cimport Run
 from mlpr._native.level1 cimport copy, fill, to_simplex

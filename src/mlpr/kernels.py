@@ -16,8 +16,9 @@ from numpy.typing import ArrayLike
 
 from mlpr import _checks, _matrices
 from mlpr._checks import Floats, vector
-from mlpr._core import DenseOperator, Operator, is_plain_matrix
+from mlpr._core import DenseOperator, Operator
 from mlpr._native import kernels as _compiled
+from mlpr._native.arrays import is_plain_matrix
 from mlpr._result import ConvergenceError
 from mlpr._tensor import Tensor, as_tensor
 

@@ -3,7 +3,7 @@
 from libc.math cimport fabs
 from libc.stdint cimport uint64_t
 
-from mlpr._core cimport doubles, new_vector
+from mlpr._native.arrays cimport doubles, new_vector
 from mlpr._native.driver cimport Run
 from mlpr._native.level1 cimport copy, to_simplex
 from mlpr._native.newton cimport newton

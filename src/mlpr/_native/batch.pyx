@@ -4,7 +4,8 @@ cimport numpy as cnp
 from cpython.ref cimport PyObject
 from libc.stdint cimport int64_t
 
-from mlpr._core cimport MAX_LANED, DenseOperator, Lanes, blank_operator, doubles
+from mlpr._core cimport MAX_LANED, DenseOperator, Lanes, blank_operator
+from mlpr._native.arrays cimport doubles
 from mlpr._native.dispatch cimport PATIENCE, solve_into
 from mlpr._native.driver cimport AUTO, NEWTON, Run
 from mlpr._native.status cimport CONVERGED

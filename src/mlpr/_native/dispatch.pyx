@@ -1,9 +1,10 @@
 """A whole solve in one call, and the default method's strategy."""
 
-from mlpr._core cimport Operator, doubles, new_vector
+from mlpr._core cimport Operator
 from mlpr._native cimport driver
 from mlpr._native.anderson cimport anderson
 from mlpr._native.arclength cimport arclength, at_rounding
+from mlpr._native.arrays cimport doubles, new_vector
 from mlpr._native.continuation cimport continuation
 from mlpr._native.driver cimport Run
 from mlpr._native.fixed_point cimport fixed_point, inner_outer

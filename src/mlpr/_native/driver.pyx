@@ -7,7 +7,8 @@ and returns whether it converged. If so, x is stochastic and is the point last m
 cimport cython
 from libc.math cimport INFINITY, fabs
 
-from mlpr._core cimport FOR_DRIVER, doubles, new_vector
+from mlpr._core cimport FOR_DRIVER
+from mlpr._native.arrays cimport doubles, new_vector
 from mlpr._native.level1 cimport copy, to_simplex
 from mlpr._native.status cimport CONVERGED, MAX_ITERATIONS, NOT_FINITE, STOPPED
 

@@ -2,7 +2,7 @@
 
 cimport cython
 
-from mlpr._core cimport doubles, new_vector
+from mlpr._native.arrays cimport doubles, new_vector
 from mlpr._native.krylov cimport MatrixFreeOperator
 from mlpr._native.level1 cimport copy, fill
 

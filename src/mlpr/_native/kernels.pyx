@@ -1,7 +1,8 @@
 """Single steps on an operator, for `mlpr.kernels`. No output may overlap an input."""
 
-from mlpr._core cimport FOR_ITERATION, DenseOperator, Operator, blank_operator, doubles
+from mlpr._core cimport FOR_ITERATION, DenseOperator, Operator, blank_operator
 from mlpr._native cimport perron
+from mlpr._native.arrays cimport doubles
 from mlpr._native.level1 cimport add, fill
 
 

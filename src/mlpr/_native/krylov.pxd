@@ -2,6 +2,7 @@ from mlpr._core cimport Operator
 
 
 cdef class MatrixFreeOperator(Operator):
+    cdef double cost    # of a product, in operations; 0 if unknown
     cdef double* a
     cdef double* b
     cdef double s
@@ -9,5 +10,3 @@ cdef class MatrixFreeOperator(Operator):
     cdef const double* u
     cdef const double* column
     cdef const double* row
-
-    cdef void system(self, const double* z, double* out) noexcept nogil

@@ -12,6 +12,8 @@ cdef enum:
     MIN_BASIS = 30
     MAX_BASIS = 300
     MAX_RESTARTS = 100
+    DEGREE_GROWTH = 8
+    MAX_DEGREE = 512
 
 
 cdef class MatrixFreeOperator(Operator):
@@ -36,28 +38,26 @@ cdef class MatrixFreeOperator(Operator):
         self.s, self.c, self.u, self.column, self.row = s, c, u, column, row
         return 1
 
-    cdef void system(self, const double* z, double* out) noexcept nogil:
-        """The product with the matrix that `factor` described."""
-        cdef Py_ssize_t n = self.n, i
-        cdef double s = self.s, mass = self.c * total(n, z)
-        self.multiply(z, out)
-        for i in range(n):
-            out[i] = z[i] - s * out[i] + mass * self.u[i]
-        if self.row:
-            add(n, z[n], self.column, out)
-            out[n] = dot(n + 1, self.row, z)
-
     cdef double solve(self, double* b, double forcing) noexcept nogil:
-        cdef Py_ssize_t size = self.n + (self.row != NULL), n = self.n + 1, i
+        """Along a long one-way path of states, no Krylov method beats plain iteration, and GMRES
+        stalls once it restarts. So a slow cycle is followed by one that iterates between its steps.
+        """
+        cdef Py_ssize_t size = self.n + (self.row != NULL), n = self.n + 1
         cdef Py_ssize_t width = min(n, max(min(BASIS_ENTRIES // n, MAX_BASIS), MIN_BASIS))
-        cdef double* rhs = self.reserve(FOR_KRYLOV, (width + 2) * n + (width + 5) * (width + 1))
+        cdef double* rhs = self.reserve(FOR_KRYLOV, (width + 4) * n + (width + 5) * (width + 1))
         if rhs == NULL:
             return INFINITY
-        cdef double* basis = rhs + n
+        cdef double* trial = rhs + n
+        cdef double* basis = trial + 2 * n
         cdef double* small = basis + (width + 1) * n
         cdef double start = norm2(size, b), left = start, before
         cdef double goal = start * (1e-14 if self.n <= EXACT_UP_TO else max(forcing, 1e-14))
-        cdef int _
+        cdef int degree = 1, _
+        cdef bint may_iterate = width < size
+        # While iterating is an option, the basis stays short enough to cost less than the products.
+        cdef Py_ssize_t brief = width
+        if self.cost:
+            brief = <Py_ssize_t>min(width, MIN_BASIS + self.cost / n)
         if not 0 < start < INFINITY:
             return start
         copy(size, b, rhs)
@@ -65,23 +65,73 @@ cdef class MatrixFreeOperator(Operator):
         fill(size, 0, b)
         for _ in range(MAX_RESTARTS):
             before = left
-            left = cycle(self, size, min(width, size), basis, small, left, goal, b)
+            left = cycle(
+                self, size, brief if may_iterate else min(width, size), degree, basis, small, left,
+                goal, trial,
+            )
+            add(size, 1, b, trial)
+            if degree > 1 or left > goal:
+                left = shortfall(self, size, rhs, trial, basis)
+            if degree == 1 or left < before:
+                copy(size, trial, b)
             if left <= goal or self.halted:
                 break
-            self.system(b, basis)
-            for i in range(size):
-                basis[i] = rhs[i] - basis[i]
-            left = norm2(size, basis)
-            if not goal < left < 0.95 * before:
-                break
+            if degree > 1 and not left < before:    # the iteration diverges
+                left, degree, may_iterate = shortfall(self, size, rhs, b, basis), 1, False
+            elif may_iterate and left > 0.01 * before and degree < min(size // 16, MAX_DEGREE):
+                degree *= DEGREE_GROWTH
+            elif not left < 0.95 * before:
+                if not may_iterate:
+                    break
+                degree, may_iterate = 1, False
         return left / start
 
 
-cdef double cycle(
-    MatrixFreeOperator op, Py_ssize_t size, Py_ssize_t width, double* basis, double* small,
-    double norm, double goal, double* x,
+cdef void times(MatrixFreeOperator op, const double* z, double* out, bint whole) noexcept nogil:
+    """The product with the matrix that `factor` described; unless `whole`, without its border."""
+    cdef Py_ssize_t n = op.n, i
+    cdef double s = op.s, mass = op.c * total(n, z)
+    op.multiply(z, out)
+    for i in range(n):
+        out[i] = z[i] - s * out[i] + mass * op.u[i]
+    if whole and op.row:
+        add(n, z[n], op.column, out)
+        out[n] = dot(n + 1, op.row, z)
+
+
+cdef double shortfall(
+    MatrixFreeOperator op, Py_ssize_t size, const double* rhs, const double* x, double* out
 ) noexcept nogil:
-    """Improve x from its residual, the first vector of `basis`. Returns the new one's norm."""
+    cdef Py_ssize_t i
+    times(op, x, out, True)
+    for i in range(size):
+        out[i] = rhs[i] - out[i]
+    return norm2(size, out)
+
+
+cdef void iterate(
+    MatrixFreeOperator op, Py_ssize_t size, int degree, const double* z, double* out, double* work
+) noexcept nogil:
+    """The preconditioner: so many terms of the Neumann series of the system without its border."""
+    cdef Py_ssize_t i
+    cdef int _
+    copy(size, z, out)
+    for _ in range(degree - 1):
+        if op.halted:
+            return
+        times(op, out, work, False)
+        for i in range(op.n):
+            out[i] += z[i] - work[i]
+
+
+cdef double cycle(
+    MatrixFreeOperator op, Py_ssize_t size, Py_ssize_t width, int degree, double* basis,
+    double* small, double norm, double goal, double* x,
+) noexcept nogil:
+    """Solve for the first vector of `basis`, and return the norm of the residual.
+
+    The solution x is followed by room for another vector.
+    """
     cdef double* cosines = small
     cdef double* sines = cosines + width + 1
     cdef double* g = sines + width + 1
@@ -96,7 +146,9 @@ cdef double cycle(
     g[0] = norm
     while k < width and fabs(g[k]) > goal and not op.halted:
         h, w = H + k * (width + 1), basis + (k + 1) * size
-        op.system(basis + k * size, w)
+        if degree > 1:
+            iterate(op, size, degree, w - size, x, w)
+        times(op, x if degree > 1 else w - size, w, True)
         length = orthogonalize(op, size, k + 1, basis, w, h, weights)
         whole = sqrt(dot(k + 1, h, h) + length * length)
         for i in range(k):
@@ -117,7 +169,9 @@ cdef double cycle(
         h = H + i * (width + 1)
         g[i] /= h[i]
         add(i, -g[i], h, g)
-    op.kernels.combine(k, size, basis, g, x)
+    fill(size, 0, x + size)
+    op.kernels.combine(k, size, basis, g, x + size)
+    iterate(op, size, degree, x + size, x, basis)
     return fabs(g[k])
 
 

@@ -3,7 +3,8 @@
 cimport cython
 from libc.stdint cimport int32_t, int64_t
 
-from mlpr._core cimport FOR_PRODUCT, doubles
+from mlpr._core cimport FOR_PRODUCT
+from mlpr._native.arrays cimport doubles
 from mlpr._native.krylov cimport MatrixFreeOperator
 from mlpr._native.level1 cimport add, fill, scale, total
 from mlpr._native.sparse_build cimport Block
@@ -67,6 +68,7 @@ cdef class SparseOperator(MatrixFreeOperator):
         self.target = NULL if target is None else doubles(target, S.n)
         self.n, self.S, self.Q, self.beta = S.n, S, Q, beta
         self.backoff, self.target_owner = backoff, target
+        self.cost = 10.0 * (S.nnz + S.n + (Q.nnz if Q else 0))
         self.teleports = (
             (gaps and beta > 0 and not backoff and target is None)
             or ((backoff or beta < 1) and Q.columns < S.n)
@@ -75,7 +77,7 @@ cdef class SparseOperator(MatrixFreeOperator):
     cdef void apply(self, const double* x, const double* y, double* out) noexcept nogil:
         cdef Py_ssize_t n = self.n
         cdef double beta = self.beta, mass = 0
-        self.spend(10.0 * (self.S.nnz + n))
+        self.spend(self.cost)
         if beta > 0:
             self.S.product(x, y, out, self.workers)
         else:
@@ -113,6 +115,5 @@ cdef class SparseOperator(MatrixFreeOperator):
             for j in range(n):
                 first_order[j] = beta * first_order[j] + (1 - beta) * mass * y[j]
         if beta < 1 or self.backoff:
-            self.spend(10.0 * self.Q.nnz)
             self.Q.chain_product(first_order, moved, self.workers)
             add(n, 1, moved, out)

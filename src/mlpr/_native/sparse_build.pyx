@@ -12,7 +12,7 @@ from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from mlpr._core cimport doubles, new_vector
+from mlpr._native.arrays cimport doubles, new_vector
 from mlpr._native.system cimport prefetch, prefetch_once
 from mlpr._native.threads cimport parallel_for
 
