@@ -2,7 +2,8 @@
 
 The small generators return an n x n² column-stochastic matrix for `mlpr.solve`. The large ones
 return the coordinates ``(next, current, previous, weights)`` for
-``mlpr.Tensor.from_coo(*coo, n=n)``. Every `seed` is passed to `numpy.random.default_rng`.
+``mlpr.Tensor.from_coo(*coo, n=n)``. `n` is the number of states, and every `seed` is passed to
+`numpy.random.default_rng`.
 """
 
 from __future__ import annotations
@@ -35,17 +36,6 @@ _Seed: TypeAlias = "int | np.random.Generator | None"
 def random_dense(n: int, seed: _Seed = 0) -> _Floats:
     """Return a tensor of uniform random entries, which is easy for every method.
 
-    Parameters
-    ----------
-    n : int
-        The number of states.
-    seed : int, Generator or None
-        The source of randomness.
-
-    Returns
-    -------
-    ndarray of shape (n, n²)
-
     Examples
     --------
     >>> from mlpr import gallery
@@ -63,17 +53,9 @@ def random_pattern(n: int, seed: _Seed = 0, *, density: float | None = None) -> 
 
     Parameters
     ----------
-    n : int
-        The number of states.
-    seed : int, Generator or None
-        The source of randomness.
     density : float, optional
         Each column has one nonzero at a random place, and each other entry is nonzero with this
         probability; by default ``0.25 / n``.
-
-    Returns
-    -------
-    ndarray of shape (n, n²)
 
     Examples
     --------
@@ -94,17 +76,6 @@ def permutation(n: int, seed: _Seed = 0) -> _Floats:
 
     The uniform vector is always a solution for uniform `v`, though seldom the only one.
 
-    Parameters
-    ----------
-    n : int
-        The number of states.
-    seed : int, Generator or None
-        The source of randomness.
-
-    Returns
-    -------
-    ndarray of shape (n, n²)
-
     Examples
     --------
     >>> from mlpr import gallery
@@ -120,17 +91,6 @@ def cyclic(n: int, seed: _Seed = 0) -> _Floats:
     """Return a 0/1-patterned tensor that is unchanged when every state s is renamed s + 1 mod n.
 
     For uniform `v` the symmetry can give the curve of solutions true branch points.
-
-    Parameters
-    ----------
-    n : int
-        The number of states.
-    seed : int, Generator or None
-        The source of randomness.
-
-    Returns
-    -------
-    ndarray of shape (n, n²)
 
     Examples
     --------
@@ -149,16 +109,8 @@ def absorbing(n: int, seed: _Seed = 0, *, count: int = 1) -> _Floats:
 
     Parameters
     ----------
-    n : int
-        The number of states.
-    seed : int, Generator or None
-        The source of randomness.
     count : int
         How many states absorb.
-
-    Returns
-    -------
-    ndarray of shape (n, n²)
 
     Examples
     --------
@@ -180,17 +132,9 @@ def nearly_reducible(n: int, seed: _Seed = 0, *, leak: float = 1e-8) -> _Floats:
 
     Parameters
     ----------
-    n : int
-        The number of states.
-    seed : int, Generator or None
-        The source of randomness.
     leak : float
         The probability of a jump to a uniformly random state. Without one, a walker whose last
         two states lie in one half stays there.
-
-    Returns
-    -------
-    ndarray of shape (n, n²)
 
     Examples
     --------
@@ -213,12 +157,8 @@ def random_coo(n: int, nnz: int, seed: _Seed = 0) -> _Coo:
 
     Parameters
     ----------
-    n : int
-        The number of states.
     nnz : int
         The number of entries. Most columns are empty when it is well below n².
-    seed : int, Generator or None
-        The source of randomness.
 
     Returns
     -------
@@ -251,13 +191,9 @@ def slow_chain(n: int, nnz: int, seed: _Seed = 0) -> _Coo:
 
     Parameters
     ----------
-    n : int
-        The number of states.
     nnz : int
         The number of entries, which may repeat. At least n², since an empty column teleports,
         and a chain that teleports often mixes fast.
-    seed : int, Generator or None
-        The source of randomness.
 
     Returns
     -------
@@ -298,8 +234,6 @@ def split(R: ArrayLike, copies: int, seed: _Seed = 0) -> _Coo:
         The small column-stochastic tensor.
     copies : int
         The number of copies of each state.
-    seed : int, Generator or None
-        The source of randomness.
 
     Returns
     -------

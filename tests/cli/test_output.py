@@ -126,3 +126,9 @@ def test_progress_shows_on_a_terminal_only(folder):
     os.close(screen)
     os.close(terminal)
     assert b"comparing" not in child(at_once, "compare folded.txt --methods N").stderr
+
+
+@pytest.mark.usefixtures("odd")
+def test_a_pipe_gets_utf8_whatever_the_locale():
+    done = child("", "solve odd.csv --format csv", env={**os.environ, "PYTHONIOENCODING": "ascii"})
+    assert "東京" in done.stdout.decode()

@@ -20,7 +20,9 @@ _COMMANDS = {"solve": _solve.run, "trace": _trace.run, "compare": _compare.run}
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status: 0 solved, 1 not converged, 2 bad input."""
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+        # Redirected output is UTF-8, as with -o, so that no label is lost to the locale.
+        encoding = None if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     args = parse(sys.argv[1:] if argv is None else argv)
     try:
         with warnings.catch_warnings():

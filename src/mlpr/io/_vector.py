@@ -70,7 +70,7 @@ def _from_file(path: str, tensor: Tensor, options: Options) -> Vector:
     if " " not in table.delimiter:  # otherwise a label's words are cells of their own
         table.require_width(2, ": a label and its weight")
     table.require(table.widths > 1, "needs a label and its weight")
-    weights = _cells.weights(table, table.column(-1), None)
+    weights = _cells.weights(table, table.column(-1), None, "; give the label, then its weight")
     names = [" ".join(table.text(row)[:-1]) for row in range(len(table))]
     return _by_label(names, weights.tolist(), tensor, table.lines)
 
