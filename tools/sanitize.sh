@@ -10,8 +10,8 @@ make "$venv/.test" VENV="$venv" SETUP_ARGS="-Csetup-args=-Dboundscheck=true \
     -Csetup-args=-Db_sanitize=address,undefined -Csetup-args=-Db_lundef=false \
     -Csetup-args=-Doptimization=1 -Csetup-args=-Ddebug=true"
 PATH="$PWD/$venv/bin:$PATH"
-# Compile now: the tools should not run under the sanitizer.
-python -c "import mlpr"
+# Compile now, and not on import: the tools should not run under the sanitizer.
+ninja -C "$venv/build"
 
 # Python is not linked with the run-time library, which must come first; it in turn must find the
 # C++ library at start-up to follow SciPy's exceptions. Python frees little at exit, hence no leak
