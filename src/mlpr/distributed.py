@@ -1,5 +1,6 @@
 """Tensors that are too large for one machine, kept on the workers of a Dask cluster."""
 
+import itertools
 import threading
 import warnings
 from collections.abc import Hashable, Iterable, Sequence
@@ -115,20 +116,15 @@ class ShardedTensor:
         model = check_model(dangling, beta, "sparse", self.n, self.labels)
         options = {**model._asdict(), "normalize": normalize, "workers": workers}
 
-        homes = sorted(threads)
+        # Left to itself, Dask would copy a shard to whichever worker happens to be idle.
+        self._homes = [
+            {"workers": [address], "allow_other_workers": True}
+            for address in itertools.islice(itertools.cycle(sorted(threads)), count)
+        ]
         self._v: Any = None
         self._shards = [
-            self._submit(
-                _Shard,
-                pieces.pop(0),
-                index,
-                count,
-                self.n,
-                options,
-                workers=[homes[index % len(homes)]],
-                allow_other_workers=True,
-            )
-            for index in range(count)
+            self._submit(_Shard, pieces.pop(0), index, count, self.n, options, **home)
+            for index, home in enumerate(self._homes)
         ]
         reports = self._on_shards(_Shard.report)
         self.nnz: int = sum(nnz for nnz, _ in reports)
@@ -180,8 +176,9 @@ class ShardedTensor:
             return self._client.submit(function, *arguments, pure=False, **options)
 
     def _on_shards(self, method: Any, *arguments: Any) -> list:
+        places = zip(self._shards, self._homes, strict=True)
         return self._client.gather(
-            [self._submit(method, shard, *arguments) for shard in self._shards]
+            [self._submit(method, shard, *arguments, **home) for shard, home in places]
         )
 
 
