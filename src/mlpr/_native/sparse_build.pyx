@@ -300,7 +300,7 @@ cdef int fill_bands(Block block, Sorting* job) except -1:
     cdef Py_ssize_t height = min(1 << block.row_bits, MAX_HEIGHT), most = n // height + BANDS + 2
     # Each tile reads y anew, which pays only if it has several entries for each cache line of y.
     cdef int tile_bits = TILE_BITS if 4 * target // ((n >> TILE_BITS) + 1) >= n else 31
-    cdef Py_ssize_t tiles = (n >> tile_bits) + 1, tile
+    cdef Py_ssize_t tiles = (n >> tile_bits) + 1, tile, last = job.starts[n] - 1
     cdef uint64_t row_mask = (1ULL << job.bits) - 1, key
     cdef Entry* entry
     per_row, cursors = np.zeros(n, np.int64), np.zeros(most * tiles + 1, np.int64)
@@ -331,6 +331,7 @@ cdef int fill_bands(Block block, Sorting* job) except -1:
             cursor[tile + 1] += cursor[tile]
         for j in range(n):
             for e in range(job.starts[j], job.starts[j] + job.lengths[j]):
+                prefetch(of_row + (job.entries[min(e + AHEAD, last)].key & row_mask))
                 key = job.entries[e].key
                 band = of_row[key & row_mask]
                 tile = band * tiles + (key >> job.bits >> tile_bits)
