@@ -13,6 +13,7 @@ cdef class Block:
     cdef readonly Py_ssize_t columns        # how many are not empty
     cdef readonly tuple worst               # (current, previous, sum) for the sum farthest from 1
     cdef bint first_order                   # every previous state is 0
+    cdef bint scattered                     # x is read at random over more than a tile
     cdef int index_bits
     cdef int row_bits
     cdef Py_ssize_t bands

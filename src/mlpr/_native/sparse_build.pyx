@@ -39,28 +39,35 @@ cdef struct Product:
     const int64_t* first_entries
     int index_bits
     int row_bits
+    bint scattered
     const double* x
     const double* y
     double* out
 
 
+cdef inline void add_entry(
+    const Entry* entry, const double* x, const double* y, double* out, int index_bits, int row_bits
+) noexcept nogil:
+    cdef uint64_t key = entry.key, column = key >> row_bits
+    cdef double weight = entry.weight * y[column >> index_bits]
+    out[key & ((1ULL << row_bits) - 1)] += weight * x[column & ((1ULL << index_bits) - 1)]
+
+
 cdef inline void accumulate(
     const Entry* entry, const Entry* stop, const double* x, const double* y, double* out,
-    int index_bits, int row_bits,
+    int index_bits, int row_bits, bint scattered,
 ) noexcept nogil:
-    cdef uint64_t row_mask = (1ULL << row_bits) - 1, index_mask = (1ULL << index_bits) - 1, key
-    cdef double weight
-    cdef int _
-    while entry < stop:
+    cdef uint64_t index_mask = (1ULL << index_bits) - 1
+    cdef int i
+    while stop - entry >= 4:    # a cache line of entries
         prefetch_once(entry + 4 * AHEAD)
-        for _ in range(4):  # a cache line of entries
-            prefetch(x + ((entry[AHEAD].key >> row_bits) & index_mask))
-            key = entry.key
-            weight = entry.weight * y[key >> (row_bits + index_bits)]
-            out[key & row_mask] += weight * x[(key >> row_bits) & index_mask]
-            entry += 1
-            if entry == stop:
-                return
+        for i in range(4):
+            if scattered:
+                prefetch(x + ((entry[AHEAD + i].key >> row_bits) & index_mask))
+            add_entry(entry + i, x, y, out, index_bits, row_bits)
+        entry += 4
+    for i in range(stop - entry):
+        add_entry(entry + i, x, y, out, index_bits, row_bits)
 
 
 cdef void multiply_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
@@ -73,9 +80,9 @@ cdef void multiply_band(void* context, Py_ssize_t band, int slot) noexcept nogil
     cdef double* sums = &private[0] if height <= SHORT_BAND else out
     memset(sums, 0, height * sizeof(double))
     if job.index_bits == USUAL_BITS:    # constant shifts save a tenth of the time
-        accumulate(first, stop, job.x, job.y, sums, USUAL_BITS, 64 - 2 * USUAL_BITS)
+        accumulate(first, stop, job.x, job.y, sums, USUAL_BITS, 64 - 2 * USUAL_BITS, job.scattered)
     else:
-        accumulate(first, stop, job.x, job.y, sums, job.index_bits, job.row_bits)
+        accumulate(first, stop, job.x, job.y, sums, job.index_bits, job.row_bits, job.scattered)
     if sums != out:
         memcpy(out, sums, height * sizeof(double))
 
@@ -89,7 +96,7 @@ cdef class Block:
     ) noexcept nogil:
         cdef Product job = Product(
             self.entries, self.first_rows, self.first_entries, self.index_bits, self.row_bits,
-            x, y, out,
+            self.scattered, x, y, out,
         )
         parallel_for(multiply_band, &job, self.bands, workers if self.nnz > 2 * MIN_BAND else 1)
 
@@ -301,6 +308,7 @@ cdef int fill_bands(Block block, Sorting* job) except -1:
     # Each tile reads y anew, which pays only if it has several entries for each cache line of y.
     cdef int tile_bits = TILE_BITS if 4 * target // ((n >> TILE_BITS) + 1) >= n else 31
     cdef Py_ssize_t tiles = (n >> tile_bits) + 1, tile, last = job.starts[n] - 1
+    block.scattered = min(tile_bits, job.bits) > TILE_BITS and not block.first_order
     cdef uint64_t row_mask = (1ULL << job.bits) - 1, key
     cdef Entry* entry
     per_row, cursors = np.zeros(n, np.int64), np.zeros(most * tiles + 1, np.int64)
