@@ -10,10 +10,8 @@
 #if defined(__GNUC__)
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 7")
-#define TWICE _Pragma("GCC unroll 2")
 #else
 #define UNROLL
-#define TWICE
 #define INLINE static __forceinline
 #define restrict __restrict
 #endif

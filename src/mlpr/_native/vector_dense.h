@@ -1,7 +1,8 @@
 /* Template: products with R and with matrices. vector.c includes it once for each variant. */
 
-/* Doubles between a load and the prefetch that runs ahead of it. */
+/* Doubles between a load and the prefetch that runs ahead of it: in one stream, and in four. */
 #define AHEAD 512
+#define STREAM_AHEAD 64
 /* Four long streams draw half as much again from memory as one does. */
 #define QUARTERS_FROM 48
 
@@ -70,8 +71,13 @@ TARGET INLINE void NAME(linearize_slab)(ptrdiff_t n, ptrdiff_t step, const doubl
         v4 weights[4], sums[4];
         for (int r = 0; r < 4; r++) weights[r] = SPLAT(a[k + r * step]), sums[r] = SPLAT(0.0);
         ptrdiff_t j = 0;
-        TWICE
-        for (; j + 4 <= n; j += 4) NAME(tile)(rows + j, stride, weights, LOAD(b + j), sums, out + j);
+        for (; step > 1 && j + 8 <= n; j += 8) {
+            for (int r = 0; r < 4; r++) mlpr_prefetch(rows + r * stride + j + STREAM_AHEAD);
+            NAME(tile)(rows + j, stride, weights, LOAD(b + j), sums, out + j);
+            NAME(tile)(rows + j + 4, stride, weights, LOAD(b + j + 4), sums, out + j + 4);
+        }
+        for (; j + 4 <= n; j += 4)
+            NAME(tile)(rows + j, stride, weights, LOAD(b + j), sums, out + j);
         v4 right = SUMS(sums[0], sums[1], sums[2], sums[3]);
         double four[4];
         for (; j < n; j++) {
@@ -96,13 +102,20 @@ TARGET INLINE void NAME(linearize_slab)(ptrdiff_t n, ptrdiff_t step, const doubl
 TARGET static void NAME(linearize)(ptrdiff_t n, ptrdiff_t slabs, const double *R, const double *a,
                                    const double *b, double *M)
 {
-#define STEPPED(n, step)                  \
-    for (ptrdiff_t i = 0; i < slabs; i++) \
-    NAME(linearize_slab)(n, step, R + i * n * n, a, b, M + i * n)
-#define CALL(n) STEPPED(n, 1)
-    BY_SIZE(n, CALL, if (n < QUARTERS_FROM) CALL(n); else STEPPED(n, n / 4))
-#undef STEPPED
+#define CALL(n) \
+    for (ptrdiff_t i = 0; i < slabs; i++) NAME(linearize_slab)(n, 1, R + i * n * n, a, b, M + i * n)
+    if (n < QUARTERS_FROM) {
+        BY_SIZE(n, CALL, CALL(n))
+        return;
+    }
 #undef CALL
+    /* A row is stored n / 4 times over, which is faster where no store straddles a cache line. */
+    _Alignas(64) double aligned[1024];
+    for (ptrdiff_t i = 0; i < slabs; i++) {
+        double *row = n <= 1024 ? aligned : M + i * n;
+        NAME(linearize_slab)(n, n / 4, R + i * n * n, a, b, row);
+        if (row == aligned) memcpy(M + i * n, row, n * sizeof(double));
+    }
 }
 
 TARGET INLINE double NAME(bilinear_slab)(ptrdiff_t n, const double *slab, const double *x,
