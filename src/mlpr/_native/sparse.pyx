@@ -14,6 +14,8 @@ from mlpr._native.threads cimport parallel_for
 cdef enum:
     CHUNK_STATES = 4096
     THREADED_COLUMNS = 100000
+    THREADED_STATES = 200000
+    PARTS = 16
 
 cdef struct Gaps:
     Py_ssize_t n
@@ -39,6 +41,45 @@ cdef void weigh_gaps(void* context, Py_ssize_t chunk, int slot) noexcept nogil:
             support += value != 0
         # Where nothing is left, a rounding error would carry weight to unreachable states.
         job.out[j] = 0 if support == job.support else (job.mass - seen) * job.y[j]
+
+
+cdef struct Teleport:
+    Py_ssize_t n
+    Py_ssize_t parts
+    const double* vectors[3]    # x, y and out
+    double sums[3][PARTS]
+    double missing
+    const double* v
+    double* out
+
+
+cdef void sum_part(void* context, Py_ssize_t part, int slot) noexcept nogil:
+    cdef Teleport* job = <Teleport*>context
+    cdef Py_ssize_t first = job.n * part // job.parts, stop = job.n * (part + 1) // job.parts, k
+    for k in range(3):
+        if k == 1 and job.vectors[0] == job.vectors[1]:
+            job.sums[1][part] = job.sums[0][part]
+        else:
+            job.sums[k][part] = total(stop - first, job.vectors[k] + first)
+
+
+cdef void teleport_part(void* context, Py_ssize_t part, int slot) noexcept nogil:
+    cdef Teleport* job = <Teleport*>context
+    cdef Py_ssize_t first = job.n * part // job.parts, stop = job.n * (part + 1) // job.parts
+    add(stop - first, job.missing, job.v + first, job.out + first)
+
+
+cdef void teleport(
+    Py_ssize_t n, const double* x, const double* y, const double* v, double* out, int workers
+) noexcept nogil:
+    """Send to v whatever weight of x ⊗ y has not been placed yet."""
+    cdef Py_ssize_t parts = PARTS if n > THREADED_STATES else 1
+    cdef Teleport job
+    job.n, job.parts, job.v, job.out = n, parts, v, out
+    job.vectors[0], job.vectors[1], job.vectors[2] = x, y, out
+    parallel_for(sum_part, &job, parts, workers)
+    job.missing = total(parts, job.sums[0]) * total(parts, job.sums[1]) - total(parts, job.sums[2])
+    parallel_for(teleport_part, &job, parts, workers)
 
 
 @cython.final
@@ -76,18 +117,16 @@ cdef class SparseOperator(MatrixFreeOperator):
 
     cdef void apply(self, const double* x, const double* y, double* out) noexcept nogil:
         cdef Py_ssize_t n = self.n
-        cdef double beta = self.beta, mass = 0
+        cdef double beta = self.beta
         self.spend(self.cost)
         if beta > 0:
             self.S.product(x, y, out, self.workers)
         else:
             fill(n, 0, out)
-        if beta < 1 or self.backoff or self.target != NULL or self.teleports:
-            mass = total(n, x)
         if beta < 1 or self.backoff or self.target != NULL:
-            self.fill_in(x, y, mass, out)
-        if self.teleports:  # whatever has not been placed yet
-            add(n, mass * (mass if x == y else total(n, y)) - total(n, out), self.v, out)
+            self.fill_in(x, y, total(n, x), out)
+        if self.teleports:
+            teleport(n, x, y, self.v, out, self.workers)
 
     cdef void fill_in(
         self, const double* x, const double* y, double mass, double* out
