@@ -224,7 +224,7 @@ def _split(partition: Any, number: int, columns: dict[str, Any], count: int) -> 
     ]
     seen = max(int(states.max(initial=-1)) for states in entries) + 1
     if "weights" in columns:
-        values = partition[columns["weights"]].to_numpy(na_value=np.nan)
+        values = partition[columns["weights"]].to_numpy(np.float64, na_value=np.nan)
         entries.append(check_weights(values, len(values), "row", place))
     owner = _owner(entries[1], count)
     rows = (np.flatnonzero(owner == index) for index in range(count))
