@@ -110,6 +110,20 @@ def test_a_tolerance_below_rounding_is_named_at_once():
     assert caught.value.result.nit < 30
 
 
+@every_storage
+@pytest.mark.parametrize("method", ["newton", "perron-newton"])
+def test_resting_at_a_point_that_is_no_solution_ends_soon(method, storage):
+    R = gallery.random_pattern(3, 145)
+    endless = reference.solve(R, 0.999, method=method, maxiter=500, strict=False)
+    assert not endless.success
+    tensor = mlpr.Tensor(R, storage=storage)
+    result = mlpr.solve(tensor, 0.999, method=method, strict=False)
+    assert result.status == Status.STALLED
+    assert result.nit < 50
+    assert_allclose(result.x, endless.x, atol=1e-9)
+    assert_solves(R, 0.999, mlpr.solve(tensor, 0.999).x)
+
+
 def test_a_vanishing_tau_ends():
     result = mlpr.solve(gallery.random_dense(3), method="continuation", tau=1e-300, strict=False)
     assert result.status == Status.STALLED

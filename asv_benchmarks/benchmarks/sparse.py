@@ -86,6 +86,8 @@ class SlowChain(Solving):
     param_names = ("nonzeros", "method")
 
     def prepare(self, nonzeros, method):
+        if nonzeros == 10**6 and method in ("newton", "perron-newton"):
+            raise NotImplementedError("these stall on this chain, with exact linear solves too")
         n = math.isqrt(nonzeros)
         coo = gallery.slow_chain(n, nonzeros)
         if method == "reference":

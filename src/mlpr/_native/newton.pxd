@@ -2,6 +2,7 @@ from mlpr._native.driver cimport Run
 
 
 cdef double forcing_term(double residual, double tol) noexcept nogil
+cdef bint stuck(double before, double residual, int* repeats) noexcept nogil
 cdef bint newton_update(
     Run run, double s, double pin, double* F, double* x, double forcing
 ) noexcept nogil

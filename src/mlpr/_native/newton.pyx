@@ -14,6 +14,15 @@ cdef double forcing_term(double residual, double tol) noexcept nogil:
     return min(0.01, max(residual, 0.05 * tol / residual))
 
 
+cdef bint stuck(double before, double residual, int* repeats) noexcept nogil:
+    """Whether the residual has been the same for ten steps, which `repeats` counts.
+
+    A Newton step can leave the simplex and be clipped back to where it began, for ever.
+    """
+    repeats[0] = repeats[0] + 1 if fabs(residual - before) < 1e-10 * residual else 0
+    return repeats[0] >= 10
+
+
 cdef bint newton_update(
     Run run, double s, double pin, double* F, double* x, double forcing
 ) noexcept nogil:
@@ -35,8 +44,8 @@ cdef bint newton(Run run, double alpha, double* x, bint cold, int patience) noex
     smallest residual.
     """
     cdef double* F = run.op.reserve(FOR_ITERATION, run.n)
-    cdef double residual, best = INFINITY
-    cdef int idle = 0
+    cdef double residual, best = INFINITY, before = INFINITY
+    cdef int idle = 0, repeats = 0
     if F == NULL:
         return run.fail(NO_MEMORY)
     cold = cold and alpha < 1 and run.nit < run.maxiter
@@ -47,8 +56,9 @@ cdef bint newton(Run run, double alpha, double* x, bint cold, int patience) noex
         if not cold:
             idle = 0 if residual < best / 2 else idle + 1
             best = residual if idle == 0 else best
-            if patience and idle >= patience:
+            if (patience and idle >= patience) or stuck(before, residual, &repeats):
                 return run.fail(STALLED)
+            before = residual
         if not newton_update(
             run, alpha, 0 if cold else 2 * alpha, F, x,
             0.01 if cold else forcing_term(residual, run.tol),

@@ -3,11 +3,13 @@
 y solves y = P_y y with the stochastic matrix P_y = alpha (B(m + y, ·) + B(·, m)).
 """
 
+from libc.math cimport INFINITY
+
 from mlpr._core cimport FOR_PERRON, Operator
 from mlpr._native.driver cimport BY_STORAGE, DIRECT, Run
 from mlpr._native.level1 cimport add, copy, norm1, scale, smallest, to_simplex
-from mlpr._native.newton cimport forcing_term, minimal, newton
-from mlpr._native.status cimport CONVERGED, NO_MEMORY, NOT_FINITE, SINGULAR
+from mlpr._native.newton cimport forcing_term, minimal, newton, stuck
+from mlpr._native.status cimport CONVERGED, NO_MEMORY, NOT_FINITE, SINGULAR, STALLED
 
 
 cdef enum:
@@ -51,7 +53,8 @@ cdef bint perron(Run run, double alpha, double* x, bint by_newton) noexcept nogi
     cdef double* a = F + n
     cdef double* b = a + n
     cdef bint direct = run.perron == DIRECT or (run.perron == BY_STORAGE and run.op.direct)
-    cdef double mass, residual
+    cdef double mass, residual, before = INFINITY
+    cdef int repeats = 0
 
     if not minimal(run, alpha, m):
         return False
@@ -71,6 +74,9 @@ cdef bint perron(Run run, double alpha, double* x, bint by_newton) noexcept nogi
     scale(n, mass, w, y)
     assemble(run, alpha, m, y, a, b, F)
     while run.more(residual, run.tol):
+        if by_newton and stuck(before, residual, &repeats):
+            return run.fail(STALLED)
+        before = residual
         perron_vector(run.op, direct, w, a, max(1e-15, 0.01 * norm1(n, F) / mass))
         if by_newton:
             # The Newton step for y - mass w(P_y), multiplied through by I - P_y + w 1ᵀ, has the
