@@ -1,4 +1,6 @@
 import os
+import signal
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +18,24 @@ def variant(request):
     _core.set_variant(request.param)
     yield
     _core.set_variant(_core.variants()[0])
+
+
+@pytest.fixture
+def ctrl_c():
+    """A function that presses Ctrl-C after so many seconds."""
+    timers = []
+
+    def press(seconds):
+        timers.append(threading.Timer(seconds, signal.raise_signal, [signal.SIGINT]))
+        timers[-1].start()
+
+    # A process that a shell starts in the background inherits an ignored SIGINT.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield press
+    for timer in timers:
+        timer.cancel()
+        timer.join()
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,4 @@
-import _thread
 import itertools
-import threading
 
 import numpy as np
 import pytest
@@ -134,12 +132,11 @@ def test_a_tensor_with_labels_and_empty_columns():
     assert_same_rows(mlpr.all_solutions(tensor, 0.4, v), [mlpr.solve(tensor, 0.4, v, tol=1e-13).x])
 
 
-def test_ctrl_c_stops_it():
-    timer = threading.Timer(0.1, _thread.interrupt_main)
-    timer.start()
+def test_ctrl_c_stops_it(ctrl_c):
+    R = deterministic(10, max)
+    ctrl_c(0.1)
     with pytest.raises(KeyboardInterrupt):
-        mlpr.all_solutions(deterministic(10, max), 1)
-    timer.join()
+        mlpr.all_solutions(R, 1)
 
 
 def test_bad_input_is_refused():

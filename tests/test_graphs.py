@@ -1,7 +1,5 @@
-import _thread
 import itertools
 import math
-import threading
 
 import networkx as nx
 import numpy as np
@@ -149,13 +147,12 @@ def test_too_many_cycles_are_refused_with_their_size():
     assert len(count_graph(clique, directed=False, cycles=False).triples[0]) == 0
 
 
-def test_ctrl_c_stops_the_search():
+def test_ctrl_c_stops_the_search(ctrl_c):
     graph = complete(3000)
     counts = []
-    timer = threading.Timer(0.01, _thread.interrupt_main)
 
     def search():
-        timer.start()
+        ctrl_c(0.01)
         # A built-in callback runs no bytecode, so only the search itself can notice the signal.
         three_cycles(*graph, counts.append)
 

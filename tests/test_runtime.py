@@ -1,10 +1,8 @@
 """Threads, forks, Ctrl-C and memory."""
 
 import os
-import signal
 import subprocess
 import sys
-import threading
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
@@ -64,24 +62,18 @@ print(statuses)
 
 @posix
 @pytest.mark.parametrize("kind", ["dense", "sparse", "batch", "batch with one long problem"])
-def test_ctrl_c_ends_an_endless_solve(kind):
+def test_ctrl_c_ends_an_endless_solve(kind, ctrl_c):
     swap = np.array([[0.0, 1, 0, 1], [1, 0, 1, 0]])  # at alpha = 1 the iteration oscillates
     options = {"method": "fixed-point", "x0": [1, 0], "maxiter": 10**15, "workers": 2}
     alphas = np.ones(2000)
     if kind == "batch with one long problem":
         alphas[:-1] = 0.999
-    timer = threading.Timer(0.4, os.kill, (os.getpid(), signal.SIGINT))
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     call, tensor, alpha = mlpr.solve_many, swap, alphas
     if "batch" not in kind:
         call, tensor, alpha = mlpr.solve, mlpr.Tensor(swap, storage=kind), 1
-    try:
-        timer.start()
-        with pytest.raises(KeyboardInterrupt):
-            call(tensor, alpha, **options)
-    finally:
-        timer.cancel()
-        signal.signal(signal.SIGINT, before)
+    ctrl_c(0.4)
+    with pytest.raises(KeyboardInterrupt):
+        call(tensor, alpha, **options)
     assert mlpr.solve_many(swap, alphas, workers=2).success.all()
 
 
