@@ -39,7 +39,7 @@ lint: dev  ## Run the linters, the type checker, stubtest and the schema checks
 	$(PYTHON) -m mypy
 	$(PYTHON) -m mypy.stubtest --mypy-config-file pyproject.toml \
 		--allowlist tools/stubtest_allowlist.txt \
-		$(subst /,.,$(patsubst src/%.pyi,%,$(wildcard src/mlpr/*.pyi src/mlpr/*/*.pyi)))
+		$(subst /,.,$(patsubst src/%.pyi,%,$(shell find src -name '*.pyi')))
 	check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
 	check-jsonschema --builtin-schema vendor.citation-file-format CITATION.cff
 

@@ -38,7 +38,7 @@ print("from scipy.linalg.cython_lapack cimport blas_int" if "blas_int" in declar
   check: true,
 ).stdout().strip()
 configure_file(
-  input: 'src/mlpr/_runtime/lapack_int.pxd.in',
+  input: 'src/mlpr/_linalg/lapack_int.pxd.in',
   output: 'mlpr_lapack_int.pxd',
   configuration: {'BLAS_INT': lapack_int},
 )
@@ -49,7 +49,9 @@ add_project_arguments(
   '-I', meson.current_build_dir(),
   '-I', library_folders[0],
   '-I', library_folders[1],
+  '--shared=mlpr._runtime.cython_utility',
   '-X', 'language_level=3,cdivision=True,wraparound=False,autotestdict=False,auto_pickle=False',
+  '-X', 'binding=False,emit_code_comments=False,embedsignature=True,embedsignature.format=clinic',
   '-X', 'boundscheck=@0@,initializedcheck=@0@'.format(checked),
   language: 'cython',
 )

@@ -9,7 +9,10 @@ PACKAGE = Path(__file__).resolve().parent.parent / "src" / "mlpr"
 SOURCES = sorted(p for p in PACKAGE.rglob("*") if p.suffix in (".py", ".pyi", ".pyx", ".pxd"))
 LAYERS = (
     ("_runtime",),
+    ("_linalg",),
     ("_core",),
+    ("_operators",),
+    ("_input",),
     ("_tensor",),
     ("_result",),
     ("_solvers",),
@@ -66,3 +69,22 @@ def test_the_build_lists_every_file():
         listed = (path.parent / "meson.build").read_text("utf-8")
         name = path.stem if path.suffix == ".pyx" else path.name
         assert path.suffix == ".pxd" or f"'{name}'" in listed, path
+
+
+def test_input_knows_nothing_of_solving():
+    for path in SOURCES:
+        if part_of(path) == "_input":
+            assert set(imported_parts(path)) <= {"_input", "_runtime"}, path
+
+
+def test_acceptance_uses_no_method():
+    for path in (PACKAGE / "_solvers" / "acceptance").iterdir():
+        if path in SOURCES:
+            used = re.findall(r"mlpr\._solvers(?:\.| c?import )(\w+)", path.read_text("utf-8"))
+            assert set(used) <= {"acceptance", "driver"}, path
+
+
+def test_there_is_one_pool():
+    for path in SOURCES:
+        code = path.read_text("utf-8")
+        assert not re.search(r"PoolExecutor\(|import multiprocessing|cython\.parallel", code), path

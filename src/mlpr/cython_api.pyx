@@ -5,17 +5,18 @@ from cpython.pyport cimport PY_SSIZE_T_MAX
 from cpython.ref cimport Py_DECREF, Py_INCREF
 from libc.math cimport INFINITY
 
-from mlpr._core cimport DenseOperator, Kernels, blank_operator
+from mlpr._core cimport DenseOperator, blank_operator
 from mlpr._runtime.arrays cimport doubles, new_vector
-from mlpr._solvers.dispatch cimport solve_into
-from mlpr._solvers.driver cimport Run
 from mlpr._runtime.level1 cimport copy, fill, to_simplex
 from mlpr._runtime.status cimport CONVERGED
+from mlpr._runtime.vector cimport Kernels
+from mlpr._solvers.dispatch cimport solve_into
+from mlpr._solvers.driver cimport Run
 
 from mlpr._runtime import checks
 from mlpr._solvers import options
 
-cdef const Kernels* kernels = blank_operator(1).kernels
+cdef const Kernels* kernels = blank_operator(1).work.kernels
 cdef double tolerated = checks.ROUNDED
 cdef tuple settings = options.settings("auto", options.TOL, 0, {})
 
@@ -55,7 +56,7 @@ cdef class Workspace:
 
     def __cinit__(self, Py_ssize_t n):
         self.run = Run(blank_operator(n), settings)
-        self.run.op.polls_signals, self.run.error = False, INFINITY
+        self.run.work.polls_signals, self.run.error = False, INFINITY
         self.owner = new_vector(n)
         self.v = doubles(self.owner, n)
 
@@ -121,12 +122,12 @@ cdef int solve_on(
     double* x, Py_ssize_t* nit, double* residual,
 ) noexcept nogil:
     # Signals are not polled and there is no callback, so only a want of memory halts it.
-    run.op.halted = CONVERGED
+    run.work.halted = CONVERGED
     if not (<DenseOperator>run.op).attach(R) <= tolerated:
-        return OUT_OF_MEMORY if run.op.halted else NOT_STOCHASTIC
+        return OUT_OF_MEMORY if run.work.halted else NOT_STOCHASTIC
     run.tol, run.maxiter = tol, min(maxiter, PY_SSIZE_T_MAX // 4)
     solve_into(run, alpha, v, NULL, x)
-    if run.op.halted:
+    if run.work.halted:
         return OUT_OF_MEMORY
     if nit:
         nit[0] = run.nit

@@ -19,6 +19,7 @@ from mlpr._result import ConvergenceError
 from mlpr._runtime import checks as _checks
 from mlpr._runtime.arrays import is_plain_matrix
 from mlpr._runtime.checks import Floats, vector
+from mlpr._runtime.cutoffs import UNTHREADED_STATES
 from mlpr._solvers import single_steps as _compiled
 from mlpr._tensor import Tensor, as_tensor
 from mlpr._tensor import matrices as _matrices
@@ -186,7 +187,7 @@ def _operator(R: Any, workers: int | None) -> tuple[Operator, Floats | None]:
             return tensor._operator(workers), _checks.distribution(None, tensor.n)
         R = _matrices.as_matrix(_matrices.as_array(R))
     op = DenseOperator(R)
-    if workers is not None or op.n > 32:
+    if workers is not None or op.n > UNTHREADED_STATES:
         op.workers = _checks.check_workers(workers)
     return op, None
 

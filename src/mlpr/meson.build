@@ -16,6 +16,9 @@ py.extension_module('_core', '_core.pyx', '_runtime/vector.c', subdir: 'mlpr', k
 py.extension_module('cython_api', 'cython_api.pyx', subdir: 'mlpr', kwargs: compiled)
 
 subdir('_runtime')
+subdir('_linalg')
+subdir('_operators')
+subdir('_input')
 subdir('_tensor')
 subdir('_solvers')
 subdir('_analysis')

@@ -8,8 +8,8 @@ import random
 import numpy as np
 import pytest
 
-from mlpr._tensor.tables import clocks
-from mlpr._tensor.tables.words import Words
+from mlpr._input import clocks
+from mlpr._input.words import Words
 from mlpr.io._tokens import Splitter
 
 

@@ -28,7 +28,7 @@ from numpy.typing import ArrayLike, NDArray
 from mlpr._analysis.factors import Factors, of_matrix, of_tensor
 from mlpr._runtime.checks import Floats, check_alpha, distribution, vector
 from mlpr._tensor import Tensor, matrices
-from mlpr._tensor.operators import is_foreign
+from mlpr._tensor.prepare import is_foreign
 
 MAX_STATES = 500
 MAX_RADIUS = 1e-3

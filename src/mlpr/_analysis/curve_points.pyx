@@ -1,14 +1,14 @@
 """The points of the curve of solutions, and its crossings of a given alpha."""
 
-from mlpr._core cimport FOR_CANDIDATE
 from mlpr._runtime.arrays cimport doubles, new_vector
 from mlpr._runtime.level1 cimport copy, distance
+from mlpr._runtime.workspace cimport FOR_CANDIDATE
+from mlpr._solvers.acceptance.verdict cimport accepts
 from mlpr._solvers.arclength cimport end_of_curve, finish
 from mlpr._solvers.driver cimport Run
 from mlpr._solvers.tracker cimport (
     ARRIVED, FOLDED, LOST, MOVED, Event, Path, advance, prepare, start,
 )
-from mlpr._solvers.verdict cimport accepts
 
 
 cdef bint reach_one(Run run, Path* path, double* x) noexcept nogil:
@@ -24,8 +24,8 @@ cdef bint reach_one(Run run, Path* path, double* x) noexcept nogil:
         return True
     if not run.kept:
         return False
-    cdef const double* first = run.op.reserve(FOR_CANDIDATE, n)
-    run.op.restrict_to(run.v, NULL, 0)
+    cdef const double* first = run.work.reserve(FOR_CANDIDATE, n)
+    run.restrict_to(run.v, NULL, 0)
     for _ in range(200):
         if event == MOVED or event == FOLDED:
             event = advance(run, path, 1 - 1e-14)
@@ -47,11 +47,11 @@ def trace(Run run not None, v, double alpha_max, int care):
     points, folds = [], []
     run.begin(doubles(v, n), NULL)
     with nogil:
-        run.op.assemble(False)
+        run.system.make_direct(False)
         if prepare(run, &path, 0.02 / (1 + 0.3 * care), True):
             path.care = care
             event = MOVED if start(run, &path, NULL, NULL) else LOST
-    run.op.raise_if_halted()
+    run.work.raise_if_halted()
 
     while True:
         points.append(new_vector(n + 1))
@@ -63,13 +63,13 @@ def trace(Run run not None, v, double alpha_max, int care):
             folds.append(len(points) - 1)
         with nogil:
             event = advance(run, &path, end)
-        run.op.raise_if_halted()
+        run.work.raise_if_halted()
 
     with nogil:
         arrived = finish(run, &path, end, alpha_max, z)
         if arrived and alpha_max == 1:
             arrived = reach_one(run, &path, z)
-    run.op.raise_if_halted()
+    run.work.raise_if_halted()
     if arrived:
         z[n] = alpha_max
     return points, folds, arrived
@@ -88,12 +88,12 @@ def crossing(Run run not None, v, first, second, double alpha, int care):
     cdef double* x = doubles(solution, n)
     run.begin(doubles(v, n), NULL)
     with nogil:
-        run.op.assemble(False)
+        run.system.make_direct(False)
         if prepare(run, &path, 0.02, True):
             path.care = care
             event = MOVED if start(run, &path, z, ahead) else LOST
             while event == MOVED:
                 event = advance(run, &path, end)
             arrived = finish(run, &path, end, alpha, x)
-    run.op.raise_if_halted()
+    run.work.raise_if_halted()
     return solution if arrived else None

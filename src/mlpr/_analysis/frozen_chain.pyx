@@ -3,6 +3,9 @@
 cimport cython
 
 from mlpr._core cimport Operator
+from mlpr._linalg.choice cimport system_for
+from mlpr._linalg.dense_lu cimport BY_SIZE
+from mlpr._linalg.system cimport LinearSystem
 from mlpr._runtime.arrays cimport doubles, new_vector
 from mlpr._runtime.level1 cimport copy, fill
 
@@ -14,6 +17,7 @@ cdef class FrozenChain:
     """
 
     cdef Operator op
+    cdef LinearSystem system
     cdef object v
     cdef bint regular
 
@@ -22,12 +26,12 @@ cdef class FrozenChain:
         zeros = new_vector(op.n)
         cdef double* nothing = doubles(zeros, op.n)
         op.v = doubles(v, op.n)
-        self.op, self.v = op, v
+        self.op, self.v, self.system = op, v, system_for(op, BY_SIZE, None)
         with nogil:
             fill(op.n, 0, nothing)
             op.linearize(history, nothing)
-            self.regular = not op.halted and op.factor(alpha, 1, op.v, NULL, NULL) != 0
-        op.raise_if_halted()
+            self.regular = not op.work.halted and self.system.factor(alpha, 1, op.v, NULL, NULL)
+        op.work.raise_if_halted()
 
     def solve(self, b, double accuracy):
         """The solution, or None if the relative residual `accuracy` is missed by far."""
@@ -39,6 +43,6 @@ cdef class FrozenChain:
         cdef double* out = doubles(solution, op.n)
         copy(op.n, doubles(b, op.n), out)
         with nogil:
-            reached = op.solve(out, accuracy)
-        op.raise_if_halted()
+            reached = self.system.solve(out, accuracy)
+        op.work.raise_if_halted()
         return solution if reached <= 1000 * accuracy else None

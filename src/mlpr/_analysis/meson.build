@@ -14,8 +14,8 @@ sources = [
 py.install_sources(sources, subdir: 'mlpr/_analysis')
 
 modules = [
-  'frozen_chain',
   'curve_points',
+  'frozen_chain',
   'homotopy',
 ]
 foreach name : modules

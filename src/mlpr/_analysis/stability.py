@@ -18,11 +18,11 @@ from mlpr._analysis.trace import Curve
 from mlpr._core import Operator
 from mlpr._result import ConvergenceError
 from mlpr._runtime.checks import Floats, check_alpha, distribution
-from mlpr._tensor.operators import prepare
+from mlpr._runtime.cutoffs import FEW_STATES
+from mlpr._tensor.prepare import prepare
 
 _MAX_RESIDUAL = 1e-3
-DIRECT_STATES = 64  # up to here K is formed, from n products
-_FALLBACK_STATES = 1000  # and up to here if Arnoldi's method fails
+_FALLBACK_STATES = 1000  # up to here K is formed if Arnoldi's method fails
 _RESTARTS = 60
 _SAMPLES = 8  # of a long curve, besides those at its folds
 #: A rate is taken as positive only above this, since at a fold it is 0.
@@ -148,7 +148,7 @@ def unstable_segments(curve: Curve) -> NDArray[np.bool_]:
     count, n = curve.x.shape
     folds = np.flatnonzero(np.isin(curve.alpha, curve.folds)).tolist()
     known: dict[int, bool | None] = dict.fromkeys(folds)
-    stride = 1 if n <= DIRECT_STATES else max(1, count // _SAMPLES)
+    stride = 1 if n <= FEW_STATES else max(1, count // _SAMPLES)
     chosen = {*range(0, count, stride), count - 1, *(i + side for i in folds for side in (-1, 1))}
     while chosen := chosen.intersection(range(count)).difference(known):
         known.update({i: repels(curve, float(curve.alpha[i]), curve.x[i]) for i in chosen})
@@ -160,7 +160,7 @@ def unstable_segments(curve: Curve) -> NDArray[np.bool_]:
 
 def _rightmost(product: Callable[[Floats], Floats], size: int, accuracy: float) -> float:
     """The largest real part of an eigenvalue of the matrix with this product."""
-    if size >= DIRECT_STATES:
+    if size >= FEW_STATES:
         from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
         # ARPACK's tolerance is relative, so the eigenvalues are moved away from 0.

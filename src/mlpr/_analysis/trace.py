@@ -11,10 +11,11 @@ from mlpr._analysis import curve_points
 from mlpr._core import Operator
 from mlpr._result import ConvergenceError
 from mlpr._runtime.checks import Floats, Labels, check_alpha
+from mlpr._runtime.cutoffs import FEW_STATES
 from mlpr._solvers.driver import Run
 from mlpr._solvers.options import settings
 from mlpr._tensor import as_tensor
-from mlpr._tensor.operators import is_foreign, prepare
+from mlpr._tensor.prepare import is_foreign, prepare
 
 _SETTINGS = settings("arclength", 1e-10, 200_000, {})
 
@@ -126,4 +127,4 @@ def trace(R: Any, v: Any = None, alpha_max: float = 1.0, *, workers: int | None 
 
 def _levels_of_care(operator: Operator) -> range:
     """A lost curve is followed again, with other steps and more care, where that is quick."""
-    return range(5 if operator.n <= 64 else 1)
+    return range(5 if operator.n <= FEW_STATES else 1)

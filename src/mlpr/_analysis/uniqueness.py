@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from mlpr._runtime.checks import Floats
+from mlpr._runtime.cutoffs import FEW_STATES
 from mlpr._tensor import Tensor, as_tensor
 from mlpr._tensor.storage import DenseStorage
 
-_EXACT_STATES = 64  # the exact constant costs n⁴ / 2 operations
 _DENSIFIED_STATES = 128
 
 
@@ -51,7 +51,7 @@ def unique_below(R: Any) -> float:
     tensor = as_tensor(R)
     # The first-order part ignores the previous state, so it moves columns half as far apart.
     constant = 1 + tensor.beta
-    if tensor.n <= _EXACT_STATES:
+    if tensor.n <= FEW_STATES:  # the exact constant costs n⁴ / 2 operations
         constant = min(constant, _exact_constant(_slices(tensor)))
     elif tensor.storage == "dense" or tensor.n <= _DENSIFIED_STATES:
         constant = min(constant, _bounded_constant(_slices(tensor)))

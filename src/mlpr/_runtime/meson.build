@@ -2,18 +2,29 @@ sources = [
   '__init__.py',
   'arrays.pyi',
   'checks.py',
+  'cutoffs.pyi',
   'display.py',
   'machine.py',
   'optional.py',
+  'pipeline.py',
+  'threads.pyi',
 ]
 py.install_sources(sources, subdir: 'mlpr/_runtime')
 
 modules = [
   'arrays',
   'compensated',
-  'lapack',
+  'cutoffs',
   'threads',
+  'workspace',
 ]
 foreach name : modules
   py.extension_module(name, name + '.pyx', subdir: 'mlpr/_runtime', kwargs: compiled)
 endforeach
+
+# The support code that Cython would otherwise copy into each module.
+utility = custom_target(
+  output: 'cython_utility.c',
+  command: [cython.cmd_array(), '--generate-shared=@OUTPUT@'],
+)
+py.extension_module('cython_utility', utility, subdir: 'mlpr/_runtime', install: true)

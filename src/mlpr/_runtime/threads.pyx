@@ -117,3 +117,29 @@ cdef void parallel_for(
     for index in range(wanted):
         wait_for(&helpers[index], watch, context)
     exchange(&held_by, 0)
+
+
+cdef void call_one(void* context, Py_ssize_t index, int slot) noexcept with gil:
+    calls, outcomes = <tuple>context
+    try:
+        outcomes[index] = calls[index](), None
+    except BaseException as error:
+        outcomes[index] = None, error
+
+
+def call_all(calls, int workers):
+    """Call Python functions side by side on the pool, and return their results in order.
+
+    They overlap only where they release the GIL. Once all have ended, the first error is raised.
+    """
+    calls = list(calls)
+    outcomes = [None] * len(calls)
+    cdef tuple shared = (calls, outcomes)
+    cdef void* context = <void*>shared
+    cdef Py_ssize_t count = len(calls)
+    with nogil:
+        parallel_for(call_one, context, count, workers)
+    for _, error in outcomes:
+        if error is not None:
+            raise error
+    return [result for result, _ in outcomes]

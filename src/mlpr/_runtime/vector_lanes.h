@@ -81,7 +81,7 @@ TARGET INLINE void NAME(invert_lanes)(const int n, v4 *A)
     }
 }
 
-/* The test of `remainder` in sensitivity.pyx that needs no product: Kantorovich's, entry by entry.
+/* The test of `remainder` in conditioning.pyx that needs no product: Kantorovich's, entry by entry.
  * A is minus the pinned Jacobian at x. A problem that fails, as by a NaN, gets nit = 0 again. */
 TARGET INLINE void NAME(judge_lanes)(const int n, mlpr_lanes *job, v4 *A, const v4 *x, const v4 *F)
 {

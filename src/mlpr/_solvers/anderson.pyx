@@ -3,11 +3,12 @@
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 
-from mlpr._core cimport FOR_ITERATION, Kernels, Operator
-from mlpr._solvers.driver cimport Run
 from mlpr._runtime.level1 cimport copy, fill, scale, to_simplex, total
 from mlpr._runtime.parts cimport MAX_PARTS, count_parts, for_parts, part_start
 from mlpr._runtime.status cimport CONVERGED, NO_MEMORY, STALLED
+from mlpr._runtime.vector cimport Kernels
+from mlpr._runtime.workspace cimport FOR_ITERATION
+from mlpr._solvers.driver cimport Run
 
 
 cdef enum:
@@ -38,10 +39,10 @@ cdef bint anderson(Run run, double alpha, double* x, bint impatient) noexcept no
     A mixture that makes the residual much worse is dropped, with the history, for a plain step
     from the best recent point. If `impatient`, progress slower than the rate alpha ends the run.
     """
-    cdef Py_ssize_t n = run.n, memory = min(n, MEMORY, run.op.history or MEMORY)
+    cdef Py_ssize_t n = run.n, memory = min(n, MEMORY, run.history or MEMORY)
     cdef Py_ssize_t newest = 0, best, steps = 0, i
     cdef History past
-    past.size, past.images = 0, run.op.reserve(FOR_ITERATION, 2 * memory * n)
+    past.size, past.images = 0, run.work.reserve(FOR_ITERATION, 2 * memory * n)
     if past.images == NULL:
         return run.fail(NO_MEMORY)
     past.errors = past.images + memory * n
@@ -49,7 +50,7 @@ cdef bint anderson(Run run, double alpha, double* x, bint impatient) noexcept no
     cdef double least = residual, least_before = residual
     cdef double expected = min(0.9, max(0.5, 1 - 0.8 * WINDOW * (1 - alpha)))  # about alpha**WINDOW
 
-    while run.more(residual, run.tol):
+    while run.should_continue(residual, run.tol):
         steps += 1
         least = min(least, residual)
         if impatient and steps % WINDOW == 0:
@@ -66,8 +67,8 @@ cdef bint anderson(Run run, double alpha, double* x, bint impatient) noexcept no
             to_simplex(n, x)
             past.size = newest = 0
         else:
-            remember(run.op, &past, newest, x, residual)
-            if not mix(run.op, &past, x):
+            remember(run, &past, newest, x, residual)
+            if not mix(run, &past, x):
                 copy(n, past.images + newest * n, x)
                 to_simplex(n, x)
             newest = (newest + 1) % memory
@@ -77,19 +78,19 @@ cdef bint anderson(Run run, double alpha, double* x, bint impatient) noexcept no
 
 
 cdef void remember(
-    Operator op, History* past, Py_ssize_t place, double* x, double residual
+    Run run, History* past, Py_ssize_t place, double* x, double residual
 ) noexcept nogil:
     """Complete the record of x, whose error has been written to its place."""
     cdef Py_ssize_t i, part
     cdef double product
     cdef Pass job
-    job.kernels, job.n, job.past, job.place, job.x = op.kernels, op.n, past, place, x
+    job.kernels, job.n, job.past, job.place, job.x = run.work.kernels, run.n, past, place, x
     past.size = max(past.size, place + 1)
     past.residuals[place] = residual
-    for_parts(remember_part, &job, op.n, op.workers)
+    for_parts(remember_part, &job, run.n, run.work.workers)
     for i in range(past.size):
         product = 0
-        for part in range(count_parts(op.n)):
+        for part in range(count_parts(run.n)):
             product += job.sums[part][i]
         past.gram[i][place] = past.gram[place][i] = product
 
@@ -107,7 +108,7 @@ cdef void remember_part(void* context, Py_ssize_t part, int slot) noexcept nogil
         )
 
 
-cdef bint mix(Operator op, History* past, double* x) noexcept nogil:
+cdef bint mix(Run run, History* past, double* x) noexcept nogil:
     """Make x the best mixture, clipped and stochastic, by the scaled normal equations."""
     cdef Py_ssize_t size = past.size, i, j
     cdef double matrix[MEMORY * MEMORY]
@@ -120,26 +121,26 @@ cdef bint mix(Operator op, History* past, double* x) noexcept nogil:
         for j in range(size):
             matrix[i * size + j] = scales[i] * past.gram[i][j] * scales[j]
         matrix[i * size + i] += 1e-12
-    if op.kernels.factor(size, matrix, pivots) == 0:
+    if run.work.kernels.factor(size, matrix, pivots) == 0:
         return False
-    op.kernels.solve(size, matrix, pivots, weights)
+    run.work.kernels.solve(size, matrix, pivots, weights)
     for i in range(size):
         weights[i] *= scales[i]
     cdef double mass = total(size, weights)
     if not 0 < mass < INFINITY:
         return False
     cdef Pass job
-    job.kernels, job.n, job.past, job.x = op.kernels, op.n, past, x
+    job.kernels, job.n, job.past, job.x = run.work.kernels, run.n, past, x
     scale(size, 1 / mass, weights, job.weights)
-    for_parts(mix_part, &job, op.n, op.workers)
+    for_parts(mix_part, &job, run.n, run.work.workers)
     mass = 0
-    for i in range(count_parts(op.n)):
+    for i in range(count_parts(run.n)):
         mass += job.sums[i][0]
     if not 0 < mass < INFINITY:
         return False
     if fabs(mass - 1) > 4 * DBL_EPSILON:
         job.weights[0] = 1 / mass
-        for_parts(rescale_part, &job, op.n, op.workers)
+        for_parts(rescale_part, &job, run.n, run.work.workers)
     return True
 
 

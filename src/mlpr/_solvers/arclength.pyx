@@ -5,10 +5,10 @@ from libc.stdint cimport uint64_t
 
 from mlpr._runtime.level1 cimport copy, draw, to_simplex
 from mlpr._runtime.status cimport MAX_ITERATIONS, NO_MEMORY, NO_SOLUTION_NEAR, ROUNDING, STALLED
+from mlpr._solvers.acceptance.verdict cimport accepts
 from mlpr._solvers.driver cimport Run
 from mlpr._solvers.newton cimport newton
 from mlpr._solvers.tracker cimport LOST, MOVED, Event, Path, advance, prepare, start
-from mlpr._solvers.verdict cimport accepts
 
 
 cdef enum:
@@ -28,7 +28,7 @@ cdef bint arclength(Run run, double alpha, double* x) noexcept nogil:
     generic interior point. For almost every such point the path is smooth and ends at a solution.
     """
     cdef int detour
-    run.op.assemble(False)
+    run.system.make_direct(False)
     if follow(run, 0, end_of_curve(alpha, run.tol), alpha, x):
         return True
     if (run.status == NO_SOLUTION_NEAR or alpha == 1) and may_go_on(run):
@@ -38,7 +38,7 @@ cdef bint arclength(Run run, double alpha, double* x) noexcept nogil:
     for detour in range(1, DETOURS + 1):
         if not may_go_on(run):
             break
-        run.op.assemble(detour > 1)
+        run.system.make_direct(detour > 1)
         if follow(run, detour, 1 - max(1e-9 * (1 - alpha), 1e-14), alpha, x):
             run.left_curve = True
             return True
@@ -48,7 +48,7 @@ cdef bint arclength(Run run, double alpha, double* x) noexcept nogil:
 
 
 cdef inline bint may_go_on(Run run) noexcept nogil:
-    return not run.op.halted and run.status != ROUNDING and run.nit < run.maxiter
+    return not run.work.halted and run.status != ROUNDING and run.nit < run.maxiter
 
 
 cdef bint follow(Run run, int detour, double end, double alpha, double* x) noexcept nogil:
@@ -73,15 +73,15 @@ cdef void scatter(Run run, uint64_t seed, double* w) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(run.n):
         w[i] = 0.2 + draw(&seed)
-        if run.op.reachable:
-            w[i] *= run.op.reachable[i]
+        if run.system.active:
+            w[i] *= run.system.active[i]
     to_simplex(run.n, w)
 
 
 cdef bint finish(Run run, Path* path, double end, double alpha, double* x) noexcept nogil:
     """Set x to the path's point and, if that is at or next to the end, polish it at alpha."""
     copy(run.n, path.z, x)
-    run.op.units = NULL
+    run.system.units = NULL
     if not to_simplex(run.n, x) or fabs(end - path.z[run.n]) > 1e-4:
         return run.fail(STALLED)
     run.trend.cold = False

@@ -26,7 +26,7 @@ from mlpr._runtime.checks import (
 from mlpr._solvers import batch_loop
 from mlpr._solvers.options import TOL, refuse_start, settings
 from mlpr._tensor import Tensor, as_tensor, matrices
-from mlpr._tensor.operators import is_foreign
+from mlpr._tensor.prepare import is_foreign
 
 Outcome = tuple[NDArray[Any], ...]
 

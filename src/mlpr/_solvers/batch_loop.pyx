@@ -4,15 +4,16 @@ cimport numpy as cnp
 from cpython.ref cimport PyObject
 from libc.stdint cimport int64_t
 
-from mlpr._core cimport LAPACK, MAX_LANED, DenseOperator, Lanes, blank_operator
+from mlpr._core cimport DenseOperator, blank_operator
+from mlpr._linalg.dense_lu cimport LAPACK, DenseLU
 from mlpr._runtime.arrays cimport doubles
+from mlpr._runtime.platform cimport exchange, load
+from mlpr._runtime.status cimport CONVERGED
+from mlpr._runtime.threads cimport MAX_WORKERS, parallel_for
+from mlpr._runtime.vector cimport MAX_LANED, Lanes
+from mlpr._solvers.acceptance.tolerances cimport unit_noise, wanted_error
 from mlpr._solvers.dispatch cimport PATIENCE, solve_into
 from mlpr._solvers.driver cimport AUTO, NEWTON, Run
-from mlpr._solvers.sensitivity cimport unit_noise
-from mlpr._solvers.verdict cimport wanted_error
-from mlpr._runtime.status cimport CONVERGED
-from mlpr._runtime.platform cimport exchange, load
-from mlpr._runtime.threads cimport MAX_WORKERS, parallel_for
 
 import numpy as np
 
@@ -44,6 +45,12 @@ cdef struct Batch:
     cnp.int8_t* status
 
 
+cdef bint fits_lanes(Run run) noexcept nogil:
+    if not (run.n <= MAX_LANED and run.op.dense):
+        return False
+    return (<DenseOperator>run.op).slabs == run.n and (<DenseLU>run.system).library != LAPACK
+
+
 cdef void try_lanes(Batch* job, Run run, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
     """Solve the easy problems four at a time, and leave the others with nit = 0."""
     cdef Py_ssize_t n = job.n, b, lane
@@ -56,8 +63,8 @@ cdef void try_lanes(Batch* job, Run run, Py_ssize_t first, Py_ssize_t stop) noex
             lanes.R[lane] = job.R + b * n * n * n if job.R else (<DenseOperator>run.op).R
             lanes.v[lane], lanes.x[lane] = job.v + b * job.v_stride, job.x + b * n
             lanes.alpha[lane] = job.alpha[b * job.alpha_stride]
-        run.op.kernels.newton_lanes(<int>n, &lanes)
-        run.op.spend(20 * n * n * n)
+        run.work.kernels.newton_lanes(<int>n, &lanes)
+        run.work.spend(20 * n * n * n)
         for lane in range(min(4, stop - first)):
             job.nit[first + lane] = lanes.nit[lane]
             if lanes.nit[lane]:
@@ -72,7 +79,7 @@ cdef void solve_range(Batch* job, Run run, Py_ssize_t first, Py_ssize_t stop) no
     if job.lane_steps and not load(&job.cancelled):
         try_lanes(job, run, first, stop)
     for b in range(first, stop):
-        if run.op.halted or load(&job.cancelled):
+        if run.work.halted or load(&job.cancelled):
             exchange(&job.cancelled, 1)
             return
         if job.lane_steps and job.nit[b]:
@@ -97,7 +104,7 @@ cdef void solve_chunk(void* context, Py_ssize_t chunk, int slot) noexcept nogil:
 
 
 cdef void watch(void* context) noexcept nogil:
-    (<Run>(<Batch*>context).runs[0]).op.poll()
+    (<Run>(<Batch*>context).runs[0]).work.poll()
 
 
 def blank_operators(Py_ssize_t n, int count, int workers):
@@ -123,13 +130,13 @@ def solve(list operators not None, tuple settings, Py_ssize_t count, stack, alph
     for slot, run in enumerate(runs):
         if run.n != n or (stack is not None and not isinstance(run.op, DenseOperator)):
             raise ValueError("expected operators of one size and kind")
-        run.op.polls_signals, run.op.cancelled = slot == 0, &job.cancelled
+        run.work.polls_signals, run.work.cancelled = slot == 0, &job.cancelled
         job.runs[slot] = <PyObject*>run
 
     job.n, job.count, job.cancelled, job.silent, job.tolerated = n, count, 0, silent, tolerated
     job.per_chunk = max(1, min(count // (64 * workers) * 4, 256 if n < 16 else 1))
     job.lane_steps = 0
-    if x0 is None and n <= MAX_LANED and run.op.slabs == n and run.op.linear_solver != LAPACK:
+    if x0 is None and fits_lanes(run):
         if run.method == AUTO or run.method == NEWTON:
             # The default method cannot have lost patience within so few steps.
             job.lane_steps = min(run.maxiter, PATIENCE + 1 if run.method == AUTO else 12)
@@ -151,7 +158,7 @@ def solve(list operators not None, tuple settings, Py_ssize_t count, stack, alph
     with nogil:
         parallel_for(solve_chunk, &job, chunks, workers, watch)
     for run in runs:
-        run.op.cancelled = NULL
+        run.work.cancelled = NULL
     for run in runs:
-        run.op.raise_if_halted()
+        run.work.raise_if_halted()
     return x, status, nit, residual, error, deviation

@@ -2,17 +2,17 @@
 
 from libc.math cimport sqrt
 
-from mlpr._core cimport FOR_PATH
-from mlpr._solvers.driver cimport EXT, IMP, T2, Run
 from mlpr._runtime.level1 cimport add, copy, norm2, scale, to_simplex
+from mlpr._runtime.status cimport NO_MEMORY, STALLED
+from mlpr._runtime.workspace cimport FOR_PATH
+from mlpr._solvers.driver cimport EXT, IMP, T2, Run
 from mlpr._solvers.newton cimport newton
 from mlpr._solvers.perron cimport perron
-from mlpr._runtime.status cimport NO_MEMORY, STALLED
 
 
 cdef bint continuation(Run run, double alpha, double* x) noexcept nogil:
     cdef Py_ssize_t n = run.n, stages = 0, i
-    cdef double* last = run.op.reserve(FOR_PATH, 5 * n)
+    cdef double* last = run.work.reserve(FOR_PATH, 5 * n)
     if last == NULL:
         return run.fail(NO_MEMORY)
     cdef double* guess = last + n
@@ -65,14 +65,14 @@ cdef void taylor(Run run, double alpha, double step, double* x, double* work) no
     cdef double s = alpha + step if run.predictor == IMP else alpha
     run.op.evaluate(x, first)
     add(n, -1, run.v, first)
-    if run.op.factor(s, 2 * s, run.v, NULL, NULL) == 0:
+    if run.system.factor(s, 2 * s, run.v, NULL, NULL) == 0:
         return
-    run.op.solve(first, 1e-4)
+    run.system.solve(first, 1e-4)
     add(n, step, first, x)
     if run.predictor == T2:
         run.op.apply(first, first, square)
         scale(n, alpha, square, square)
         run.op.multiply(first, second)
         add(n, 1, square, second)
-        run.op.solve(second, 1e-4)
+        run.system.solve(second, 1e-4)
         add(n, step * step, second, x)

@@ -3,35 +3,37 @@
 from libc.math cimport INFINITY
 
 from mlpr._core cimport Operator
+from mlpr._runtime.arrays cimport doubles, new_vector
+from mlpr._runtime.cutoffs cimport FEW_STATES, MANY_STATES
+from mlpr._runtime.level1 cimport copy
+from mlpr._runtime.status cimport CONVERGED, STALLED
 from mlpr._solvers cimport driver
+from mlpr._solvers.acceptance.tolerances cimport wanted_error, wanted_residual
+from mlpr._solvers.acceptance.traps cimport enter_trap
+from mlpr._solvers.acceptance.verdict cimport accepts, conclude
 from mlpr._solvers.anderson cimport anderson
 from mlpr._solvers.arclength cimport arclength, at_rounding
-from mlpr._runtime.arrays cimport doubles, new_vector
 from mlpr._solvers.continuation cimport continuation
 from mlpr._solvers.driver cimport Run
 from mlpr._solvers.first_order cimport first_order
 from mlpr._solvers.fixed_point cimport fixed_point, inner_outer
-from mlpr._runtime.level1 cimport copy
-from mlpr._runtime.status cimport CONVERGED, STALLED
 from mlpr._solvers.newton cimport inverse_iteration, minimal, newton, newton_from_v
 from mlpr._solvers.perron cimport perron
-from mlpr._solvers.verdict cimport accepts, conclude, enter_trap, wanted_error, wanted_residual
 
 
 cdef enum:
-    NEWTON_FIRST_UP_TO = 512    # by n and not by storage, so that both take the same methods
-    TRAPS = 4                   # that a large solve enters by hand before it follows the curve
+    TRAPS = 4   # that a large solve enters by hand before it follows the curve
 
 
 cdef bint automatic(Run run, double alpha, double* x, bint cold) noexcept nogil:
     """The cheapest method first, each given up as soon as it stalls, then arclength."""
-    cdef bint large = run.n > NEWTON_FIRST_UP_TO
+    cdef bint large = run.n > MANY_STATES
     cdef int _
     for _ in range(1 + TRAPS):
         if (large and by_products(run, alpha, x)) or by_newton(run, alpha, x, cold and not large):
             if accepts(run, alpha, x):
                 return True
-        if at_rounding(run) or not run.more(1, 0):
+        if at_rounding(run) or not run.has_budget():
             return False
         if not (large and enter_trap(run, x)):
             break
@@ -45,9 +47,9 @@ cdef bint by_products(Run run, double alpha, double* x) noexcept nogil:
     cdef double tol = run.tol
     run.answered_by, run.tol = driver.NEWTON, wanted_residual(alpha, tol)
     run.trend.aim, run.trend.least_tol = 0.99 * wanted_error(tol), max(run.tol / 30, 1e-13)
-    cdef bint converged = run.op.has_chain and run.nit == 0 and first_order(run, alpha, x)
+    cdef bint converged = run.chain is not None and run.nit == 0 and first_order(run, alpha, x)
     # With a sparse LU for GMRES to lean on, Newton's method is the better one.
-    if not converged and not run.op.chain_factored > 0:
+    if not converged and not (run.chain is not None and run.chain.factored > 0):
         run.answered_by = driver.ANDERSON
         converged = anderson(run, alpha, x, True)
     run.tol, run.trend.aim = tol, 0
@@ -56,10 +58,10 @@ cdef bint by_products(Run run, double alpha, double* x) noexcept nogil:
 
 cdef bint by_newton(Run run, double alpha, double* x, bint cold) noexcept nogil:
     run.answered_by = driver.NEWTON
-    if cold and run.n > driver.SMALL and run.op.direct:
+    if cold and run.n > FEW_STATES and run.system.direct:
         if newton_from_v(run, alpha, x) or run.status != STALLED:
             return run.status == CONVERGED
-    if run.nit and not run.more(1, 0):
+    if run.nit and not run.has_budget():
         return False
     return newton(run, alpha, x, cold, PATIENCE)
 
@@ -103,7 +105,7 @@ def solve(Operator op not None, tuple settings not None, double alpha, v, x0, ca
     cdef double* x = doubles(solution, op.n)
     with nogil:
         solve_into(run, alpha, teleport, start, x)
-    op.raise_if_halted()
+    op.work.raise_if_halted()
     return (
         solution, run.status, run.nit, run.residual, run.error, run.caveat, run.answered_by,
         run.left_curve,
@@ -119,5 +121,5 @@ def minimal_solution(Operator op not None, tuple settings not None, double alpha
     with nogil:
         run.begin(teleport, NULL)
         minimal(run, alpha, m)
-    op.raise_if_halted()
+    op.work.raise_if_halted()
     return solution, run.status, run.nit, run.residual

@@ -1,5 +1,8 @@
 from mlpr._core cimport Operator
+from mlpr._linalg.chain_solver cimport ChainSolver
+from mlpr._linalg.system cimport LinearSystem
 from mlpr._runtime.status cimport Status
+from mlpr._runtime.workspace cimport Workspace
 
 
 # The order of these three is that of the tables in options.py.
@@ -32,9 +35,6 @@ cdef enum Caveat:
     ROUNDING_LIMITS
     IS_SINGULAR
 
-cdef enum:
-    SMALL = 64      # states; up to here a verdict always rests on the inverse of the Jacobian
-
 # How far the iterates moved for a given residual, each time that it fell thirtyfold.
 cdef struct Trend:
     double alpha
@@ -53,6 +53,9 @@ cdef inline bint is_regular(const Trend* trend) noexcept nogil:
 cdef class Run:
     cdef char padding[128]      # keeps the runs of two threads off one cache line
     cdef Operator op
+    cdef LinearSystem system    # with the operator's M
+    cdef ChainSolver chain      # with its first-order chain; or None
+    cdef Workspace work
     cdef Py_ssize_t n
     cdef const double* v
 
@@ -64,6 +67,7 @@ cdef class Run:
     cdef bint corrects_by_newton
     cdef Predictor predictor
     cdef double tau
+    cdef int history            # the most points that Anderson's method may keep; 0 for any
     cdef object callback
 
     cdef Py_ssize_t nit
@@ -81,8 +85,10 @@ cdef class Run:
     cdef bint left_curve        # arclength had to take another path
 
     cdef void begin(self, const double* v, const double* x0) noexcept nogil
+    cdef void restrict_to(self, const double* v, const double* x, double above) noexcept nogil
     cdef double measure(self, double alpha, const double* x, double* F) noexcept nogil
     cdef double linearize(self, double alpha, const double* x, double* F) noexcept nogil
     cdef void count(self, const double* x, double residual, double alpha) noexcept nogil
-    cdef bint more(self, double residual, double tol) noexcept nogil
+    cdef bint should_continue(self, double residual, double tol) noexcept nogil
+    cdef bint has_budget(self) noexcept nogil
     cdef bint fail(self, Status status) noexcept nogil

@@ -1,18 +1,21 @@
 """What all methods share: the residual, the stopping rule, the count, callbacks and the trend.
 
-A method improves x in place in a loop of the form ``while run.more(...): ...; run.count(...)``,
-and returns whether the residual met tol. If so, x is stochastic and is the point last measured.
-Whether that is a success is for verdict.pyx to say.
+A method improves x in place in a loop of the form ``while run.should_continue(...): ...``, counts
+each step, and returns whether the residual met tol. If so, x is stochastic and is the point last
+measured. Whether that is a success is for acceptance/ to say.
 """
 
 cimport cython
 from libc.math cimport INFINITY
 
-from mlpr._core cimport BY_SIZE, FOR_HISTORY
+from mlpr._linalg.choice cimport system_for
+from mlpr._linalg.dense_lu cimport Library
 from mlpr._runtime.arrays cimport doubles, new_vector
-from mlpr._runtime.level1 cimport copy, distance, norm1, total
+from mlpr._runtime.cutoffs cimport FEW_STATES
+from mlpr._runtime.level1 cimport copy, distance, norm1, smallest, total
 from mlpr._runtime.parts cimport MAX_PARTS, MIN_PART, count_parts, for_parts, part_start
 from mlpr._runtime.status cimport CONVERGED, MAX_ITERATIONS, NOT_FINITE, STOPPED
+from mlpr._runtime.workspace cimport FOR_HISTORY, FOR_REACHABLE
 
 
 @cython.final
@@ -20,28 +23,42 @@ cdef class Run:
     """One solve after another on an operator. `settings` comes from `options.settings`."""
 
     def __cinit__(self, Operator op not None, tuple settings not None, callback=None):
-        self.op, self.n, self.callback = op, op.n, callback
+        cdef Library library
+        self.op, self.work, self.n, self.callback = op, op.work, op.n, callback
         if op.n < 1:
             raise ValueError("the operator has no states")
         (
             self.method, self.tol, self.maxiter, self.shift, self.perron,
-            self.corrects_by_newton, self.predictor, self.tau, op.linear_solver,
+            self.corrects_by_newton, self.predictor, self.tau, library, self.history,
         ) = settings
-        if op.linear_solver != BY_SIZE and not op.slabs:
-            raise ValueError(
-                "linear_solver chooses the LU of dense storage, but this problem is solved by "
-                "products; leave it out, or pass mlpr.Tensor(R, storage='dense')"
-            )
+        self.chain = None if op.chain is None else ChainSolver(op.chain)
+        self.system = system_for(op, library, self.chain)
 
     cdef void begin(self, const double* v, const double* x0) noexcept nogil:
         self.v = self.op.v = v
         self.nit, self.status, self.residual = 0, CONVERGED, INFINITY
         self.answered_by, self.left_curve = self.method, False
         self.error, self.caveat, self.trapped, self.kept = INFINITY, NO_CAVEAT, False, False
-        self.op.direct, self.op.reachable, self.op.units = self.op.slabs > 0, NULL, NULL
-        self.op.chain_factored = 0
-        if self.op.direct:  # Krylov vectors never leave the reachable states anyway
-            self.op.restrict_to(v, x0, 0)
+        self.system.reset()
+        if self.chain is not None:
+            self.chain.factored = 0
+        if self.system.direct:  # Krylov vectors never leave the reachable states anyway
+            self.restrict_to(v, x0, 0)
+
+    cdef void restrict_to(self, const double* v, const double* x, double above) noexcept nogil:
+        """Leave out of the systems the states that v's support, and x's entries that are more than
+        `above`, do not lead to. Either vector may be NULL.
+        """
+        cdef Py_ssize_t n = self.n, i
+        cdef double* inside = self.work.reserve(FOR_REACHABLE, 2 * n)
+        self.system.active = NULL
+        if inside == NULL:
+            return
+        for i in range(n):
+            inside[i] = (v != NULL and v[i] > 0) or (x != NULL and x[i] > above)
+        if smallest(n, inside) == 0:
+            self.op.mark_reachable(inside)
+            self.system.active = inside if smallest(n, inside) == 0 else NULL
 
     cdef double measure(self, double alpha, const double* x, double* F) noexcept nogil:
         """F = G(x) - x, and its 1-norm."""
@@ -57,14 +74,14 @@ cdef class Run:
 
     cdef void count(self, const double* x, double residual, double alpha) noexcept nogil:
         self.nit += 1
-        if self.callback is not None and not self.op.halted:
+        if self.callback is not None and not self.work.halted:
             with gil:
                 report(self, x, residual, alpha)
 
-    cdef bint more(self, double residual, double tol) noexcept nogil:
+    cdef bint should_continue(self, double residual, double tol) noexcept nogil:
         """Whether to iterate again. If not, `status` says why."""
-        if self.op.halted:
-            self.status = self.op.halted
+        if self.work.halted:
+            self.status = self.work.halted
         elif residual <= tol:
             self.status = CONVERGED
         elif not residual < INFINITY:
@@ -75,8 +92,12 @@ cdef class Run:
             return True
         return False
 
+    cdef bint has_budget(self) noexcept nogil:
+        """Whether one more step is allowed. If not, `status` says why."""
+        return self.should_continue(1, 0)
+
     cdef bint fail(self, Status status) noexcept nogil:
-        self.status = self.op.halted if self.op.halted else status
+        self.status = self.work.halted if self.work.halted else status
         return False
 
 
@@ -111,10 +132,10 @@ cdef inline double from_product(Run run, double alpha, const double* x, double* 
         norm = subtract(run.n, alpha, run.v, x, F)
     else:
         job.n, job.alpha, job.v, job.x, job.F = run.n, alpha, run.v, x, F
-        for_parts(subtract_part, &job, run.n, run.op.workers)
+        for_parts(subtract_part, &job, run.n, run.work.workers)
         norm = total(count_parts(run.n), job.norms)
     run.residual, run.F = norm, F
-    if run.n > SMALL and not run.op.linear:
+    if run.n > FEW_STATES and not run.op.linear:
         follow_trend(run, alpha, x)
     return norm
 
@@ -124,7 +145,7 @@ cdef void follow_trend(Run run, double alpha, const double* x) noexcept nogil:
     trend.cold = trend.cold and alpha == trend.alpha
     if not (trend.cold and 30 * run.residual < trend.residual):
         return
-    cdef double* marked = run.op.reserve(FOR_HISTORY, run.n)
+    cdef double* marked = run.work.reserve(FOR_HISTORY, run.n)
     cdef double moved, needed
     if marked == NULL:
         return
@@ -146,6 +167,6 @@ cdef void report(Run run, const double* x, double residual, double alpha) noexce
         copy(run.n, x, doubles(iterate, run.n))
         run.callback(iterate, run.nit, residual, alpha)
     except StopIteration:
-        run.op.halted = STOPPED
+        run.work.halted = STOPPED
     except BaseException as error:
-        run.op.halt(error)
+        run.work.halt(error)

@@ -4,25 +4,25 @@ With many states few pairs are observed, so B(x, x) is nearly Q x. The steps the
 products with Q, and the whole tensor is read once a step, for the residual.
 """
 
-from mlpr._core cimport FOR_ITERATION
 from mlpr._runtime.level1 cimport add, copy, to_simplex
 from mlpr._runtime.status cimport CONVERGED, NO_MEMORY, STALLED
+from mlpr._runtime.workspace cimport FOR_ITERATION
 from mlpr._solvers.driver cimport Run
 
 
 cdef bint first_order(Run run, double alpha, double* x) noexcept nogil:
     """It gives up when a step gains less than a factor 4. If that is the first, x is as it was."""
     cdef Py_ssize_t n = run.n, steps = 0
-    cdef double* F = run.op.reserve(FOR_ITERATION, 2 * n)
+    cdef double* F = run.work.reserve(FOR_ITERATION, 2 * n)
     if F == NULL:
         return run.fail(NO_MEMORY)
     cdef double* start = F + n
     cdef double residual = run.measure(alpha, x, F), before, reduction
     cdef double forcing = 0 if run.op.linear else 0.003
     copy(n, x, start)
-    while run.more(residual, run.tol):
+    while run.should_continue(residual, run.tol):
         before, reduction = residual, run.tol / residual
-        if not run.op.solve_first_order(alpha, F, max(forcing, 0.7 * reduction), reduction):
+        if not run.chain.solve(alpha, run.v, F, max(forcing, 0.7 * reduction), reduction):
             return run.fail(STALLED)
         add(n, 1, F, x)
         to_simplex(n, x)

@@ -2,10 +2,10 @@
 
 from libc.math cimport fabs
 
-from mlpr._core cimport FOR_ITERATION
-from mlpr._solvers.driver cimport Run
 from mlpr._runtime.level1 cimport add, copy, to_simplex
 from mlpr._runtime.status cimport CONVERGED, NO_MEMORY
+from mlpr._runtime.workspace cimport FOR_ITERATION
+from mlpr._solvers.driver cimport Run
 
 
 cdef enum:
@@ -15,11 +15,11 @@ cdef enum:
 
 cdef bint fixed_point(Run run, double alpha, double* x) noexcept nogil:
     """x ← (G(x) + shift x) / (1 + shift)"""
-    cdef double* F = run.op.reserve(FOR_ITERATION, run.n)
+    cdef double* F = run.work.reserve(FOR_ITERATION, run.n)
     if F == NULL:
         return run.fail(NO_MEMORY)
     cdef double residual = run.measure(alpha, x, F)
-    while run.more(residual, run.tol):
+    while run.should_continue(residual, run.tol):
         add(run.n, 1 / (1 + run.shift), F, x)
         to_simplex(run.n, x)    # for alpha > ½ the sum 1 repels, so errors in it would grow
         residual = run.measure(alpha, x, F)
@@ -30,7 +30,7 @@ cdef bint fixed_point(Run run, double alpha, double* x) noexcept nogil:
 cdef bint inner_outer(Run run, double alpha, double* x) noexcept nogil:
     """Each step solves x = d G(x) + (1 - d) last, with d = alpha / 2, by shifted iteration."""
     cdef Py_ssize_t n = run.n, i
-    cdef double* F = run.op.reserve(FOR_ITERATION, 3 * n)
+    cdef double* F = run.work.reserve(FOR_ITERATION, 3 * n)
     if F == NULL:
         return run.fail(NO_MEMORY)
     cdef double* last = F + n
@@ -39,14 +39,14 @@ cdef bint inner_outer(Run run, double alpha, double* x) noexcept nogil:
     cdef double damping = max(alpha, 0.5) / 2, inner
     cdef double residual = run.measure(alpha, x, F)
     cdef int _
-    while run.more(residual, run.tol):
+    while run.should_continue(residual, run.tol):
         copy(n, x, last)
         for _ in range(MAX_INNER):
             inner = 0
             for i in range(n):
                 step[i] = damping * F[i] + (1 - damping) * (last[i] - x[i])
                 inner += fabs(step[i])
-            if inner <= run.tol / 10 or run.op.halted:
+            if inner <= run.tol / 10 or run.work.halted:
                 break
             add(n, 0.5, step, x)
             to_simplex(n, x)

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from mlpr._operators.pair_chain import DensePairs, PairChain
+from mlpr._operators.pair_index import arrange
+from mlpr._operators.sparse_pairs import SparsePairs
 from mlpr._result import CAVEATS, MESSAGES, STATUSES, ConvergenceError, Result, explain
 from mlpr._runtime.checks import Floats, check_alpha, check_workers, distribution, require_memory
 from mlpr._solvers import dispatch
-from mlpr._solvers.junctions import arrange
 from mlpr._solvers.options import NAMES, TOL, settings
-from mlpr._solvers.pair_chain import DensePairs, PairChain
-from mlpr._solvers.sparse_pairs import SparsePairs
 from mlpr._tensor import Tensor
-from mlpr._tensor.operators import is_foreign
+from mlpr._tensor.prepare import is_foreign
 from mlpr._tensor.storage import DenseStorage, SparseStorage
 
 _LONG_VECTOR = 20_000  # from here on, a step of Anderson's method costs more than a sweep
@@ -121,7 +121,8 @@ def _drive(
     chain: PairChain, restart: Floats, start: Floats, tol: float, maxiter: int
 ) -> tuple[Floats, list[Any]]:
     """The stationary vector, and the status, nit, residual, error, caveat and method."""
-    chosen = settings("auto", tol, maxiter, {})
+    history = _HISTORY if isinstance(chain, SparsePairs) and chain.n > _LONG_VECTOR else 0
+    chosen = settings("auto", tol, maxiter, {}, history=history)
     z, *outcome, _ = dispatch.solve(chain, chosen, chain.damping, restart, start, None)
     return z, outcome
 
@@ -147,20 +148,20 @@ def _solve_sparse(
     n, model, S, Q = len(v), storage.model, storage.S, storage.Q
     entries = S.nnz + (0 if Q is None else Q.nnz)
     require_memory(64 * entries + 150 * n, f"the chain on pairs of {entries:,} entries")
-    junctions = arrange(S, Q)
-    chain = SparsePairs(junctions, model.beta, model.backoff, model.target, alpha, v)
+    index = arrange(S, Q)
+    chain = SparsePairs(index, model.beta, model.backoff, model.target, alpha, v)
     chain.workers, restart = workers, np.zeros(chain.n)
-    restart[junctions.links : junctions.links + n] = v
+    restart[index.links : index.links + n] = v
 
     z, nit = restart, 0
     if chain.n > _LONG_VECTOR:
         # The sweeps do the work, and then the chain itself has the last word.
-        swept = chain.accelerate(_SWEEPS, _HISTORY)
+        swept = chain.accelerate(_SWEEPS)
         z, (status, nit, *_) = _drive(chain, restart, z, _LAST_STEP * tol, maxiter)
         # The sweeps that measured the last residual have gone a step further already.
         if not status and swept.min() >= 0 and abs(swept.sum() - 1) < 1e-3:
             z = np.divide(swept, swept.sum(), out=swept)
-        chain.accelerate(0, _HISTORY)
+        chain.accelerate(0)
     z, outcome = _drive(chain, restart, z, tol, maxiter - nit)
     outcome[1] += nit
     x, columns = chain.unpack(z)

@@ -5,12 +5,9 @@ sources = [
   'dispatch.pyi',
   'driver.pyi',
   'higher_order.py',
-  'junctions.pyi',
   'options.py',
-  'pair_chain.pyi',
   'single_steps.pyi',
   'solve.py',
-  'sparse_pairs.pyi',
 ]
 py.install_sources(sources, subdir: 'mlpr/_solvers')
 
@@ -23,16 +20,13 @@ modules = [
   'driver',
   'first_order',
   'fixed_point',
-  'junctions',
   'newton',
-  'pair_chain',
   'perron',
-  'sensitivity',
   'single_steps',
-  'sparse_pairs',
   'tracker',
-  'verdict',
 ]
 foreach name : modules
   py.extension_module(name, name + '.pyx', subdir: 'mlpr/_solvers', kwargs: compiled)
 endforeach
+
+subdir('acceptance')

@@ -3,10 +3,10 @@
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 
-from mlpr._core cimport FOR_ITERATION
-from mlpr._solvers.driver cimport Run
 from mlpr._runtime.level1 cimport add, copy, norm1, scale, to_simplex
 from mlpr._runtime.status cimport CONVERGED, NO_MEMORY, NOT_FINITE, SINGULAR, STALLED
+from mlpr._runtime.workspace cimport FOR_ITERATION
+from mlpr._solvers.driver cimport Run
 
 
 cdef double forcing_term(double residual, double tol) noexcept nogil:
@@ -31,7 +31,7 @@ cdef bint newton_update(
     A step that keeps the sum of x does not feel the pin. With pin = 2 alpha the matrix stays
     regular at alpha = ½, where I - G' is singular.
     """
-    if run.op.factor(s, pin, run.v, NULL, NULL) == 0 or not run.op.solve(F, forcing) < 1:
+    if run.system.factor(s, pin, run.v, NULL, NULL) == 0 or not run.system.solve(F, forcing) < 1:
         return run.fail(SINGULAR)
     add(run.n, 1, F, x)
     return True
@@ -43,7 +43,7 @@ cdef bint newton(Run run, double alpha, double* x, bint cold, int patience) noex
     Unless `patience` is 0, it gives up after so many steps in a row that fail to halve the
     smallest residual.
     """
-    cdef double* F = run.op.reserve(FOR_ITERATION, run.n)
+    cdef double* F = run.work.reserve(FOR_ITERATION, run.n)
     cdef double residual, best = INFINITY, before = INFINITY
     cdef int idle = 0, repeats = 0
     if F == NULL:
@@ -54,7 +54,7 @@ cdef bint newton(Run run, double alpha, double* x, bint cold, int patience) noex
     residual = run.linearize(alpha, x, F)
     if cold:
         run.trend.residual = INFINITY   # this start is off the simplex, so no mark to measure from
-    while cold or run.more(residual, run.tol):
+    while cold or run.should_continue(residual, run.tol):
         if not cold:
             idle = 0 if residual < best / 2 else idle + 1
             best = residual if idle == 0 else best
@@ -79,19 +79,18 @@ cdef bint newton_from_v(Run run, double alpha, double* x) noexcept nogil:
 
     The LU is kept until x has moved. It gives up, with x = v again, unless every step gains much.
     """
-    cdef double* F = run.op.reserve(FOR_ITERATION, run.n)
+    cdef double* F = run.work.reserve(FOR_ITERATION, run.n)
     if F == NULL:
         return run.fail(NO_MEMORY)
     cdef double residual = run.linearize(alpha, x, F), allowed = 0.1, moved = 0
-    run.op.primed = residual > allowed
     while residual <= allowed:
-        if not run.more(residual, run.tol):
+        if not run.should_continue(residual, run.tol):
             return run.status == CONVERGED
         if run.linearized:
             moved = 0
-            if run.op.factor(alpha, 2 * alpha, run.v, NULL, NULL) == 0:
+            if run.system.factor(alpha, 2 * alpha, run.v, NULL, NULL) == 0:
                 break
-        run.op.solve(F, 0)
+        run.system.solve(F, 0)
         moved += norm1(run.n, F)
         add(run.n, 1, F, x)
         if not (moved <= 0.2 and to_simplex(run.n, x)):
@@ -106,11 +105,11 @@ cdef bint newton_from_v(Run run, double alpha, double* x) noexcept nogil:
 
 cdef bint inverse_iteration(Run run, double alpha, double* x) noexcept nogil:
     """Each step solves (I - G'(x) / 2) x⁺ = (1 - alpha) v, written as a correction to x."""
-    cdef double* F = run.op.reserve(FOR_ITERATION, run.n)
+    cdef double* F = run.work.reserve(FOR_ITERATION, run.n)
     if F == NULL:
         return run.fail(NO_MEMORY)
     cdef double residual = run.linearize(alpha, x, F)
-    while run.more(residual, run.tol):
+    while run.should_continue(residual, run.tol):
         if not newton_update(run, alpha / 2, 1, F, x, 1e-3):
             add(run.n, 0.5, F, x)   # at alpha = 1 the chain can be reducible: take a lazy step
         if not to_simplex(run.n, x):
@@ -123,16 +122,16 @@ cdef bint inverse_iteration(Run run, double alpha, double* x) noexcept nogil:
 cdef bint minimal(Run run, double alpha, double* m) noexcept nogil:
     """The minimal solution to full precision, by Newton's method from 0."""
     cdef Py_ssize_t n = run.n, i
-    cdef double* F = run.op.reserve(FOR_ITERATION, n)
+    cdef double* F = run.work.reserve(FOR_ITERATION, n)
     cdef double residual, last = INFINITY, pin = 0
     if F == NULL:
         return run.fail(NO_MEMORY)
     scale(n, 1 - alpha, run.v, m)   # the step from 0
-    if not run.more(1, 0):
+    if not run.has_budget():
         return False
     residual = run.linearize(alpha, m, F)
     run.count(m, residual, alpha)
-    while run.more(residual, 1e-12 if residual > last / 2 else 2 * DBL_EPSILON):
+    while run.should_continue(residual, 1e-12 if residual > last / 2 else 2 * DBL_EPSILON):
         if not newton_update(run, alpha, pin, F, m, forcing_term(residual, DBL_EPSILON)):
             return False
         last = residual

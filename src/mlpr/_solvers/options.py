@@ -12,7 +12,7 @@ from mlpr._runtime.checks import check_choice, check_count, check_number
 
 TOL = math.sqrt(sys.float_info.epsilon)
 
-# The order of these four is that of the enums in driver.pxd and _core.pxd.
+# The order of these four is that of the enums in driver.pxd and dense_lu.pxd.
 METHODS: dict[str, tuple[str, ...]] = {
     "auto": (),
     "fixed-point": ("shift",),
@@ -35,7 +35,12 @@ _NUMBERS = {name: number for number, name in enumerate(NAMES)}
 
 
 def settings(
-    method: Any, tol: Any, maxiter: Any, options: Mapping[str, Any], linear_solver: Any = "auto"
+    method: Any,
+    tol: Any,
+    maxiter: Any,
+    options: Mapping[str, Any],
+    linear_solver: Any = "auto",
+    history: int = 0,
 ) -> tuple[Any, ...]:
     number = _NUMBERS.get(method) if isinstance(method, str) else None
     if number is None:
@@ -56,7 +61,7 @@ def settings(
         else check_choice(linear_solver, "linear_solver", LINEAR_SOLVERS)
     )
     if not options:
-        return number, tol, maxiter, 0.0, 0, False, 0, 0.01, lu
+        return number, tol, maxiter, 0.0, 0, False, 0, 0.01, lu, history
 
     for name in options:
         if name not in METHODS[method]:
@@ -70,7 +75,7 @@ def settings(
     perron = check_choice(options.get("perron", "auto"), "perron", PERRON_SOLVERS)
     by_newton = check_choice(options.get("corrector", CORRECTORS[0]), "corrector", CORRECTORS) == 1
     predictor = check_choice(options.get("predictor", "ext"), "predictor", PREDICTORS)
-    return number, tol, maxiter, shift, perron, by_newton, predictor, tau, lu
+    return number, tol, maxiter, shift, perron, by_newton, predictor, tau, lu, history
 
 
 def refuse_start(method: str) -> None:

@@ -5,11 +5,11 @@ y solves y = P_y y with the stochastic matrix P_y = alpha (B(m + y, ·) + B(·, 
 
 from libc.math cimport INFINITY
 
-from mlpr._core cimport FOR_PERRON, Operator
-from mlpr._solvers.driver cimport BY_STORAGE, DIRECT, Run
 from mlpr._runtime.level1 cimport add, copy, norm1, scale, smallest, to_simplex
-from mlpr._solvers.newton cimport forcing_term, minimal, newton, stuck
 from mlpr._runtime.status cimport CONVERGED, NO_MEMORY, NOT_FINITE, SINGULAR, STALLED
+from mlpr._runtime.workspace cimport FOR_PERRON
+from mlpr._solvers.driver cimport BY_STORAGE, DIRECT, Run
+from mlpr._solvers.newton cimport forcing_term, minimal, newton, stuck
 
 
 cdef enum:
@@ -17,24 +17,24 @@ cdef enum:
 
 
 cdef bint perron_vector(
-    Operator op, bint direct, double* w, double* work, double tol
+    LinearSystem system, bint direct, double* w, double* work, double tol
 ) noexcept nogil:
-    """Move the stochastic w to a Perron vector of the operator's M, and say if it got there.
+    """Move the stochastic w to a Perron vector of the system's M, and say if it got there.
 
     The direct way is one linear solve. Power steps run to a residual of `tol`; they also serve
     when M has several Perron vectors, and are lazy because M can be periodic.
     """
-    cdef Py_ssize_t n = op.n
+    cdef Py_ssize_t n = system.M.n
     cdef int _
-    if direct and op.factor(1, 1, w, NULL, NULL):
+    if direct and system.factor(1, 1, w, NULL, NULL):
         copy(n, w, work)
-        if op.solve(work, tol) < 1e-3 and smallest(n, work) > -1e-9 and to_simplex(n, work):
+        if system.solve(work, tol) < 1e-3 and smallest(n, work) > -1e-9 and to_simplex(n, work):
             copy(n, work, w)
             return True
     for _ in range(MAX_POWER_STEPS):
-        op.multiply(w, work)
+        system.M.multiply(w, work)
         add(n, -1, w, work)
-        if norm1(n, work) <= tol or op.halted:
+        if norm1(n, work) <= tol or system.work.halted:
             return to_simplex(n, w)
         add(n, 0.75, work, w)
     to_simplex(n, w)
@@ -44,7 +44,7 @@ cdef bint perron_vector(
 cdef bint perron(Run run, double alpha, double* x, bint by_newton) noexcept nogil:
     """The Perron iteration y ← mass · w(P_y), or Newton's method on that equation."""
     cdef Py_ssize_t n = run.n, i
-    cdef double* m = run.op.reserve(FOR_PERRON, 6 * n)
+    cdef double* m = run.work.reserve(FOR_PERRON, 6 * n)
     if m == NULL:
         return run.fail(NO_MEMORY)
     cdef double* y = m + n
@@ -52,7 +52,7 @@ cdef bint perron(Run run, double alpha, double* x, bint by_newton) noexcept nogi
     cdef double* F = w + n
     cdef double* a = F + n
     cdef double* b = a + n
-    cdef bint direct = run.perron == DIRECT or (run.perron == BY_STORAGE and run.op.direct)
+    cdef bint direct = run.perron == DIRECT or (run.perron == BY_STORAGE and run.system.direct)
     cdef double mass, residual, before = INFINITY
     cdef int repeats = 0
 
@@ -63,7 +63,7 @@ cdef bint perron(Run run, double alpha, double* x, bint by_newton) noexcept nogi
         to_simplex(n, x)
         return newton(run, alpha, x, False, 3)  # only measures, unless tol is near rounding
     residual = run.measure(alpha, x, F)
-    if not run.more(residual, run.tol):
+    if not run.should_continue(residual, run.tol):
         return run.status == CONVERGED
 
     mass = (2 * alpha - 1) / alpha
@@ -73,11 +73,11 @@ cdef bint perron(Run run, double alpha, double* x, bint by_newton) noexcept nogi
         copy(n, x, w)
     scale(n, mass, w, y)
     assemble(run, alpha, m, y, a, b, F)
-    while run.more(residual, run.tol):
+    while run.should_continue(residual, run.tol):
         if by_newton and stuck(before, residual, &repeats):
             return run.fail(STALLED)
         before = residual
-        perron_vector(run.op, direct, w, a, max(1e-15, 0.01 * norm1(n, F) / mass))
+        perron_vector(run.system, direct, w, a, max(1e-15, 0.01 * norm1(n, F) / mass))
         if by_newton:
             # The Newton step for y - mass w(P_y), multiplied through by I - P_y + w 1ᵀ, has the
             # matrix I - P_y - (2 alpha - 1) B(·, w) + 2 alpha w 1ᵀ and the right-hand side F.
@@ -85,9 +85,9 @@ cdef bint perron(Run run, double alpha, double* x, bint by_newton) noexcept nogi
                 a[i] = alpha * (m[i] + y[i])
                 b[i] = alpha * m[i] + (2 * alpha - 1) * w[i]
             run.op.linearize(a, b)
-            if run.op.factor(1, 2 * alpha, w, NULL, NULL) == 0:
+            if run.system.factor(1, 2 * alpha, w, NULL, NULL) == 0:
                 return run.fail(SINGULAR)
-            run.op.solve(F, forcing_term(residual, run.tol))
+            run.system.solve(F, forcing_term(residual, run.tol))
             add(n, 1, F, y)
         else:
             copy(n, w, y)

@@ -19,7 +19,7 @@ from mlpr._result import (
 from mlpr._runtime.checks import Floats, check_alpha, distribution
 from mlpr._solvers import dispatch
 from mlpr._solvers.options import NAMES, TOL, refuse_start, settings
-from mlpr._tensor.operators import prepare
+from mlpr._tensor.prepare import prepare
 
 _FALSE_STOP = int(Status.NO_SOLUTION_NEAR)
 

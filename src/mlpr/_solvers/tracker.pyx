@@ -2,10 +2,10 @@
 
 from libc.math cimport INFINITY, fabs, sqrt
 
-from mlpr._core cimport FOR_PATH
-from mlpr._solvers.driver cimport Run
-from mlpr._solvers.verdict cimport on_false_branch
 from mlpr._runtime.level1 cimport add, copy, dot, fill, norm1, norm2, scale, total
+from mlpr._runtime.workspace cimport FOR_PATH
+from mlpr._solvers.acceptance.traps cimport on_false_branch
+from mlpr._solvers.driver cimport Run
 
 
 cdef enum:
@@ -32,7 +32,7 @@ cdef bint prepare(Run run, Path* path, double max_step, bint precise) noexcept n
     each reachable state gets a little of w, too little to show in a residual, which rounds it.
     """
     cdef Py_ssize_t size = run.n + 1, i
-    cdef double* memory = run.op.reserve(FOR_PATH, 9 * size)
+    cdef double* memory = run.work.reserve(FOR_PATH, 9 * size)
     if memory == NULL:
         return False
     path.w, path.z, path.tangent = memory, memory + size, memory + 2 * size
@@ -40,10 +40,11 @@ cdef bint prepare(Run run, Path* path, double max_step, bint precise) noexcept n
     path.column, path.border, path.change = memory + 5 * size, memory + 6 * size, memory + 7 * size
     path.units = memory + 8 * size
     path.a, path.max_step, path.precise, path.care = 1, max_step, precise, 0
-    run.op.restrict_to(run.v, NULL, 0)
-    cdef double least = 1e-18 if run.op.direct and not run.op.cancels else min(1e-13, 1e-11 / run.n)
+    run.restrict_to(run.v, NULL, 0)
+    cdef bint resolves = run.system.direct and not run.op.cancels
+    cdef double least = 1e-18 if resolves else min(1e-13, 1e-11 / run.n)
     for i in range(run.n):
-        path.w[i] = max(run.v[i], least * (run.op.reachable[i] if run.op.reachable else 1))
+        path.w[i] = max(run.v[i], least * (run.system.active[i] if run.system.active else 1))
     return True
 
 
@@ -98,10 +99,10 @@ cdef double evaluate(Run run, Path* path) noexcept nogil:
 cdef inline bint factor(Run run, Path* path) noexcept nogil:
     cdef double s = path.a * path.trial[run.n]
     cdef Py_ssize_t i
-    for i in range(run.n if run.op.direct else 0):
+    for i in range(run.n if run.system.direct else 0):
         path.units[i] = fabs(path.trial[i]) + fabs(path.change[i]) + 1e-30
-    run.op.units = path.units
-    path.trial_orientation = run.op.factor(s, 2 * s, path.w, path.column, path.border)
+    run.system.units = path.units
+    path.trial_orientation = run.system.factor(s, 2 * s, path.w, path.column, path.border)
     return path.trial_orientation != 0
 
 
@@ -110,7 +111,7 @@ cdef bint find_tangent(Run run, Path* path) noexcept nogil:
     cdef Py_ssize_t n = run.n
     fill(n, 0, path.turned)
     path.turned[n] = 1
-    if not run.op.solve(path.turned, 1e-10 if path.precise else FORCING) < 0.01:
+    if not run.system.solve(path.turned, 1e-10 if path.precise else FORCING) < 0.01:
         return False
     cdef double length = norm2(n + 1, path.turned)
     scale(n + 1, 1 / length, path.turned, path.turned)
@@ -173,14 +174,14 @@ cdef bint attempt(Run run, Path* path, double step, bint landing, double end) no
     accuracy = max(accuracy, 1e-15)
 
     for correction in range(MAX_CORRECTIONS):
-        if not run.more(1, 0):
+        if not run.has_budget():
             return False
         residual = evaluate(run, path)
         run.count(path.trial, residual, path.a * path.trial[n])
         if not factor(run, path):
             return False
         noise = residual <= 4 * NOISE and is_noise(n, path)
-        inexact = run.op.solve(path.change, FORCING)
+        inexact = run.system.solve(path.change, FORCING)
         size = path.weight * norm2(n + 1, path.change)
         if correction == 0:
             path.deviation = size / (step + 1e-300)
@@ -294,7 +295,7 @@ cdef Event advance(Run run, Path* path, double end) noexcept nogil:
         reach = gap / path.tangent[n] if gap * path.tangent[n] > 0 else INFINITY
         landing = reach <= 1.1 * path.step
         step = reach if landing else path.step
-        if not (landing or step > MIN_STEP / (1 + 10 * path.care)) or not run.more(1, 0):
+        if not (landing or step > MIN_STEP / (1 + 10 * path.care)) or not run.has_budget():
             return LOST
         good = attempt(run, path, step, landing, end) and on_same_branch(n, path, step)
         good = good and (landing or (end - path.trial[n]) * gap > 0) and path.trial[n] >= 0

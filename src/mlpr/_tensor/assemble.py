@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mlpr._input.labels import check_weights
 from mlpr._runtime.checks import (
     Floats,
     Labels,
@@ -19,10 +20,10 @@ from mlpr._runtime.checks import (
     real_array,
     require_memory,
 )
+from mlpr._runtime.cutoffs import UNTHREADED_STATES
 from mlpr._tensor import matrices
 from mlpr._tensor.counts import Counts
 from mlpr._tensor.dense_passes import normalize_and_pack
-from mlpr._tensor.labels import check_weights
 from mlpr._tensor.sparse_build import build
 from mlpr._tensor.storage import DenseStorage, Model, SparseStorage, empty_matrix, prefers_dense
 
@@ -64,7 +65,7 @@ def from_array(
     n = len(array)
     require_memory(12 * n**3, f"a dense tensor with {n:,} states")
     given = matrices.as_matrix(array)
-    threads = check_workers(workers) if n > 32 else 1
+    threads = check_workers(workers) if n > UNTHREADED_STATES else 1
     sums, nnz = matrices.column_sums(
         array,
         given,

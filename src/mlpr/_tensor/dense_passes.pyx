@@ -4,13 +4,13 @@ from libc.math cimport INFINITY
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
-from mlpr._core cimport (
-    FOR_COLUMNS, FOR_SLABS, MAX_PACKED, MIN_PACKED, THREADED_ENTRIES, DenseOperator, Kernels,
-    pack_slab, packed_size,
-)
+from mlpr._core cimport MIN_PACKED, DenseOperator
 from mlpr._runtime.arrays cimport doubles, new_vector
+from mlpr._runtime.cutoffs cimport THREADED_ENTRIES
 from mlpr._runtime.level1 cimport add, fill, total
 from mlpr._runtime.threads cimport parallel_for
+from mlpr._runtime.vector cimport MAX_PACKED, Kernels, pack_slab, packed_size
+from mlpr._runtime.workspace cimport FOR_COLUMNS, FOR_FACTORS, FOR_PRODUCT
 
 
 cdef enum:
@@ -55,23 +55,25 @@ def inspect_and_prime(DenseOperator op not None, v):
     cdef double worst
     if op.slabs != n:
         raise ValueError("expected n rows")
-    job.kernels, job.n, job.R, job.v = op.kernels, n, op.R, doubles(v, n)
-    job.sums = op.reserve(FOR_COLUMNS, n * n)
-    cdef double* spare = op.reserve(FOR_SLABS, (STRIPES - 2) * n * n)
+    job.kernels, job.n, job.R, job.v = op.work.kernels, n, op.R, doubles(v, n)
+    job.sums = op.work.reserve(FOR_COLUMNS, n * n)
+    cdef double* spare = op.work.reserve(FOR_PRODUCT, (STRIPES - 2) * n * n)
+    job.parts[1] = op.work.reserve(FOR_FACTORS, (n + 1) * (n + 2))
     op.allocate()
-    op.raise_if_halted()
-    job.parts[0], job.parts[1] = op.M, op.LU
+    op.work.raise_if_halted()
+    job.parts[0] = op.M
     for stripe in range(2, STRIPES):
         job.parts[stripe] = spare + (stripe - 2) * n * n
     with nogil:
-        parallel_for(survey_stripe, &job, STRIPES, threads_for(n, op.workers))
+        parallel_for(survey_stripe, &job, STRIPES, threads_for(n, op.work.workers))
         for stripe in range(1, STRIPES):
             add(n * n, 1, job.parts[stripe], op.M)
-        worst = op.kernels.column_sums(1, n * n, n * n, job.sums, spare)
+        worst = op.work.kernels.column_sums(1, n * n, n * n, job.sums, spare)
         for stripe in range(STRIPES):
             worst = INFINITY if job.negative[stripe] else worst
         op.adopt(job.sums, worst)
-        op.primed = op.column_scale == NULL
+        if op.column_scale == NULL:
+            op.prime(job.v)
     return worst
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mlpr._input.edges import Edges, edges_in
 from mlpr._runtime.checks import check_workers, plain, require_memory
 from mlpr._tensor.counts import Counts
 from mlpr._tensor.cycles import three_cycles
-from mlpr._tensor.edges import Edges, edges_in
 
 # Six entries a cycle, each with its share of the index arrays and of the tensor's build.
 _BYTES_PER_CYCLE = 6 * 40

@@ -2,8 +2,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from mlpr._operators.sparse_block import Block
 from mlpr._runtime.checks import Floats
-from mlpr._tensor.sparse_block import Block
 
 def build(
     n: int,

@@ -5,10 +5,10 @@ from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
+from mlpr._operators.sparse_block cimport AHEAD, MIN_BAND, USUAL_BITS, Block, Entry
 from mlpr._runtime.arrays cimport data, doubles, new_vector
 from mlpr._runtime.platform cimport prefetch
 from mlpr._runtime.threads cimport parallel_for
-from mlpr._tensor.sparse_block cimport AHEAD, MIN_BAND, USUAL_BITS, Block, Entry
 
 import numpy as np
 

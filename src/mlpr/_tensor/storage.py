@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlpr._core import DenseOperator
+from mlpr._operators.sparse import SparseOperator
+from mlpr._operators.sparse_block import Block
 from mlpr._runtime.checks import Floats, floats, require_memory
 from mlpr._tensor import dense_passes
-from mlpr._tensor.sparse_block import Block
 from mlpr._tensor.sparse_build import build
-from mlpr._tensor.sparse_operator import SparseOperator
 
 
 class Model(NamedTuple):

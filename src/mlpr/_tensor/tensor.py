@@ -18,6 +18,7 @@ from mlpr._runtime.checks import (
     distribution,
     vector,
 )
+from mlpr._runtime.cutoffs import UNTHREADED_STATES
 from mlpr._tensor import assemble, matrices
 from mlpr._tensor.assemble import Parts, check_model
 from mlpr._tensor.counts import Counts
@@ -381,7 +382,7 @@ class Tensor:
 
     def _operator(self, workers: int | None) -> Operator:
         operator = self._parts.storage.operator()
-        if workers is not None or self._parts.n > 32:
+        if workers is not None or self._parts.n > UNTHREADED_STATES:
             operator.workers = check_workers(workers)
         return operator
 

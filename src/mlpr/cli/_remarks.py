@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import mlpr
-from mlpr._analysis.stability import DIRECT_STATES
+from mlpr._runtime.cutoffs import FEW_STATES
 from mlpr.cli._models import HIGHER_ORDER, MULTILINEAR, Ranking
 from mlpr.io._options import counted
 
@@ -111,7 +111,7 @@ def _on_other_solutions(ranking: Ranking, bound: float) -> list[str]:
 def _repels(ranking: Ranking) -> bool:
     """Asked only where the answer costs next to nothing."""
     result = ranking.result
-    if ranking.tensor.n > DIRECT_STATES:
+    if ranking.tensor.n > FEW_STATES:
         return False
     try:
         return mlpr.stability(ranking.tensor, result.alpha, result.x, ranking.v) > 1e-4

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mlpr._input.labels import check_weights
 from mlpr._runtime.checks import plain
 from mlpr._tensor.assemble import MAX_STATES
-from mlpr._tensor.labels import check_weights
 from mlpr.distributed._shard import by_shard, exchange
 
 

@@ -14,14 +14,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mlpr._input.extract import events_of
+from mlpr._input.labels import encode, without
+from mlpr._input.objects import frame_of
+from mlpr._input.roles import Choices, assign, listed
 from mlpr._runtime.checks import Labels, warn
 from mlpr._tensor import Tensor
 from mlpr._tensor.counts import Counts
-from mlpr._tensor.labels import encode, without
 from mlpr._tensor.sequences import count_codes
-from mlpr._tensor.tables.extract import events_of
-from mlpr._tensor.tables.objects import frame_of
-from mlpr._tensor.tables.roles import Wishes, assign, listed
 from mlpr.distributed._shard import by_shard, caught_warnings, exchange, owner
 
 _BUCKET_ROWS = 1 << 22
@@ -109,14 +109,14 @@ class Log:
         triples, pairs, messages = (none,) * 3, (none,) * 2, None
         if pieces := [piece for piece in pieces if len(piece)]:
             frame = frame_of(pandas.concat(pieces))
-            wishes = Wishes(
+            choices = Choices(
                 by=self.by,
                 state=self.state,
                 time=self.time,
                 missing=self.missing,
                 day_first=day_first,
             )
-            paths, _ = events_of(frame, assign("events", frame, wishes), wishes)
+            paths, _ = events_of(frame, assign("events", frame, choices), choices)
             states = np.array([position[label] for label in paths.labels], dtype=np.int32)
             if len(paths.codes):
                 with caught_warnings() as messages:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mlpr._input.labels import Cells, Place, sorted_as_text
 from mlpr._runtime.checks import require_memory, warn
-from mlpr._tensor.labels import Cells, Place, sorted_as_text
 from mlpr.io._options import counted
 from mlpr.io._table import DIGITS, Table, Vocabulary, quote
 

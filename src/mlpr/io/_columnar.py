@@ -5,16 +5,15 @@ import io
 import json
 import re
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
-from mlpr._runtime.checks import require_memory
+from mlpr._input.arrow import ArrowColumn
+from mlpr._input.columns import Frame
+from mlpr._input.kinds import kind_of, refuse_event_log
+from mlpr._input.roles import assign, candidates
+from mlpr._runtime.checks import check_workers, require_memory
 from mlpr._runtime.optional import require
-from mlpr._tensor.tables.arrow import ArrowColumn
-from mlpr._tensor.tables.columns import Frame
-from mlpr._tensor.tables.kinds import kind_of, refuse_event_log
-from mlpr._tensor.tables.roles import assign, candidates
 from mlpr.io._delimited import read_text
 from mlpr.io._detect import declared_kind
 from mlpr.io._encoding import utf8_lines
@@ -41,6 +40,7 @@ def read(content: Content, options: Options) -> Found:
         if getattr(options, option) not in (None, _FOR_TEXT[option]):
             raise ValueError(f"a {name} file has named columns and no text: drop {option}=...")
     options.notes.append(name)
+    workers = check_workers(options.workers)
     with _library_errors(name):
         head, batches = (_parquet if name == "Parquet" else _feather)(content.seekable())
         if not head.num_rows or not head.num_columns:
@@ -50,7 +50,9 @@ def read(content: Content, options: Options) -> Found:
         names = head.column_names
         head = head.select(sorted(range(len(names)), key=lambda index: names[index] not in pandas))
         columns = [
-            ArrowColumn(title, index + 1, head.column(index), partial(_cells, batches, head, index))
+            ArrowColumn(
+                title, index + 1, head.column(index), partial(_cells, batches, head, index), workers
+            )
             for index, title in enumerate(head.column_names)
         ]
         frame = Frame(columns, named=True, in_file=True)
@@ -79,7 +81,7 @@ def _parquet(stream: Any) -> tuple[Any, Any]:
     import pyarrow.parquet
 
     file = pyarrow.parquet.ParquetFile(stream)
-    first = next(file.iter_batches(_BATCH // 8), None)
+    first = next(file.iter_batches(_BATCH // 8, use_threads=False), None)
     head = pyarrow.Table.from_batches([first] if first else [], file.schema_arrow)
     # Each item of a list counts. The columns' own metadata would tell, but where that is damaged,
     # PyArrow aborts the process on being asked.
@@ -88,7 +90,7 @@ def _parquet(stream: Any) -> tuple[Any, Any]:
     ]
     values = file.metadata.num_rows * max([1, *(len(c.values) // len(c) for c in lists)])
     require_memory(_BYTES_PER_ROW * values, f"a column of {values:,} values")
-    return head, lambda names: file.iter_batches(_BATCH, columns=names)
+    return head, lambda names: file.iter_batches(_BATCH, columns=names, use_threads=False)
 
 
 def _feather(stream: Any) -> tuple[Any, Any]:
@@ -101,7 +103,7 @@ def _feather(stream: Any) -> tuple[Any, Any]:
         size = count and count * file.get_batch(0).nbytes
         require_memory(2 * size, f"it expands to some {size:,} bytes, which")
     stream.seek(0)
-    table = pyarrow.feather.read_table(stream)
+    table = pyarrow.feather.read_table(stream, use_threads=False)
     table.validate(full=True)
     return table, lambda names: table.select(names).to_batches()
 
@@ -110,12 +112,7 @@ def _cells(batches: Any, head: Any, index: int) -> Iterator[Any]:
     name = head.column_names[index]
     if head.column_names.count(name) > 1:
         raise ValueError(f"several columns are named {name!r}: rename them")
-    remaining = iter(batches([name]))
-    with ThreadPoolExecutor(1) as thread:  # it decodes one batch while the last is coded
-        coming = thread.submit(next, remaining, None)
-        while (batch := coming.result()) is not None:
-            coming = thread.submit(next, remaining, None)
-            yield batch.column(name)
+    return (batch.column(name) for batch in batches([name]))
 
 
 def _read_as_text(batches: Any, head: Any, options: Options) -> Found:

@@ -2,8 +2,8 @@
 
 import re
 
-from mlpr._tensor.tables.kinds import kind_of, refuse_event_log
-from mlpr._tensor.tables.roles import Roles, assign, candidates, listed, named_ends
+from mlpr._input.kinds import kind_of, refuse_event_log
+from mlpr._input.roles import Roles, assign, candidates, listed, named_ends
 from mlpr.io._detect import declared_kind, kind_by_comments, kind_by_shape, konect_format
 from mlpr.io._frame import TextFrame
 from mlpr.io._graphs import is_adjacency, is_crosstab, read_adjacency, refuse_spoilt_crosstab

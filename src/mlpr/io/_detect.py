@@ -5,13 +5,13 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from mlpr._input.columns import Column, Frame
+from mlpr._input.kinds import refuse_event_log
+from mlpr._input.names import is_usual_name
+from mlpr._input.padding import second_places
+from mlpr._input.roles import candidates, path_column
+from mlpr._input.steps import strays
 from mlpr._runtime.checks import warn
-from mlpr._tensor.tables.columns import Column, Frame
-from mlpr._tensor.tables.kinds import refuse_event_log
-from mlpr._tensor.tables.names import is_usual_name
-from mlpr._tensor.tables.padding import second_places
-from mlpr._tensor.tables.roles import candidates, path_column
-from mlpr._tensor.tables.steps import strays
 from mlpr.io._graphs import is_adjacency, is_crosstab, refuse_spoilt_crosstab
 from mlpr.io._options import Options
 from mlpr.io._table import DIGITS, Table, quote

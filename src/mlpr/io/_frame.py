@@ -1,18 +1,18 @@
 """Delimited text as typed columns."""
 
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mlpr._input.columns import Column, Frame, spread
+from mlpr._input.labels import Cells
+from mlpr._input.times import Keys, Stamps, spans_of
+from mlpr._input.words import Words
 from mlpr._runtime.checks import check_workers
-from mlpr._tensor.labels import Cells
-from mlpr._tensor.tables.columns import Column, Frame, spread
-from mlpr._tensor.tables.times import Keys, Stamps, spans_of
-from mlpr._tensor.tables.words import Words
+from mlpr._runtime.pipeline import overlap
 from mlpr.io import _cells
 from mlpr.io._options import Options
 from mlpr.io._table import Table, Vocabulary, require_no_surplus
@@ -116,9 +116,8 @@ class TextFrame(Frame):
         # Among semicolons, 1.234 may be a thousand and more.
         points = options.decimal == "." or (options.decimal is None and head.delimiter != ";")
         coder = _Coder([*dict.fromkeys(columns)], [*dict.fromkeys(times)], points)
-        threaded = not text.is_short and check_workers(options.workers) > 1
-        with ThreadPoolExecutor(1) as thread:  # it codes one piece while the next is split
-            coding = None
+
+        def pieces() -> Iterator[tuple[Any, Any]]:
             for rows in text.rows():
                 first = int(np.searchsorted(rows.lines, head.lines[0]))
                 rows = rows._replace(offsets=rows.offsets[first:], lines=rows.lines[first:])
@@ -126,15 +125,13 @@ class TextFrame(Frame):
                     np.diff(rows.offsets), rows.lines, len(head.header or ()) or head.width
                 )
                 spans = {column: rows.column(column.number - 1) for column in {*columns, *times}}
-                if coding:
-                    coding.result()
-                text.admit(coder.cells, coder.words)
-                if threaded:
-                    coding = thread.submit(coder.add, spans, rows.lines)
-                else:
-                    coder.add(spans, rows.lines)
-            if coding:
-                coding.result()
+                yield spans, rows.lines
+
+        def code(piece: tuple[Any, Any]) -> None:
+            text.admit(coder.cells, coder.words)
+            coder.add(*piece)
+
+        overlap(pieces(), code, 1 if text.is_short else check_workers(options.workers))
         text.comments.settle(coder.words, options)
         self.store.words, self.store.lines = Vocabulary(coder.words), np.concatenate(coder.lines)
         for column in list(coder.codes):

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mlpr._input.crosstab import adjacency_of, runs_backwards, share_nodes
+from mlpr._input.edges import Edges
+from mlpr._input.labels import check_weights, sorted_as_text
+from mlpr._input.names import role
 from mlpr._tensor import Tensor
-from mlpr._tensor.edges import Edges
 from mlpr._tensor.graphs import count_edges, count_graph
-from mlpr._tensor.labels import check_weights, sorted_as_text
-from mlpr._tensor.tables.crosstab import adjacency_of, runs_backwards, share_nodes
-from mlpr._tensor.tables.names import role
 from mlpr.io import _cells
 from mlpr.io._options import Options, Reading, counted
 from mlpr.io._table import Table, quote

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mlpr._input.names import is_usual_name, loosely, role
+from mlpr._input.paths import joint_of, states_in
+from mlpr._input.roles import listed
+from mlpr._input.times import DATE
 from mlpr._runtime.checks import warn
-from mlpr._tensor.tables.names import is_usual_name, loosely, role
-from mlpr._tensor.tables.paths import joint_of, states_in
-from mlpr._tensor.tables.roles import listed
-from mlpr._tensor.tables.times import DATE
 from mlpr.io._options import Options
 from mlpr.io._table import Table, quote
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from mlpr._input.roles import Choices, listed
 from mlpr._tensor import Tensor
-from mlpr._tensor.tables.roles import Wishes, listed
 
 __all__ = ["KINDS", "Columns", "Options", "Reading", "counted"]
 
@@ -45,7 +45,7 @@ _SWITCHES = ("id_column", "weights", "directed", "collapse_repeats", "day_first"
 
 
 @dataclass(frozen=True)
-class Options(Wishes):
+class Options(Choices):
     """The keywords of `mlpr.read`. None leaves the choice to the file."""
 
     kind: str | None = None

@@ -2,12 +2,12 @@
 
 from typing import Any, NamedTuple
 
+from mlpr._input.columns import Column, Frame
+from mlpr._input.extract import Paths, edges_of, events_of, paths_of
+from mlpr._input.labels import Cells
+from mlpr._input.roles import Roles, listed
 from mlpr._tensor import Tensor
-from mlpr._tensor.labels import Cells
 from mlpr._tensor.sequences import count_codes
-from mlpr._tensor.tables.columns import Column, Frame
-from mlpr._tensor.tables.extract import Paths, edges_of, events_of, paths_of
-from mlpr._tensor.tables.roles import Roles, listed
 from mlpr.io._graphs import from_graph
 from mlpr.io._options import Options, Reading, counted
 

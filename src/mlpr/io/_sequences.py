@@ -5,13 +5,13 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from mlpr._input.columns import Frame
+from mlpr._input.extract import Paths, checked_paths
+from mlpr._input.names import is_total
+from mlpr._input.paths import holds_paths
+from mlpr._input.roles import Roles, listed
+from mlpr._input.steps import named_steps
 from mlpr._runtime.checks import warn
-from mlpr._tensor.tables.columns import Frame
-from mlpr._tensor.tables.extract import Paths, checked_paths
-from mlpr._tensor.tables.names import is_total
-from mlpr._tensor.tables.paths import holds_paths
-from mlpr._tensor.tables.roles import Roles, listed
-from mlpr._tensor.tables.steps import named_steps
 from mlpr.io import _cells
 from mlpr.io._options import Options
 from mlpr.io._table import Table, quote

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._tensor.tables.names import quote
-from mlpr._tensor.tables.words import Words
+from mlpr._input.names import quote
+from mlpr._input.words import Words
 from mlpr.io._options import counted
 
 __all__ = ["DIGITS", "Table", "Vocabulary", "quote", "require_no_surplus"]

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mlpr._input.words import Words
 from mlpr._runtime.checks import require_memory, warn
-from mlpr._tensor.tables.words import Words
 from mlpr.io._dialect import Dialect, find_dialect
 from mlpr.io._encoding import BYTES_PER_BYTE
 from mlpr.io._options import Options, counted

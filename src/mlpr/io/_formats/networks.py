@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mlpr._input.labels import check_weights
 from mlpr._runtime.checks import warn
-from mlpr._tensor.labels import check_weights
 from mlpr.io._graphs import from_graph
 from mlpr.io._options import Options, Reading
 from mlpr.io._table import Table, quote

@@ -1,0 +1,1 @@
+"""From tables, lists and graphs in memory to coded paths and edges."""

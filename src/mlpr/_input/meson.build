@@ -1,0 +1,30 @@
+sources = [
+  '__init__.py',
+  'arrow.py',
+  'clocks.pyi',
+  'columns.py',
+  'crosstab.py',
+  'edges.py',
+  'ends.py',
+  'extract.py',
+  'kinds.py',
+  'labels.py',
+  'names.py',
+  'objects.py',
+  'padding.py',
+  'paths.py',
+  'roles.py',
+  'sequences.py',
+  'steps.py',
+  'times.py',
+  'words.pyi',
+]
+py.install_sources(sources, subdir: 'mlpr/_input')
+
+modules = [
+  'clocks',
+  'words',
+]
+foreach name : modules
+  py.extension_module(name, name + '.pyx', subdir: 'mlpr/_input', kwargs: compiled)
+endforeach

@@ -1,0 +1,1 @@
+"""Linear systems with a matrix that an operator stands for: LU, GMRES and sparse LU."""

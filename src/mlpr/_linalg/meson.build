@@ -1,0 +1,17 @@
+sources = [
+  '__init__.py',
+  'sparse_lu.py',
+  'system.pyi',
+]
+py.install_sources(sources, subdir: 'mlpr/_linalg')
+
+modules = [
+  'chain_solver',
+  'dense_lu',
+  'gmres',
+  'lapack',
+  'system',
+]
+foreach name : modules
+  py.extension_module(name, name + '.pyx', subdir: 'mlpr/_linalg', kwargs: compiled)
+endforeach

@@ -1,0 +1,9 @@
+from collections.abc import Callable
+from typing import final
+
+from mlpr._operators.matrix_free import MatrixFreeOperator
+from mlpr._runtime.checks import Floats
+
+@final
+class ForeignOperator(MatrixFreeOperator):
+    def __init__(self, n: int, product: Callable[[Floats, Floats], Floats]) -> None: ...

@@ -1,0 +1,1 @@
+"""The values of cutoffs.pxd, for Python."""

@@ -1,0 +1,1 @@
+"""What success is: whether a true solution lies near a point, and how near."""

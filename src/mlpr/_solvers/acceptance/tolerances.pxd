@@ -1,0 +1,34 @@
+# The tolerances by which a point is accepted.
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport sqrt
+
+
+cdef extern from * nogil:
+    # An entry this small counts as 0, and is left to the trap test.
+    const double TINY "2e-14"
+    # A residual this small may be all rounding.
+    const double QUIET "1e-14"
+    # Added to a Jacobian's diagonal, it keeps a singular one solvable.
+    const double SHIFT "1e-13"
+
+
+cdef inline double unit_noise(Py_ssize_t n) noexcept nogil:
+    """The rounding error of an entry of G(x) - x, relative to that entry of x."""
+    return min(2 + n / 16.0, 8.0) * DBL_EPSILON
+
+
+cdef inline double wanted_error(double tol) noexcept nogil:
+    """What the default method promises: 1e-6 at the default tol."""
+    return 64 * tol
+
+
+cdef inline double wanted_residual(double alpha, double tol) noexcept nogil:
+    """The residual at which the trend alone can vouch for `wanted_error`, if within reach."""
+    cdef double residual = 0.99 * wanted_error(tol) * (1 - alpha)
+    return min(residual, tol) if residual > 10 * QUIET else tol
+
+
+cdef inline double near(double tol) noexcept nogil:
+    """How far a named method may stop from a solution. A double root leaves about √tol."""
+    return max(wanted_error(tol), 8 * sqrt(tol))

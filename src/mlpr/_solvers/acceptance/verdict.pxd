@@ -1,0 +1,12 @@
+from mlpr._solvers.driver cimport Run
+
+
+cdef enum Finding:
+    SOLUTION    # the run's `error` and `caveat` describe it
+    AT_FOLD     # the same, but rounding hides whether it has just vanished
+    TRAP        # the root nearby has negative entries
+    NOTHING
+
+
+cdef bint accepts(Run run, double alpha, double* x) noexcept nogil
+cdef void conclude(Run run, double alpha, double* x, bint converged) noexcept nogil

@@ -1,0 +1,302 @@
+"""The verdict: whether a true solution is near a point with a small residual, and how near.
+
+A small residual misleads in three ways: the root nearby is outside the simplex, the root has just
+vanished in a fold, or the chain mixes so slowly that the root is far. docs/methods.md explains
+the tests, and conditioning.pyx makes the measurements.
+"""
+
+from libc.math cimport INFINITY, fabs, sqrt
+
+from mlpr._runtime.cutoffs cimport FEW_STATES
+from mlpr._runtime.level1 cimport add, copy, distance, to_simplex, total
+from mlpr._runtime.status cimport CONVERGED, MAX_ITERATIONS, NO_SOLUTION_NEAR, STOPPED, Status
+from mlpr._runtime.workspace cimport FOR_CANDIDATE, FOR_RESIDUAL, FOR_VERDICT
+from mlpr._solvers.acceptance.conditioning cimport (
+    Step, may_be_fold, newton_step, remainder, weakest_curvature,
+)
+from mlpr._solvers.acceptance.tolerances cimport QUIET, TINY, near, unit_noise, wanted_error
+from mlpr._solvers.acceptance.traps cimport may_trap, reachable_gain, unresolved
+from mlpr._solvers.driver cimport (
+    ARCLENGTH, AUTO, IS_SINGULAR, NO_CAVEAT, ROUNDING_LIMITS, is_regular,
+)
+
+
+cdef enum:
+    MAX_STEPS = 200     # at a multiple root each step gains only a fixed share
+    MAX_IDLE = 4        # steps in a row that fail to shrink, after which none will
+
+
+cdef bint accepts(Run run, double alpha, double* x) noexcept nogil:
+    """Improve x, whose residual meets tol, until its error is small enough; false if that fails.
+
+    Where the problem may be singular, a refused point is kept for `conclude` to fall back on.
+    """
+    cdef double* kept = run.work.reserve(FOR_CANDIDATE, run.n) if alpha == 1 else NULL
+    if kept and not run.kept:
+        copy(run.n, x, kept)
+        run.kept = True
+    cdef Finding finding = examine(run, alpha, x, True)
+    if finding == AT_FOLD and not run.kept:
+        kept = run.work.reserve(FOR_CANDIDATE, run.n)
+        if kept:
+            copy(run.n, x, kept)
+            run.kept = True
+    run.trapped = finding == TRAP
+    if finding == SOLUTION:
+        run.status = CONVERGED
+        return True
+    run.error = INFINITY
+    return run.has_budget() and run.fail(NO_SOLUTION_NEAR)
+
+
+cdef void conclude(Run run, double alpha, double* x, bint converged) noexcept nogil:
+    """Set the run's status, error and caveat, for a method that ended at x."""
+    cdef bint insists = run.method == AUTO or run.method == ARCLENGTH
+    cdef Status status = NO_SOLUTION_NEAR if converged else run.status
+    if converged and insists:
+        return  # these have asked `accepts`
+    if run.work.halted == STOPPED:
+        run.work.halted = CONVERGED
+    if not converged and not meets_tol(run, alpha, x):
+        return
+    cdef Finding finding = examine(run, alpha, x, False)
+    cdef double allowed = wanted_error(run.tol) if insists else near(run.tol)
+    if finding <= AT_FOLD and run.error <= allowed + run.doubt:
+        run.status = CONVERGED
+        if finding == AT_FOLD:
+            run.error = 2   # if it has vanished, the nearest solution can be anywhere
+    elif run.kept and status != STOPPED and status != MAX_ITERATIONS and finding != TRAP:
+        run.status, run.caveat, run.error = CONVERGED, IS_SINGULAR, 2
+    else:
+        run.status, run.caveat = status, NO_CAVEAT
+        run.error = run.error if finding <= AT_FOLD else INFINITY
+
+
+cdef bint meets_tol(Run run, double alpha, double* x) noexcept nogil:
+    """After a method gave up: make x the best stochastic point there is, and measure it."""
+    cdef double* F = run.work.reserve(FOR_RESIDUAL, run.n)
+    if run.work.halted:
+        return False
+    if run.kept:
+        copy(run.n, run.work.reserve(FOR_CANDIDATE, run.n), x)
+    elif not to_simplex(run.n, x):
+        copy(run.n, run.v, x)
+    return run.measure(alpha, x, F) <= run.tol
+
+
+cdef Finding examine(Run run, double alpha, double* x, bint improves) noexcept nogil:
+    """Look for the solution near x, the point last measured. Unless it `improves` x, on a copy."""
+    cdef Py_ssize_t n = run.n
+    cdef double residual = run.residual, wanted
+    cdef Finding finding
+    run.caveat, run.doubt = NO_CAVEAT, 0
+    cdef bint spares_system = n > FEW_STATES or (alpha < 0.5 and not run.system.direct)
+    if spares_system and error_from_history(run, alpha, x):
+        return SOLUTION
+    cdef double* memory = run.work.reserve(FOR_VERDICT, 7 * n)
+    if memory == NULL:
+        return NOTHING
+    cdef Step step
+    step.work, step.d, step.spread = memory, memory + 2 * n, memory + 3 * n
+    step.units, step.exact = memory + 6 * n, False
+    cdef double* F = memory + 4 * n
+    cdef double* y = x if improves else memory + 5 * n
+    copy(n, x, y)
+    if not run.system.direct and (n <= FEW_STATES or alpha > 1 - 1e-6):
+        run.system.make_direct(False)
+        if run.system.direct:
+            run.restrict_to(run.v, x, 0)
+            run.linearized = False
+    if not run.linearized:
+        run.linearize(alpha, y, F)
+    finding = newton_test(run, alpha, x, y, F, &step)
+    run.system.units = NULL
+    if not improves:
+        run.residual = residual
+    if finding <= AT_FOLD:
+        run.error = min(run.error, 2.0)
+        wanted = wanted_error(run.tol)
+        if run.caveat == NO_CAVEAT and run.error > wanted and (improves or 4 * run.doubt > wanted):
+            run.caveat = ROUNDING_LIMITS
+    return finding
+
+
+cdef bint error_from_history(Run run, double alpha, const double* x) noexcept nogil:
+    """Estimate the error of a large problem without solving a system for it, if that is sound."""
+    cdef double residual = run.residual + 2 * unit_noise(run.n), wanted = wanted_error(run.tol)
+    cdef double contraction = alpha if run.op.linear else 2 * alpha
+    run.error = residual / (1 - contraction) if contraction < 1 else INFINITY
+    if run.error > wanted and not run.op.linear and is_regular(&run.trend):
+        run.error = residual * max(2 * run.trend.gain, 1 / (1 - alpha))
+        if run.error <= wanted:
+            run.error += tail_error(run, alpha, x)
+    return run.error <= wanted
+
+
+cdef double tail_error(Run run, double alpha, const double* x) noexcept nogil:
+    """The error in the entries that are too small to have shown in the trend.
+
+    A state is safe if teleportation brings it more than its residual could take away.
+    """
+    cdef double tiny = unresolved(run), inflow = 1e-300
+    cdef bint safe = True
+    cdef Py_ssize_t i
+    for i in range(run.n):
+        if x[i] <= tiny:
+            inflow += fabs(run.F[i])
+            safe = safe and 2 * fabs(run.F[i]) < (1 - alpha) * run.v[i]
+    if safe:
+        return 0
+    cdef double* work = run.work.reserve(FOR_VERDICT, 2 * run.n)
+    if not run.linearized:
+        run.op.linearize(x, x)
+        run.linearized = True
+    return inflow * reachable_gain(run, alpha, x, tiny, work) if work else INFINITY
+
+
+cdef Finding newton_test(
+    Run run, double alpha, const double* x, double* y, double* F, Step* step
+) noexcept nogil:
+    """Take Newton steps from y until one of them settles the matter. y is x, or a copy of it."""
+    cdef Py_ssize_t n = run.n
+    cdef double least = INFINITY, taken = 0, tiny, beyond
+    cdef int idle = 0, steps
+    cdef bint quiet
+    cdef Finding finding
+    for steps in range(MAX_STEPS):
+        if run.work.halted or not newton_step(run, alpha, y, step):
+            return NOTHING
+        if step.noise > wanted_error(run.tol) / 16 and not step.exact and run.op.dense:
+            step.exact = compensate_residual(run, alpha, y, F)
+            if step.exact:
+                continue
+        idle = 0 if step.size < 0.9 * least else idle + 1
+        least = min(least, step.size)
+        tiny = TINY if run.system.direct else unresolved(run)
+        quiet = at_noise_level(run, y, step, idle >= MAX_IDLE)
+
+        if (step.saturated or steps >= 4) and drop_to_face(run, alpha, y, step):
+            least, idle = INFINITY, 0
+        elif quiet or is_resolved(n, y, step, tiny):
+            beyond = INFINITY
+            if not step.saturated:
+                beyond = remainder(run, alpha, y, step, quiet or step.size < taken / 2)
+            if beyond < INFINITY or quiet:
+                finding = describe(run, alpha, x, y, step, beyond)
+                if quiet or suffices(run, x, y):
+                    if not may_trap(run, alpha) or (
+                        reachable_gain(run, alpha, y, tiny, step.work) < INFINITY
+                    ):
+                        return finding if y != x or run.residual <= run.tol else NOTHING
+                    if quiet or idle or run.system.direct:
+                        return TRAP
+
+        if idle >= MAX_IDLE or not advance(run, alpha, x, y, F, step):
+            return NOTHING
+        taken = step.size
+    return NOTHING
+
+
+cdef bint compensate_residual(Run run, double alpha, const double* y, double* F) noexcept nogil:
+    """Work F out again without cancellation, so that steps can go on below the usual noise."""
+    cdef Py_ssize_t i
+    cdef double surplus = total(run.n, y) - 1
+    if not run.op.exact_excess(y, F):
+        return False
+    for i in range(run.n):
+        F[i] = alpha * (F[i] + surplus * y[i]) + (1 - alpha) * (run.v[i] - y[i])
+    run.F = F
+    return True
+
+
+cdef bint drop_to_face(Run run, double alpha, const double* y, Step* step) noexcept nogil:
+    """If nothing leads to the small entries that keep shrinking, make the step set them to 0.
+
+    A root on a face of the simplex is often multiple, but simple within that face.
+    """
+    cdef Py_ssize_t n = run.n, dropped = 0, i
+    cdef double* staying = step.work
+    cdef double* before = step.work + n
+    if not run.system.direct:
+        return False
+    for i in range(n):
+        before[i] = run.system.active[i] if run.system.active else 1
+        staying[i] = y[i] > TINY and (y[i] > 0.05 or step.d[i] > -0.02 * y[i])
+    run.restrict_to(run.v if alpha < 1 else NULL, staying, 0)
+    for i in range(n if run.system.active else 0):
+        dropped += before[i] > run.system.active[i]
+    for i in range(n if dropped else 0):
+        step.d[i] = 0 if run.system.active[i] else -y[i]
+    return dropped
+
+
+cdef inline bint suffices(Run run, const double* x, const double* y) noexcept nogil:
+    if run.caveat != NO_CAVEAT:
+        return False
+    return y != x or (run.residual <= run.tol and run.error <= wanted_error(run.tol))
+
+
+cdef bint at_noise_level(Run run, const double* y, Step* step, bint idle) noexcept nogil:
+    """Whether no step can help: it is rounding error, or steps idle and the residual is."""
+    cdef Py_ssize_t i
+    cdef double unit = unit_noise(run.n)
+    if not run.residual <= QUIET:
+        return False
+    if step.exact and not idle and step.size > wanted_error(run.tol) / 16:
+        return False
+    if idle and (step.saturated or run.op.cancels or not run.system.direct):
+        return True
+    for i in range(run.n if run.system.direct else 0):
+        if idle and fabs(run.F[i]) <= 4 * unit * y[i]:
+            continue
+        if fabs(step.d[i]) > unit * step.spread[i] + (TINY if y[i] <= TINY else 0):
+            return False
+    return idle or step.size <= step.noise
+
+
+cdef bint is_resolved(Py_ssize_t n, const double* y, Step* step, double tiny) noexcept nogil:
+    """Whether each entry is known to a tenth, or is tiny and not about to grow."""
+    cdef Py_ssize_t i
+    for i in range(n):
+        if fabs(step.d[i]) > 0.1 * y[i] and max(y[i], y[i] + step.d[i]) > tiny:
+            return False
+    return True
+
+
+cdef Finding describe(
+    Run run, double alpha, const double* x, const double* y, Step* step, double beyond
+) noexcept nogil:
+    """Set the error of x, where y + d is within `beyond` of the root but for rounding."""
+    cdef Py_ssize_t n = run.n, i
+    cdef double curvature = 0, moved = 0
+    if beyond == INFINITY or unit_noise(n) * step.condition * step.condition > 1e-4:
+        curvature = weakest_curvature(run, alpha, y, step)
+    if beyond < INFINITY and curvature * step.noise <= 0.1:
+        for i in range(n):
+            moved += fabs(y[i] - x[i] + step.d[i]) + (y[i] if y[i] <= TINY else 0)
+        run.caveat, run.doubt = NO_CAVEAT, 2 * step.noise
+        run.error = moved + step.hidden + beyond + step.noise
+        return SOLUTION
+    # Singular: the root can be anywhere that the curvature is lost in the noise.
+    run.caveat = IS_SINGULAR
+    run.doubt = step.size + max(step.noise, 2 * sqrt(step.noise / (curvature + 1e-300)))
+    if step.saturated:
+        run.doubt = max(run.doubt, 2e-13 * step.gain)
+    run.error = distance(n, x, y) + run.doubt
+    return AT_FOLD if 0.5 < alpha < 1 - 1e-12 and may_be_fold(run, y, step) else SOLUTION
+
+
+cdef bint advance(
+    Run run, double alpha, const double* x, double* y, double* F, Step* step
+) noexcept nogil:
+    if y == x and not run.has_budget():
+        return False
+    add(run.n, 1, step.d, y)
+    if not to_simplex(run.n, y):
+        return False
+    run.linearize(alpha, y, F)
+    if step.exact:
+        compensate_residual(run, alpha, y, F)
+    if y == x:
+        run.count(y, run.residual, alpha)
+    return distance(run.n, x, y) <= 10 * (near(run.tol) + step.noise)

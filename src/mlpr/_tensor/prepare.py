@@ -1,0 +1,89 @@
+"""From whatever a user passes as R to the compiled operator of one solve."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from mlpr._core import DenseOperator, Operator
+from mlpr._operators.foreign import ForeignOperator
+from mlpr._runtime.arrays import is_plain_matrix
+from mlpr._runtime.checks import (
+    ROUNDED,
+    Floats,
+    Labels,
+    check_count,
+    check_labels,
+    check_workers,
+    distribution,
+    require_memory,
+    vector,
+)
+from mlpr._runtime.cutoffs import FEW_STATES, UNTHREADED_STATES
+from mlpr._tensor import matrices
+from mlpr._tensor.dense_passes import inspect_and_prime
+from mlpr._tensor.tensor import Tensor
+
+#: The most vectors that a matrix-free solve holds: Anderson's, GMRES's, the path's, the verdict's.
+WORK_VECTORS = 85
+
+
+def is_foreign(R: Any) -> bool:
+    return hasattr(R, "bilinear") and not isinstance(R, Tensor)
+
+
+def prepare(R: Any, v: Any, workers: int | None) -> tuple[Operator, Floats, Labels | None]:
+    """Return the operator, the checked v and the labels. A plain matrix is not copied."""
+    matrix = array = R
+    if not is_plain_matrix(R):
+        if matrices.is_sparse(R):
+            R = Tensor(R, workers=workers)
+        if isinstance(R, Tensor):
+            n, labels = R._parts[:2]
+            if n > 10**5:
+                _require_workspace(n)
+            return R._operator(workers), distribution(v, n, labels), labels
+        if is_foreign(R):
+            check_workers(workers)
+            return _prepare_foreign(R, v)
+        array = matrices.as_array(R)
+        matrix = matrices.as_matrix(array)
+
+    operator = DenseOperator(matrix)
+    n = len(matrix)
+    if workers is not None or n > UNTHREADED_STATES:
+        operator.workers = check_workers(workers)
+    teleport = distribution(v, n)
+    if (inspect_and_prime(operator, teleport) if n > FEW_STATES else operator.inspect()) > ROUNDED:
+        matrices.column_sums(array, matrix)  # warns, or says what is wrong
+    return operator, teleport, None
+
+
+def _require_workspace(n: int) -> None:
+    require_memory(8 * WORK_VECTORS * n, f"a solve with {n:,} states")
+
+
+def _prepare_foreign(source: Any, v: Any) -> tuple[Operator, Floats, Labels | None]:
+    if not hasattr(source, "n"):
+        raise TypeError("an operator needs the attribute n, its number of states, beside bilinear")
+    n = check_count(source.n, "the operator's n", 1)
+    _require_workspace(n)
+    labels = check_labels(getattr(source, "labels", None), n)
+    teleport = distribution(v, n, labels)
+    if hasattr(source, "with_teleport"):
+        source = source.with_teleport(teleport.copy())
+
+    def product(x: Floats, y: Floats) -> Floats:
+        answer = vector(source.bilinear(x, y), n, "the result of bilinear(x, y)")
+        if not np.isfinite(answer).all():
+            raise ValueError("the operator's bilinear(x, y) returned NaN or infinity")
+        return answer
+
+    image = product(teleport.copy(), teleport.copy())
+    if abs(image.sum() - 1) > ROUNDED or image.min() < -1e-12:
+        raise ValueError(
+            f"the operator is not stochastic: bilinear(v, v) sums to {image.sum():.8g} and its "
+            f"least entry is {image.min():.3g}, but it must be a probability vector"
+        )
+    return ForeignOperator(n, product), teleport, labels
