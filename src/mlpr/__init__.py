@@ -9,6 +9,7 @@ from mlpr._analysis.stability import stability
 from mlpr._analysis.trace import Curve, trace
 from mlpr._analysis.uniqueness import unique_below
 from mlpr._result import BatchResult, ConvergenceError, Result, Status
+from mlpr._runtime.checks import ReadingWarning
 from mlpr._solvers.batch import solve_many
 from mlpr._solvers.higher_order import higher_order_pagerank
 from mlpr._solvers.solve import minimal_solution, solve
@@ -28,6 +29,7 @@ __all__ = [
     "Certificate",
     "ConvergenceError",
     "Curve",
+    "ReadingWarning",
     "Result",
     "Status",
     "Tensor",

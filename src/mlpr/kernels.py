@@ -20,6 +20,7 @@ from mlpr._runtime import checks as _checks
 from mlpr._runtime.arrays import is_plain_matrix
 from mlpr._runtime.checks import Floats, vector
 from mlpr._runtime.cutoffs import UNTHREADED_STATES
+from mlpr._runtime.optional import is_sparse
 from mlpr._solvers import single_steps as _compiled
 from mlpr._tensor import Tensor, as_tensor
 from mlpr._tensor import matrices as _matrices
@@ -182,7 +183,7 @@ def newton_step(
 
 def _operator(R: Any, workers: int | None) -> tuple[Operator, Floats | None]:
     if not is_plain_matrix(R):
-        if isinstance(R, Tensor) or _matrices.is_sparse(R):
+        if isinstance(R, Tensor) or is_sparse(R):
             tensor = as_tensor(R)
             return tensor._operator(workers), _checks.distribution(None, tensor.n)
         R = _matrices.as_matrix(_matrices.as_array(R))

@@ -37,6 +37,30 @@ def test_many_python_threads_get_the_serial_answers(threaded):
         assert_array_equal(answer, expected[i % 3])
 
 
+@pytest.mark.parametrize("attempt", range(3))
+def test_threads_may_make_the_first_calls_of_a_process(attempt):
+    script = """
+import sys, threading, numpy as np, mlpr
+from concurrent.futures import ThreadPoolExecutor
+sys.setswitchinterval(1e-5)
+R, ring = [[1, 1, 1, 0], [0, 0, 0, 1]], [(i, (i + 1) % 600) for i in range(600)]
+calls = [
+    lambda: mlpr.higher_order_pagerank(R),
+    lambda: mlpr.solve(R, v={0: 1, 1: 2}),
+    lambda: mlpr.solve(mlpr.Tensor.from_graph(ring), 0.9999, {0: 1}),
+    lambda: mlpr.solve(mlpr.Tensor.from_sequences([["a", "b", "c", "a"]])),
+]
+gate = threading.Barrier(8)
+def repeat(i):
+    gate.wait()
+    return all(calls[i % 4]().success for _ in range(50 if i % 2 else 1))
+with ThreadPoolExecutor(8) as pool:
+    print(all(pool.map(repeat, range(8))))
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=300)
+    assert run.stdout.decode().strip() == "True", run.stderr.decode()
+
+
 @posix
 def test_a_child_forked_in_mid_solve_has_working_threads():
     script = """

@@ -27,6 +27,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mlpr._analysis.factors import Factors, of_matrix, of_tensor
 from mlpr._runtime.checks import Floats, check_alpha, distribution, vector
+from mlpr._runtime.optional import is_sparse
 from mlpr._tensor import Tensor, matrices
 from mlpr._tensor.prepare import is_foreign
 
@@ -175,7 +176,7 @@ def rounded_up(radius: float) -> str:
 def _problem(R: Any, v: Any) -> tuple[Factors, Floats]:
     if is_foreign(R):
         raise TypeError("a proof needs the entries of R, so pass an array or a Tensor")
-    if matrices.is_sparse(R):
+    if is_sparse(R):
         check_size(matrices.states(R.shape))
         R = Tensor(R, storage="sparse")
     if isinstance(R, Tensor):

@@ -1,6 +1,5 @@
 """The edges of a graph in memory: a matrix, a networkx graph or view, a table, or a list."""
 
-import sys
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -12,9 +11,10 @@ from mlpr._input.crosstab import adjacency_of, runs_backwards, share_nodes
 from mlpr._input.ends import check_ends
 from mlpr._input.extract import edges_of
 from mlpr._input.labels import Cells, check_weights, encode
-from mlpr._input.objects import frame_of, is_a, is_table
+from mlpr._input.objects import frame_of, is_table
 from mlpr._input.roles import Choices, assign
 from mlpr._runtime.checks import plain, require_memory
+from mlpr._runtime.optional import is_a, is_sparse
 
 __all__ = ["Edges", "edges_in"]
 
@@ -47,12 +47,11 @@ def edges_in(
         graph, nodes = _square(graph)
         labels = labels or nodes
 
-    sparse = sys.modules.get("scipy.sparse")
     if is_table(graph) or (roles and isinstance(graph, Mapping | list | np.ndarray)):
         ends, own = _split_table(graph, weights, roles)
     elif roles:
         raise TypeError(f"{next(iter(roles))} is for the columns of a table, and graph is none")
-    elif sparse is not None and sparse.issparse(graph):
+    elif is_sparse(graph):
         return _from_matrix(graph, both_ways, weights, labels)
     elif is_network:
         return _from_networkx(graph, both_ways, weights, labels)

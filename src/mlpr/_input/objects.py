@@ -1,7 +1,6 @@
 """Tables in memory as frames: pandas, Polars, PyArrow, and plain columns or records."""
 
 import importlib.util
-import sys
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -13,15 +12,9 @@ from mlpr._input.columns import Column, Frame, spread
 from mlpr._input.labels import is_missing, number_values
 from mlpr._input.times import Keys, keys_of_values
 from mlpr._runtime.checks import plain
-from mlpr._runtime.optional import require
+from mlpr._runtime.optional import is_a, require
 
 __all__ = ["column_of", "frame_of", "is_a", "is_table"]
-
-
-def is_a(value: object, module: str, *classes: str) -> bool:
-    """Tell an object of an optional library without importing it."""
-    library = sys.modules.get(module)
-    return library is not None and isinstance(value, tuple(getattr(library, c) for c in classes))
 
 
 def is_table(value: object) -> bool:
@@ -59,12 +52,12 @@ def column_of(cells: Any, name: Hashable = None, number: int = 1) -> Column:
     if is_a(cells, "polars", "Series"):
         if importlib.util.find_spec("pyarrow"):
             cells = cells.to_arrow()
-        elif cells.dtype == sys.modules["polars"].Enum:
+        elif cells.dtype == importlib.import_module("polars").Enum:
             return _ArrayColumn(name, number, cells.to_list(), cells.to_physical().to_numpy())
         else:
             cells = cells.to_numpy() if cells.dtype.is_temporal() else cells.to_list()
     if is_a(cells, "pyarrow", "Array"):
-        cells = sys.modules["pyarrow"].chunked_array([cells])
+        cells = importlib.import_module("pyarrow").chunked_array([cells])
     if is_a(cells, "pyarrow", "ChunkedArray"):
         return ArrowColumn(name, number, cells)
     return _ArrayColumn(name, number, cells)

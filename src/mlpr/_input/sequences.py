@@ -11,9 +11,10 @@ from mlpr._input.columns import ENOUGH
 from mlpr._input.extract import Paths, checked_paths, events_of, paths_of
 from mlpr._input.kinds import refuse_event_log
 from mlpr._input.labels import Cells, encode
-from mlpr._input.objects import frame_of, is_a, is_table
+from mlpr._input.objects import frame_of, is_table
 from mlpr._input.roles import Choices, assign, candidates
 from mlpr._runtime.checks import plain
+from mlpr._runtime.optional import is_a
 
 
 def paths_in(paths: Any, weights: Any = None, **roles: Any) -> Paths:

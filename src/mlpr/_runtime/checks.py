@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from mlpr._runtime import machine
 from mlpr._runtime.arrays import rescaled_rows
+from mlpr._runtime.optional import is_a
 
 Floats: TypeAlias = NDArray[np.float64]
 Labels: TypeAlias = tuple[Hashable, ...]
@@ -25,12 +26,16 @@ ROUNDED = 1e-5
 TYPED = 1e-3 + 1e-12
 
 
-def warn(message: str) -> None:
+class ReadingWarning(UserWarning):
+    """A doubt about how a file or a table was read, which did not stop the reading."""
+
+
+def warn(message: str, category: type[UserWarning] = UserWarning) -> None:
     """Warn at the first caller outside the package."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "mlpr":
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def check_number(value: Any, name: str) -> float:
@@ -183,8 +188,7 @@ def distribution(
 
 
 def is_labelled(v: Any) -> bool:
-    pandas = sys.modules.get("pandas")
-    return isinstance(v, Mapping) or (pandas is not None and isinstance(v, pandas.Series))
+    return isinstance(v, Mapping) or is_a(v, "pandas", "Series")
 
 
 def stochastic_rows(array: Floats, name: str, any_sum: bool) -> Floats:

@@ -1,4 +1,4 @@
-"""Imports of the optional dependencies."""
+"""Importing the optional libraries, and telling their objects without importing them."""
 
 import importlib
 from types import ModuleType
@@ -26,3 +26,18 @@ def require(module: str, purpose: str) -> ModuleType:
             f"{purpose} needs {package}: install it, or the extra "
             f"multilinear-pagerank[{_EXTRAS[package]}]"
         ) from error
+
+
+def is_a(value: object, package: str, *classes: str) -> bool:
+    """Whether `value` is of one of these classes of a package.
+
+    It goes by names, as a module in ``sys.modules`` may be half imported by another thread.
+    """
+    for kind in type(value).__mro__:
+        if kind.__name__ in classes and str(kind.__module__).partition(".")[0] == package:
+            return True
+    return False
+
+
+def is_sparse(value: object) -> bool:
+    return is_a(value, "scipy", "sparray", "spmatrix")

@@ -23,6 +23,7 @@ from mlpr._runtime.checks import (
     require_memory,
     stochastic_rows,
 )
+from mlpr._runtime.optional import is_sparse
 from mlpr._solvers import batch_loop
 from mlpr._solvers.options import TOL, refuse_start, settings
 from mlpr._tensor import Tensor, as_tensor, matrices
@@ -136,7 +137,7 @@ def _tensors(R: Any) -> tuple[Any, NDArray[Any] | None]:
         raise TypeError(
             "solve_many takes arrays or a Tensor; for an operator, call solve in a loop"
         )
-    if isinstance(R, Tensor) or matrices.is_sparse(R):
+    if isinstance(R, Tensor) or is_sparse(R):
         return as_tensor(R), None
     if isinstance(R, list | tuple) and any(isinstance(item, Tensor) for item in R):
         raise TypeError("solve_many takes one Tensor, or a stack of arrays such as t.to_dense()")

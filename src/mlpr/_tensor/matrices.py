@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import sys
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
@@ -21,11 +20,6 @@ from mlpr._runtime.checks import (
     warn,
 )
 from mlpr._tensor.dense_passes import tally
-
-
-def is_sparse(R: Any) -> bool:
-    sparse = sys.modules.get("scipy.sparse")
-    return sparse is not None and sparse.issparse(R)
 
 
 def as_array(R: Any) -> NDArray[Any]:

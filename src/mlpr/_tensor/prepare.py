@@ -21,6 +21,7 @@ from mlpr._runtime.checks import (
     vector,
 )
 from mlpr._runtime.cutoffs import FEW_STATES, UNTHREADED_STATES
+from mlpr._runtime.optional import is_sparse
 from mlpr._tensor import matrices
 from mlpr._tensor.dense_passes import inspect_and_prime
 from mlpr._tensor.tensor import Tensor
@@ -37,7 +38,7 @@ def prepare(R: Any, v: Any, workers: int | None) -> tuple[Operator, Floats, Labe
     """Return the operator, the checked v and the labels. A plain matrix is not copied."""
     matrix = array = R
     if not is_plain_matrix(R):
-        if matrices.is_sparse(R):
+        if is_sparse(R):
             R = Tensor(R, workers=workers)
         if isinstance(R, Tensor):
             n, labels = R._parts[:2]

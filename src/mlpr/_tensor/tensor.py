@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mlpr._core import Operator
+from mlpr._input.extract import Paths
+from mlpr._input.sequences import events_in, paths_in
 from mlpr._runtime.checks import (
     Floats,
     Labels,
@@ -19,11 +21,12 @@ from mlpr._runtime.checks import (
     vector,
 )
 from mlpr._runtime.cutoffs import UNTHREADED_STATES
+from mlpr._runtime.optional import is_sparse
 from mlpr._tensor import assemble, matrices
 from mlpr._tensor.assemble import Parts, check_model
 from mlpr._tensor.counts import Counts
 from mlpr._tensor.graphs import count_graph
-from mlpr._tensor.sequences import count_events, count_sequences
+from mlpr._tensor.sequences import count_codes
 from mlpr._tensor.storage import Model, restore
 
 if TYPE_CHECKING:
@@ -84,7 +87,7 @@ class Tensor:
             if dangling is not None or beta != 1 or storage not in ("auto", R.storage):
                 raise ValueError("R is a Tensor already, and only its labels can be replaced")
             self._parts = R._parts._replace(labels=check_labels(labels, R.n) or R.labels)
-        elif matrices.is_sparse(R):
+        elif is_sparse(R):
             counts = assemble.sparse_coordinates(R)
             names = check_labels(labels, counts.n)
             self._parts = _count(counts, names, normalize, dangling, beta, storage, workers)
@@ -171,8 +174,8 @@ class Tensor:
         ('home', 'shop', 'work')
         """
         roles = {"path": path, "weight_column": weight_column, "ignore": ignore}
-        counts = count_sequences(paths, weights, collapse_repeats, missing=missing, **roles)
-        return cls._from_counts(counts, dangling, beta, storage, workers)
+        coded = paths_in(paths, weights, missing=missing, **roles)
+        return cls._from_paths(coded, collapse_repeats, dangling, beta, storage, workers)
 
     @classmethod
     def from_events(
@@ -203,10 +206,8 @@ class Tensor:
         >>> mlpr.Tensor.from_events(log, by="user", state="page").nnz
         1
         """
-        counts = count_events(
-            table, by, state, time, collapse_repeats, day_first=day_first, missing=missing
-        )
-        return cls._from_counts(counts, dangling, beta, storage, workers)
+        coded = events_in(table, by, state, time, day_first=day_first, missing=missing)
+        return cls._from_paths(coded, collapse_repeats, dangling, beta, storage, workers)
 
     @classmethod
     def from_graph(
@@ -262,6 +263,19 @@ class Tensor:
         )
         if labels is not None:
             check_labels(counts.labels, counts.n)
+        return cls._from_counts(counts, dangling, beta, storage, workers)
+
+    @classmethod
+    def _from_paths(
+        cls,
+        paths: Paths,
+        collapse_repeats: bool = False,
+        dangling: Any = "backoff",
+        beta: float = 1.0,
+        storage: str = "auto",
+        workers: int | None = None,
+    ) -> Tensor:
+        counts = count_codes(*paths, collapse_repeats)
         return cls._from_counts(counts, dangling, beta, storage, workers)
 
     @classmethod

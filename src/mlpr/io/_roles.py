@@ -7,7 +7,6 @@ from mlpr._input.extract import Paths, edges_of, events_of, paths_of
 from mlpr._input.labels import Cells
 from mlpr._input.roles import Roles, listed
 from mlpr._tensor import Tensor
-from mlpr._tensor.sequences import count_codes
 from mlpr.io._graphs import from_graph
 from mlpr.io._options import Options, Reading, counted
 
@@ -38,9 +37,8 @@ def build(found: Found, options: Options) -> Reading:
     kind, size = found.kind, counted(len(found.paths.offsets) - 1, "path")
     if kind == "events":
         size = f"{counted(len(found.paths.codes), 'event')} on {size}"
-    counts = count_codes(*found.paths, options.collapse_repeats)
-    del found
-    return Reading(Tensor._from_counts(counts, **options.model("backoff")), kind, size)
+    tensor = Tensor._from_paths(found.paths, options.collapse_repeats, **options.model("backoff"))
+    return Reading(tensor, kind, size)
 
 
 def extract(frame: Frame, roles: Roles, options: Options, *, undirected: bool = False) -> Found:

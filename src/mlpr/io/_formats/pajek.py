@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mlpr._input.extract import Paths
 from mlpr._runtime.checks import warn
 from mlpr._tensor import Tensor
-from mlpr._tensor.sequences import count_codes
 from mlpr.io import _cells
 from mlpr.io._formats.checks import require_room, settle
 from mlpr.io._formats.networks import fan_out, states_of, unstated_direction
@@ -296,6 +296,6 @@ def _read_paths(tables: list[Table], vertices: _Vertices, options: Options) -> R
     options.notes.append("no weights" if weights is None else "last cell is a weight")
     codes, labels = _states(ids, vertices)
     offsets = np.cumsum([0, *itertools.chain.from_iterable(table.widths for table in tables)])
-    counts = count_codes(codes, offsets, labels, weights, options.collapse_repeats)
-    tensor = Tensor._from_counts(counts, **options.model("backoff"))
+    paths = Paths(codes, offsets, labels, weights)
+    tensor = Tensor._from_paths(paths, options.collapse_repeats, **options.model("backoff"))
     return Reading(tensor, "sequences", counted(len(offsets) - 1, "path"))
