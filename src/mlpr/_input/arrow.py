@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mlpr._input.column_codes import arrow_codes, arrow_groups, arrow_lists
 from mlpr._input.columns import Column, spread
-from mlpr._input.labels import number_values
 from mlpr._input.times import Keys, Stamps, floats_of, keys_of_values
-from mlpr._input.words import Words
-from mlpr._runtime.pipeline import overlap
 
 __all__ = ["ArrowColumn"]
 
@@ -57,35 +55,14 @@ class ArrowColumn(Column):
         kind = self.head.type
         return str(kind.value_type if hasattr(kind, "index_type") else kind) in _TEXT
 
-    def _words(self) -> tuple[NDArray[np.int32], Words]:
-        words, pieces = Words(), [np.empty(0, dtype=np.int32)]
-
-        def code(array: Any) -> None:
-            pieces.append(words.add(*_spans(array)))
-            if array.null_count:
-                pieces[-1][_nulls(array)] = -1
-
-        overlap(self._arrays(), code, self.workers)
-        return np.concatenate(pieces), words
-
     def coded(self) -> tuple[NDArray[Any], list[Any]]:
-        if self._is_text():
-            codes, words = self._words()
-            return codes, words.decode(np.arange(len(words)))
-        import pyarrow
-
-        whole = pyarrow.chunked_array(self._arrays())
-        if pyarrow.types.is_nested(whole.type) or pyarrow.types.is_null(whole.type):
-            return number_values(whole.to_pylist(), self.place)
-        encoded = whole.combine_chunks().dictionary_encode()
-        return encoded.indices.fill_null(-1).to_numpy(), encoded.dictionary.to_pylist()
+        return arrow_codes(self.read(), self.place, self.workers)
 
     def groups(self) -> NDArray[Any]:
-        if self._is_text():
-            return self._words()[0]
-        codes, found = self.coded()
-        gaps = [code for code, value in enumerate(found) if value != value]
-        return np.where(np.isin(codes, gaps), -1, codes) if gaps else codes
+        return arrow_groups(self.read(), self.place, self.workers)
+
+    def lists(self) -> tuple[NDArray[Any], list[Any], NDArray[np.int64]] | None:
+        return arrow_lists(self.read(), self.head.type, self.workers)
 
     def values(self) -> Any:
         if self.type == "list":
@@ -100,7 +77,7 @@ class ArrowColumn(Column):
             whole = pyarrow.chunked_array(self.read()).unify_dictionaries()
             indices = pyarrow.chunked_array([chunk.indices for chunk in whole.chunks])
             return ArrowColumn(self.name, self.number, indices).time_keys(None)
-        stamps, pieces, rows = Stamps(), [], 0
+        stamps, pieces, rows = Stamps(workers=self.workers), [], 0
         for array in self._arrays():
             may_lack = array.null_count or pyarrow.types.is_floating(array.type)
             if may_lack and (gaps := _nulls(array)).any():

@@ -103,6 +103,7 @@ def split(
     const int64_t[::1] starts not None,
     const int64_t[::1] ends not None,
     bint points,
+    int workers=1,
 ):
     """Return ``(forms, wholes, parts, cuts)`` for the cells ``text[starts[i]:ends[i]]``.
 

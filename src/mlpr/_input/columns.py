@@ -41,6 +41,7 @@ class Column(abc.ABC):
         self.name, self.number = name, number
         #: The labels of the rows, for messages.
         self.index: Any = None
+        self.workers = 1
 
     @abc.abstractmethod
     def _sample(self) -> list[Any]:
@@ -61,6 +62,13 @@ class Column(abc.ABC):
     def groups(self) -> NDArray[Any]:
         """Codes that are equal where the cells are, and -1 where they are empty."""
         return self.coded()[0]
+
+    def lists(self) -> tuple[NDArray[Any], list[Any], NDArray[np.int64]] | None:
+        """The items of cells that are all lists, as `coded` gives them, and where each cell starts.
+
+        None leaves the cells to be read one by one.
+        """
+        return None
 
     def weights(self) -> NDArray[np.float64]:
         values = self.values()
@@ -132,6 +140,14 @@ class Frame:
 
     def __init__(self, columns: Sequence[Column], *, named: bool, in_file: bool) -> None:
         self.columns, self.named, self.in_file = columns, named, in_file
+        self.workers = 1
+
+    def using(self, workers: int) -> Frame:
+        """Let so many threads code the columns."""
+        self.workers = workers
+        for column in self._all():
+            column.workers = workers
+        return self
 
     def find(self, wanted: Any, keyword: str) -> Column:
         """The column that the argument `keyword` names."""
@@ -199,7 +215,7 @@ class Frame:
         def place(cell: int) -> str:
             return columns[cell % len(columns)].place(cell // len(columns))
 
-        return in_order(Cells(codes, found, place))
+        return in_order(Cells(codes, found, place), self.workers)
 
 
 def _type_of(value: Any) -> str:

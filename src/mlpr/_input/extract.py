@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from mlpr._input.columns import ENOUGH, Column, Frame
 from mlpr._input.ends import check_ends
-from mlpr._input.labels import Cells, among, without
+from mlpr._input.event_order import by_owner, joint_owners, row_order
+from mlpr._input.labels import Cells, among, closed_up, first_empty, occurring, without
 from mlpr._input.names import quote
 from mlpr._input.padding import check_gaps, check_states
 from mlpr._input.paths import split_paths
@@ -27,22 +28,13 @@ class Paths(NamedTuple):
 
 
 def checked_paths(
-    cells: Cells, offsets: NDArray[Any], missing: Any, *, padded: bool = True
+    cells: Cells, offsets: NDArray[Any], missing: Any, *, padded: bool = True, workers: int = 1
 ) -> Paths:
     """The paths without what is `missing`. If they are `padded`, they may end in empty cells."""
-    gaps = cells.codes < 0
-    if gaps.any() and missing is None and padded:
-        starts = np.zeros(len(gaps) + 1, dtype=bool)
-        starts[offsets] = True
-        gaps = gaps[:-1] & ~gaps[1:] & ~starts[1:-1]
-    cells = without(cells, missing, gaps)
-    if (kept := cells.codes >= 0).all():
-        codes = cells.codes
-    else:
-        codes, offsets = cells.codes[kept], np.concatenate([[0], np.cumsum(kept)])[offsets]
+    cells, offsets = closed_up(cells, offsets, missing, padded, workers)
     if _is_checked(missing):
-        check_states(cells._replace(codes=codes), offsets)
-    return Paths(codes, offsets, cells.labels)
+        check_states(cells, offsets)
+    return Paths(cells.codes, offsets, cells.labels)
 
 
 def paths_of(frame: Frame, roles: Roles, choices: Choices) -> Paths:
@@ -53,7 +45,7 @@ def paths_of(frame: Frame, roles: Roles, choices: Choices) -> Paths:
     else:
         cells = frame.states(roles.states)
         offsets = np.arange(0, len(cells.codes) + 1, len(roles.states))
-    paths = checked_paths(cells, offsets, choices.missing)
+    paths = checked_paths(cells, offsets, choices.missing, workers=frame.workers)
     return paths._replace(weights=roles.weight and roles.weight.weights())
 
 
@@ -93,10 +85,11 @@ def events_of(frame: Frame, roles: Roles, choices: Choices) -> tuple[Paths, bool
     """A path for each owner, in order of time and then of the rows; and how dates were read."""
     times = [column.time_keys(choices.day_first) for column in roles.time]
     owners = _owners(frame, roles.by, choices.missing)
-    order = _order(owners, [time.keys for time in times])
+    keys = [time.keys for time in times]
     if any(time.otherwise is not None for time in times):
-        keys = [time.keys if time.otherwise is None else time.otherwise for time in times]
-        if (differs := order != _order(owners, keys)).any():
+        others = [time.keys if time.otherwise is None else time.otherwise for time in times]
+        order = row_order(owners, keys, frame.workers)
+        if (differs := order != row_order(owners, others, frame.workers)).any():
             column = next(
                 c for c, t in zip(roles.time, times, strict=True) if t.otherwise is not None
             )
@@ -107,17 +100,14 @@ def events_of(frame: Frame, roles: Roles, choices: Choices) -> tuple[Paths, bool
             )
     sure = (time.day_first for time in times if time.otherwise is None)
     day_first = next((first for first in sure if first is not None), None)
-    del times
 
     cells = _states(frame, roles.states, choices.missing)
-    if (kept := (cells.codes >= 0) & (owners >= 0)).all():
-        cells = cells._replace(codes=cells.codes[order])
-    else:
-        cells, owners = among(cells, order[kept[order]]), owners[kept]
+    codes, offsets = by_owner(cells.codes, owners, keys, frame.workers)
+    cells = cells._replace(codes=codes)
+    if len(codes) < len(owners):
+        cells = occurring(cells, frame.workers)
     if _is_checked(choices.missing):
         check_gaps(cells)
-    sizes = np.bincount(owners)
-    offsets = np.concatenate([[0], np.cumsum(sizes[sizes > 0])])
     return Paths(cells.codes, offsets, cells.labels), day_first
 
 
@@ -128,10 +118,10 @@ def _is_checked(missing: Any) -> bool:
 
 def _states(frame: Frame, columns: Sequence[Column], missing: Any) -> Cells:
     cells = frame.states(columns)
-    if missing is None and (gaps := cells.codes < 0).any():
-        row, column = divmod(int(gaps.argmax()), len(columns))
+    if missing is None and (gap := first_empty(cells.codes)) is not None:
+        row, column = divmod(gap, len(columns))
         raise columns[column].gap(row)
-    return without(cells, missing, None)
+    return without(cells, missing, None, frame.workers)
 
 
 def _owners(frame: Frame, columns: Sequence[Column], missing: Any) -> NDArray[Any]:
@@ -139,35 +129,8 @@ def _owners(frame: Frame, columns: Sequence[Column], missing: Any) -> NDArray[An
     owners = None
     for column in columns:
         codes = column.groups() if missing is None else _states(frame, [column], missing).codes
-        if missing is None and (gaps := codes < 0).any():
-            raise column.gap(int(gaps.argmax()))
-        if owners is not None:
-            pairs = owners.astype(np.int64) << 32 | codes  # negative if either is
-            codes = np.where(pairs < 0, -1, np.unique(pairs, return_inverse=True)[1])
-        owners = codes
+        if missing is None and (gap := first_empty(codes)) is not None:
+            raise column.gap(gap)
+        owners = codes if owners is None else joint_owners(owners, codes, frame.workers)
     assert owners is not None
     return owners
-
-
-def _order(owners: NDArray[Any], keys: list[NDArray[Any]]) -> NDArray[Any]:
-    """The rows by owner, then by the keys, then as they come."""
-    if len(keys) > 1 or len(owners) >= 2**32:
-        return np.lexsort([*keys[::-1], owners])
-    order = _grouped(owners)
-    if keys and (keys[0][1:] < keys[0][:-1]).any():
-        key, owner = keys[0][order], owners[order]
-        if ((key[1:] < key[:-1]) & (owner[1:] == owner[:-1])).any():
-            del key, owner, order
-            by_time = np.argsort(keys[0], kind="stable")
-            return by_time[_grouped(owners[by_time])]
-    return order
-
-
-def _grouped(owners: NDArray[Any]) -> NDArray[np.int64]:
-    """A stable argsort, as a sort of numbers that hold owner and row: many times faster."""
-    packed = owners.astype(np.int64)
-    packed <<= 32
-    packed |= np.arange(len(owners), dtype=np.uint32)
-    packed.sort()
-    packed &= 0xFFFFFFFF
-    return packed

@@ -28,7 +28,9 @@ class Cells(NamedTuple):
     place: Place
 
 
-def number_values(values: Any, place: Place) -> tuple[NDArray[np.int32], list[Any]]:
+def number_values(
+    values: Any, place: Place, workers: int = 1
+) -> tuple[NDArray[np.int32], list[Any]]:
     """Number the distinct values, and return each value's number and the values by number."""
     if isinstance(values, np.ndarray) and values.dtype.kind in "iu" and values.size:
         return _number_integers(values)
@@ -46,11 +48,11 @@ def number_values(values: Any, place: Place) -> tuple[NDArray[np.int32], list[An
     return codes, list(numbers)
 
 
-def encode(values: Any, place: Place) -> Cells:
+def encode(values: Any, place: Place, workers: int = 1) -> Cells:
     return in_order(Cells(*number_values(values, place), place))
 
 
-def in_order(cells: Cells) -> Cells:
+def in_order(cells: Cells, workers: int = 1) -> Cells:
     """Keep the labels that occur, sorted if they can be compared. None and NaN become empty.
 
     Where there are gaps, whole floats become the integers that they were before the gaps came.
@@ -72,8 +74,33 @@ def in_order(cells: Cells) -> Cells:
 
 def among(cells: Cells, chosen: NDArray[Any]) -> Cells:
     """Some of the cells, with only the labels that they have."""
-    codes = cells.codes[chosen]
-    return _renumbered(cells._replace(codes=codes), np.unique(codes).tolist())
+    return occurring(cells._replace(codes=cells.codes[chosen]))
+
+
+def occurring(cells: Cells, workers: int = 1) -> Cells:
+    """The cells, of which none is empty, with only the labels that they have."""
+    return _renumbered(cells, np.unique(cells.codes).tolist())
+
+
+def first_empty(codes: NDArray[Any]) -> int | None:
+    return int((codes < 0).argmax()) if codes.min(initial=0) < 0 else None
+
+
+def closed_up(
+    cells: Cells, offsets: NDArray[Any], missing: Any, padded: bool, workers: int = 1
+) -> tuple[Cells, NDArray[np.int64]]:
+    """Paths without what is `missing`. If they are `padded`, they may end in empty cells."""
+    gaps = cells.codes < 0
+    if gaps.any() and missing is None and padded:
+        starts = np.zeros(len(gaps) + 1, dtype=bool)
+        starts[offsets] = True
+        gaps = gaps[:-1] & ~gaps[1:] & ~starts[1:-1]
+    cells = without(cells, missing, gaps)
+    if (kept := cells.codes >= 0).all():
+        codes = cells.codes
+    else:
+        codes, offsets = cells.codes[kept], np.concatenate([[0], np.cumsum(kept)])[offsets]
+    return cells._replace(codes=codes), offsets
 
 
 def sorted_as_text(labels: Iterable[str]) -> list[str]:
@@ -84,7 +111,7 @@ def sorted_as_text(labels: Iterable[str]) -> list[str]:
     return ordered
 
 
-def without(cells: Cells, missing: Any, gaps: NDArray[np.bool_] | None) -> Cells:
+def without(cells: Cells, missing: Any, gaps: NDArray[np.bool_] | None, workers: int = 1) -> Cells:
     """Empty the cells whose labels are `missing`; if nothing is, refuse the first of the `gaps`."""
     if missing is None:
         if gaps is not None and gaps.any():

@@ -8,8 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlpr._input.arrow import ArrowColumn
+from mlpr._input.column_codes import (
+    array_codes,
+    array_groups,
+    array_lists,
+    pandas_codes,
+    pandas_groups,
+)
 from mlpr._input.columns import Column, Frame, spread
-from mlpr._input.labels import is_missing, number_values
+from mlpr._input.labels import is_missing
 from mlpr._input.times import Keys, keys_of_values
 from mlpr._runtime.checks import plain
 from mlpr._runtime.optional import is_a, require
@@ -112,9 +119,13 @@ class _ArrayColumn(Column):
         return [None if is_missing(value) else value for value in values]
 
     def coded(self) -> tuple[NDArray[Any], list[Any]]:
-        codes, found = number_values(self.cells, self.place)
-        gaps = [code for code, value in enumerate(found) if is_missing(value)]
-        return np.where(np.isin(codes, gaps), -1, codes) if gaps else codes, found
+        return array_codes(self.cells, self.place, self.workers)
+
+    def groups(self) -> NDArray[Any]:
+        return array_groups(self.cells, self.place, self.workers)
+
+    def lists(self) -> tuple[NDArray[Any], list[Any], NDArray[np.int64]] | None:
+        return array_lists(self.cells, self.workers)
 
     def values(self) -> Any:
         return self.cells
@@ -137,12 +148,13 @@ class _PandasColumn(Column):
         return [None if is_missing(value) else value for value in values]
 
     def coded(self) -> tuple[NDArray[Any], list[Any]]:
-        try:
-            codes, found = self.series.factorize()
-        except TypeError:
-            number_values(self.series.to_numpy(), self.place)  # names the cell at fault
-            raise
-        return codes, found.tolist()
+        return pandas_codes(self.series, self.place, self.workers)
+
+    def groups(self) -> NDArray[Any]:
+        return pandas_groups(self.series, self.place, self.workers)
+
+    def lists(self) -> tuple[NDArray[Any], list[Any], NDArray[np.int64]] | None:
+        return array_lists(self.series.to_numpy(), self.workers)
 
     def values(self) -> Any:
         return self.series.to_numpy()

@@ -76,6 +76,13 @@ def states_in(texts: Sequence[str], *, expected: bool) -> Counter[str]:
 
 def split_paths(column: Column) -> tuple[Cells, NDArray[np.int64]]:
     """The states of all the paths in a column, and where each path starts."""
+
+    def place(state: int) -> str:
+        return column.place(int(np.searchsorted(offsets, state, side="right")) - 1)
+
+    if column.type == "list" and (listed := column.lists()):
+        codes, found, offsets = listed
+        return in_order(Cells(codes, found, place), column.workers), offsets
     cells = column.values()
     joint = joint_of(column.filled)
     is_text = all(isinstance(cell, str) for cell in column.filled)
@@ -90,10 +97,6 @@ def split_paths(column: Column) -> tuple[Cells, NDArray[np.int64]]:
             raise ValueError(f"{column.place(row)} is {cell!r:.60}, which is no path")
         ends.append(len(states))
     offsets = np.array(ends, dtype=np.int64)
-
-    def place(state: int) -> str:
-        return column.place(int(np.searchsorted(offsets, state, side="right")) - 1)
-
     codes, found = number_values(states, place)
     if not is_text:
         return in_order(Cells(codes, found, place)), offsets

@@ -1,7 +1,7 @@
 """Sequences and logs of events in memory, as coded paths."""
 
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,25 +9,23 @@ from numpy.typing import NDArray
 
 from mlpr._input.columns import ENOUGH
 from mlpr._input.extract import Paths, checked_paths, events_of, paths_of
+from mlpr._input.flatten import flatten
 from mlpr._input.kinds import refuse_event_log
-from mlpr._input.labels import Cells, encode
+from mlpr._input.labels import Cells
 from mlpr._input.objects import frame_of, is_table
 from mlpr._input.roles import Choices, assign, candidates
-from mlpr._runtime.checks import plain
-from mlpr._runtime.optional import is_a
+from mlpr._runtime.checks import check_workers
 
 
-def paths_in(paths: Any, weights: Any = None, **roles: Any) -> Paths:
+def paths_in(paths: Any, weights: Any = None, *, workers: int | None = 1, **roles: Any) -> Paths:
     """Code paths of hashable labels, reading each path once.
 
     `roles` are `path`, `weight_column` and `ignore` for a table, and `missing`.
     """
     choices = Choices(**roles, weights=None if weights is None else False)
-    if is_a(paths, "polars", "Series") or is_a(paths, "pyarrow", "Array", "ChunkedArray"):
-        rows = paths.to_pylist() if hasattr(paths, "to_pylist") else paths.to_list()
-        paths = [() if path is None else path for path in rows]
+    workers = check_workers(workers)
     if is_table(paths) or (isinstance(paths, Mapping) and choices.path is not None):
-        frame = frame_of(paths)
+        frame = frame_of(paths).using(workers)
         chosen = assign("sequences", frame, choices)
         if chosen.path is None and choices.ignore is None:
             _refuse_events(frame, choices)
@@ -35,18 +33,20 @@ def paths_in(paths: Any, weights: Any = None, **roles: Any) -> Paths:
     else:
         if given := [name for name in roles if name != "missing" and roles[name] is not None]:
             raise TypeError(f"{given[0]} names a column, but paths is no table")
-        cells, offsets = _flatten(paths)
+        cells, offsets = flatten(paths, workers)
         if choices.missing is None:
             if weights is None:
                 _refuse_counts(cells, offsets)
             _refuse_records(cells, offsets)
-        found = checked_paths(cells, offsets, choices.missing, padded=False)
+        found = checked_paths(cells, offsets, choices.missing, padded=False, workers=workers)
     if weights is not None and not isinstance(weights, bool):
         found = found._replace(weights=weights)
     return found
 
 
-def events_in(table: Any, by: Any, state: Any, time: Any = None, **roles: Any) -> Paths:
+def events_in(
+    table: Any, by: Any, state: Any, time: Any = None, *, workers: int | None = 1, **roles: Any
+) -> Paths:
     """Code a table of events: a path for each value of `by`.
 
     `by` and `time` may be lists of columns. Events at the same time, or all of them if `time`
@@ -59,7 +59,8 @@ def events_in(table: Any, by: Any, state: Any, time: Any = None, **roles: Any) -
         )
     if isinstance(state, list):
         raise TypeError("state must name one column; join several into a column of tuples first")
-    frame, choices = frame_of(table), Choices(by=by, state=state, time=time, **roles)
+    frame = frame_of(table).using(check_workers(workers))
+    choices = Choices(by=by, state=state, time=time, **roles)
     paths, _ = events_of(frame, assign("events", frame, choices), choices)
     return paths
 
@@ -81,9 +82,10 @@ def _refuse_events(frame: Any, choices: Choices) -> None:
 
 def _refuse_counts(cells: Cells, offsets: NDArray[Any]) -> None:
     """Stop if every path ends in a number, and no other state is one."""
-    ends = offsets[1:][np.diff(offsets) > 1] - 1
-    if not len(ends) or not _is_number(cells.labels[cells.codes[ends[0]]]):
+    first = cells.codes[: offsets[:2][-1]][-2:]  # it nearly always settles the matter
+    if [code >= 0 and _is_number(cells.labels[code]) for code in first] != [False, True]:
         return
+    ends = offsets[1:][np.diff(offsets) > 1] - 1
     numeric = np.array([*map(_is_number, cells.labels), False])[cells.codes]
     if numeric[ends].all() and numeric.sum() == len(ends) == len(offsets) - 1:
         raise ValueError(
@@ -119,60 +121,3 @@ def _refuse_records(cells: Cells, offsets: NDArray[Any]) -> None:
 
 def _is_number(label: Any) -> bool:
     return isinstance(label, numbers.Real) and not isinstance(label, bool)
-
-
-def _flatten(paths: Any) -> tuple[Cells, NDArray[np.int64]]:
-    """Return the states of all paths in a row, and where each path starts."""
-    if isinstance(paths, Mapping):
-        raise TypeError(
-            "paths is a mapping: pass paths.values() if it maps ids to paths, "
-            "or paths.keys() and weights=paths.values() if it maps paths to counts"
-        )
-    if isinstance(paths, str | bytes) or not np.iterable(paths):
-        raise TypeError(
-            f"paths must be an iterable of paths, such as [['a', 'b', 'c'], ['b', 'a']], "
-            f"not {type(paths).__name__}; use mlpr.read for files"
-        )
-    tokens: Any = []
-    if isinstance(paths, np.ndarray) and paths.ndim == 2:
-        # A masked array's list has None for what is masked.
-        tokens = (
-            np.ma.ravel(paths).tolist() if np.ma.is_masked(paths) else np.asarray(paths).ravel()
-        )
-        offsets = np.arange(len(paths) + 1) * paths.shape[1]
-    else:
-        ends = [0]
-        for path in paths:
-            if type(path) is not list and type(path) is not tuple:
-                path = _as_path(path, len(ends) - 1)
-            tokens.extend(path)
-            ends.append(len(tokens))
-        offsets = np.array(ends, dtype=np.int64)
-
-    def place(token: int) -> str:
-        path = np.searchsorted(offsets, token, side="right") - 1
-        return f"item {token - offsets[path]} of path {path}"
-
-    return encode(tokens, place), offsets
-
-
-def _as_path(path: Any, number: int) -> Iterable[Any]:
-    if isinstance(path, str | bytes):
-        raise TypeError(
-            f"path {number} is the string {plain(path)[:40]!r}, not a sequence of states: pass "
-            "[paths] if the whole list is one path, or split each string, by text.split() "
-            "or list(text)"
-        )
-    if isinstance(path, set | frozenset) or is_table(path):
-        raise TypeError(
-            f"path {number} is a {type(path).__name__}, not a sequence of states in order; "
-            "pass a list"
-        )
-    if not np.iterable(path):
-        raise TypeError(
-            f"path {number} is {plain(path)!r}, not a sequence of states; "
-            "pass [paths] if the whole list is one path"
-        )
-    if isinstance(path, np.ndarray) and path.dtype.kind not in "mM":
-        return path.tolist()
-    return path.as_py() or () if hasattr(path, "as_py") else path

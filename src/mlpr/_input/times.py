@@ -64,12 +64,12 @@ class Keys(NamedTuple):
 class Stamps:
     """Times written as text, gathered a piece at a time. Only the distinct dates stay text."""
 
-    def __init__(self, points: bool = True) -> None:
-        self.points, self.words = points, Words()
+    def __init__(self, points: bool = True, workers: int = 1) -> None:
+        self.points, self.workers, self.words = points, workers, Words()
         self.pieces: tuple[list[NDArray[Any]], ...] = [], [], []
 
     def add(self, text: Any, starts: NDArray[np.int64], ends: NDArray[np.int64]) -> None:
-        forms, wholes, parts, cuts = clocks.split(text, starts, ends, self.points)
+        forms, wholes, parts, cuts = clocks.split(text, starts, ends, self.points, self.workers)
         wholes += self.words.add(text, starts, cuts)  # a number leaves the empty word, 0
         self.pieces[0].append(forms)
         self.pieces[1].append(wholes)

@@ -174,7 +174,7 @@ class Tensor:
         ('home', 'shop', 'work')
         """
         roles = {"path": path, "weight_column": weight_column, "ignore": ignore}
-        coded = paths_in(paths, weights, missing=missing, **roles)
+        coded = paths_in(paths, weights, missing=missing, workers=workers, **roles)
         return cls._from_paths(coded, collapse_repeats, dangling, beta, storage, workers)
 
     @classmethod
@@ -206,7 +206,9 @@ class Tensor:
         >>> mlpr.Tensor.from_events(log, by="user", state="page").nnz
         1
         """
-        coded = events_in(table, by, state, time, day_first=day_first, missing=missing)
+        coded = events_in(
+            table, by, state, time, day_first=day_first, missing=missing, workers=workers
+        )
         return cls._from_paths(coded, collapse_repeats, dangling, beta, storage, workers)
 
     @classmethod
