@@ -13,10 +13,11 @@ PIP := $(PYTHON) -m pip install -qq --disable-pip-version-check
 EDITABLE := CYTHON="$(BIN)/cython" \
 	$(PIP) --no-build-isolation -Cbuild-dir=$(VENV)/build $(SETUP_ARGS) --editable
 BUILD := $(PYTHON) -m build --no-isolation --quiet
+LINUX := $(filter Linux,$(shell uname))
 BUILD_REQUIRES := import tomllib; \
 	print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"], sep="\n")
 
-.PHONY: help demo test dev lint stress wheel check-wheel check-source check-git
+.PHONY: help demo test dev lint stress wheel sdist check-wheel check-source check-git
 .PHONY: sanitize test-clang test-aarch64 check-mingw clean
 .NOTPARALLEL:
 
@@ -46,17 +47,21 @@ lint: dev  ## Run the linters, the type checker, stubtest and the schema checks
 stress: $(VENV)/.package  ## Judge 200,000 random solves in high precision; ARGS go to tools/stress.py
 	$(PYTHON) tools/stress.py $(ARGS)
 
-wheel: dev  ## Build the sdist of the last commit and a manylinux wheel of the checkout in dist/
-	rm -rf dist
+# The build folder is that of the editable install, so the modules are only linked again.
+wheel: $(VENV)/.wheel  ## Build a wheel of the checkout in dist/; on Linux, one for glibc 2.17
+	@rm -rf dist/*.whl dist/plain
+	$(BUILD) --wheel --outdir dist/plain -Cbuild-dir=$(VENV)/build -Csetup-args=-Dold_glibc=true
+	$(if $(LINUX),$(PYTHON) -m auditwheel repair --strip dist/plain/*.whl --wheel-dir,mv dist/plain/*.whl) dist
+	@rm -r dist/plain
+
+sdist: $(VENV)/.wheel  ## Build the source distribution of the last commit in dist/
+	@rm -f dist/*.tar.gz
 	$(BUILD) --sdist --outdir dist
-	$(BUILD) --wheel --outdir dist/plain -Cbuild-dir=$(VENV)/build
-	$(PYTHON) -m auditwheel repair --strip --wheel-dir dist dist/plain/*.whl
-	rm -r dist/plain
 
 check-wheel: wheel  ## Test that wheel on the oldest declared libraries, and solve on the newest
 	$(PYTHON) tools/check_install.py wheel dist/*.whl
 
-check-source: wheel  ## Install that sdist on the newest Python found, and test it
+check-source: sdist  ## Install that sdist on the newest Python found, and test it
 	$(PYTHON) tools/check_install.py source dist/*.tar.gz "$$(sh tools/pythons.sh | tail -n 1)"
 
 check-git: $(VENV)/pyvenv.cfg  ## Install the last commit from a git URL and run it
@@ -100,7 +105,11 @@ $(VENV)/.test: $(VENV)/.package
 	@$(EDITABLE) '.[all,test]'
 	@touch $@
 
-$(VENV)/.dev: $(VENV)/.test requirements-dev.txt
+$(VENV)/.wheel: $(VENV)/.package
+	@$(PIP) 'build>=1.4' $(if $(LINUX),'auditwheel>=6.4' patchelf)
+	@touch $@
+
+$(VENV)/.dev: $(VENV)/.test $(VENV)/.wheel requirements-dev.txt
 	@echo "Installing the linters and the benchmark tools in $(VENV)."
 	@$(PIP) --requirement requirements-dev.txt
 	@touch $@

@@ -43,6 +43,8 @@ configure_file(
   configuration: {'BLAS_INT': lapack_int},
 )
 
+# Importing a module leaves the GIL off. docs/architecture.md says what that asks of the code.
+freethreading = 'freethreading_compatible=True'
 checked = get_option('boundscheck') ? 'True' : 'False'
 add_project_arguments(
   '-I', meson.current_source_dir() / 'src',
@@ -52,6 +54,7 @@ add_project_arguments(
   '--shared=mlpr._runtime.cython_utility',
   '-X', 'language_level=3,cdivision=True,wraparound=False,autotestdict=False,auto_pickle=False',
   '-X', 'binding=False,emit_code_comments=False,embedsignature=True,embedsignature.format=clinic',
+  '-X', freethreading,
   '-X', 'boundscheck=@0@,initializedcheck=@0@'.format(checked),
   language: 'cython',
 )
@@ -68,10 +71,15 @@ if host_machine.system() == 'windows' and cc.get_id() == 'gcc'
   add_project_arguments(unaligned, language: 'c')
 endif
 
+libraries = [cc.find_library('m', required: false)]
+if get_option('old_glibc')
+  subdir('tools/old_glibc')
+endif
+
 # What every compiled module shares.
 compiled = {
   'include_directories': include_directories('src/mlpr/_runtime'),
-  'dependencies': cc.find_library('m', required: false),
+  'dependencies': libraries,
   'install': true,
 }
 

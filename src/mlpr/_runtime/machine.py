@@ -22,16 +22,20 @@ def cores() -> int:
 
 
 def memory() -> float:
-    """Bytes: the least of the machine's, its cgroups' limits, and what ``ulimit`` still leaves."""
+    """Bytes: the least of the machine's, its cgroups' or job's, and what ``ulimit`` leaves."""
     return min([_fixed_memory(), *_left_by_ulimit()])
 
 
 @cache
 def _fixed_memory() -> int:
+    if sys.platform == "win32":
+        from mlpr._runtime import windows
+
+        return min(windows.memory_limits())
     try:
         limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
     except (AttributeError, ValueError, OSError):
-        limits = [2**40]  # unknown; Windows refuses an allocation that it cannot back
+        limits = [sys.maxsize]  # unknown
     for group in _cgroups("memory"):
         limits += _numbers(group / "memory.max") + _numbers(group / "memory.limit_in_bytes")
         # Version 1 also tells the limit of ancestors that a container cannot see.

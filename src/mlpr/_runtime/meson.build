@@ -8,6 +8,7 @@ sources = [
   'optional.py',
   'pipeline.py',
   'threads.pyi',
+  'windows.py',
 ]
 py.install_sources(sources, subdir: 'mlpr/_runtime')
 
@@ -25,6 +26,6 @@ endforeach
 # The support code that Cython would otherwise copy into each module.
 utility = custom_target(
   output: 'cython_utility.c',
-  command: [cython.cmd_array(), '--generate-shared=@OUTPUT@'],
+  command: [cython.cmd_array(), '-X', freethreading, '--generate-shared=@OUTPUT@'],
 )
 py.extension_module('cython_utility', utility, subdir: 'mlpr/_runtime', install: true)

@@ -8,6 +8,8 @@
 
 #if defined(_WIN32)
 #include <process.h>
+/* As in windows.h, whose macros would clash with our names. */
+__declspec(dllimport) unsigned long long __stdcall GetTickCount64(void);
 #define mlpr_process_id() ((int64_t)_getpid())
 #else
 #include <sys/mman.h>
@@ -30,16 +32,16 @@
 #define mlpr_prefetch_once(address) ((void)0)
 #endif
 
-/* Seconds from an arbitrary origin. */
+/* Seconds from an arbitrary origin. Windows counts them in steps of up to 16 ms. */
 static inline double mlpr_seconds(void)
 {
-    struct timespec now;
-#if defined(CLOCK_MONOTONIC)
-    clock_gettime(CLOCK_MONOTONIC, &now);
+#if defined(_WIN32)
+    return 1e-3 * (double)GetTickCount64();
 #else
-    timespec_get(&now, TIME_UTC);
-#endif
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
     return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+#endif
 }
 
 /* Ask for huge pages under a large block, as NumPy does: they cut page faults and TLB misses. */

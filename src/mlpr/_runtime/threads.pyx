@@ -7,6 +7,8 @@ from libc.stdint cimport int64_t
 
 from mlpr._runtime.platform cimport exchange, fetch_add, process_id
 
+from contextvars import copy_context
+
 
 cdef extern from "pythread.h" nogil:
     ctypedef void* PyThread_type_lock
@@ -120,9 +122,9 @@ cdef void parallel_for(
 
 
 cdef void call_one(void* context, Py_ssize_t index, int slot) noexcept with gil:
-    calls, outcomes = <tuple>context
+    calls, variables, outcomes = <tuple>context
     try:
-        outcomes[index] = calls[index](), None
+        outcomes[index] = variables.copy().run(calls[index]), None
     except BaseException as error:
         outcomes[index] = None, error
 
@@ -131,10 +133,12 @@ def call_all(calls, int workers):
     """Call Python functions side by side on the pool, and return their results in order.
 
     They overlap only where they release the GIL. Once all have ended, the first error is raised.
+    Each sees the caller's context variables, which hold NumPy's error state and, on free-threaded
+    Python, the filters of warnings.
     """
     calls = list(calls)
     outcomes = [None] * len(calls)
-    cdef tuple shared = (calls, outcomes)
+    cdef tuple shared = (calls, copy_context(), outcomes)
     cdef void* context = <void*>shared
     cdef Py_ssize_t count = len(calls)
     with nogil:
