@@ -1,10 +1,10 @@
 """What every format checks: the options, the declared size, and what a library makes of it."""
 
 import contextlib
-import warnings
 from collections.abc import Iterator
 
 from mlpr._runtime.checks import require_memory
+from mlpr._runtime.silence import silence
 from mlpr._tensor.assemble import check_size
 from mlpr.io._options import Options
 
@@ -36,8 +36,7 @@ def require_room(n: int) -> None:
 def library_errors(name: str) -> Iterator[None]:
     """Turn the dozen types that a library raises for a damaged file into ValueError."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with silence():
             yield
     except ImportError:
         raise
