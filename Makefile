@@ -12,13 +12,13 @@ PIP := $(PYTHON) -m pip install -qq --disable-pip-version-check
 # and Cython is named by its full path so that this works without activating it.
 EDITABLE := CYTHON="$(BIN)/cython" \
 	$(PIP) --no-build-isolation -Cbuild-dir=$(VENV)/build $(SETUP_ARGS) --editable
-BUILD := $(PYTHON) -m build --no-isolation --quiet
 LINUX := $(filter Linux,$(shell uname))
 BUILD_REQUIRES := import tomllib; \
 	print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"], sep="\n")
 
 .PHONY: help demo test dev lint stress wheel sdist check-wheel check-source check-git
-.PHONY: sanitize test-clang test-aarch64 check-mingw clean
+.PHONY: sanitize test-clang test-aarch64 test-windows test-3.14 test-free-threaded stress-threads
+.PHONY: test-old-glibc docs clean
 .NOTPARALLEL:
 
 help:  ## List the targets
@@ -44,19 +44,31 @@ lint: dev  ## Run the linters, the type checker, stubtest and the schema checks
 	check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
 	check-jsonschema --builtin-schema vendor.citation-file-format CITATION.cff
 
+docs: $(VENV)/.docs  ## Build the manual and the reference in site/, with warnings as errors
+	@rm -rf build/docs site && mkdir -p build/docs/pages
+	$(PYTHON) -m sphinx -q -W --keep-going -c docs/site -d build/docs/cache build/docs/pages site
+	$(PYTHON) -m pytest -q -p no:cacheprovider docs/site
+	@echo "To read it, open site/index.html."
+
 stress: $(VENV)/.package  ## Judge 200,000 random solves in high precision; ARGS go to tools/stress.py
 	$(PYTHON) tools/stress.py $(ARGS)
 
 # The build folder is that of the editable install, so the modules are only linked again.
 wheel: $(VENV)/.wheel  ## Build a wheel of the checkout in dist/; on Linux, one for glibc 2.17
 	@rm -rf dist/*.whl dist/plain
-	$(BUILD) --wheel --outdir dist/plain -Cbuild-dir=$(VENV)/build -Csetup-args=-Dold_glibc=true
-	$(if $(LINUX),$(PYTHON) -m auditwheel repair --strip dist/plain/*.whl --wheel-dir,mv dist/plain/*.whl) dist
-	@rm -r dist/plain
+	$(PYTHON) -m pip wheel -q --disable-pip-version-check --no-deps --no-build-isolation \
+		--wheel-dir dist/plain -Cbuild-dir=$(VENV)/build -Csetup-args=-Dold_glibc=true .
+ifdef LINUX
+	$(PYTHON) -m auditwheel repair --strip --wheel-dir dist dist/plain/*.whl > dist/plain/log 2>&1 \
+		|| { cat dist/plain/log; exit 1; }
+else
+	mv dist/plain/*.whl dist
+endif
+	@rm -r dist/plain && ls dist/*.whl
 
 sdist: $(VENV)/.wheel  ## Build the source distribution of the last commit in dist/
 	@rm -f dist/*.tar.gz
-	$(BUILD) --sdist --outdir dist
+	$(PYTHON) -m build --no-isolation --sdist --outdir dist
 
 check-wheel: wheel  ## Test that wheel on the oldest declared libraries, and solve on the newest
 	$(PYTHON) tools/check_install.py wheel dist/*.whl
@@ -76,12 +88,21 @@ test-clang:  ## Run the tests on a build by clang; ARGS go to pytest
 test-aarch64: $(VENV)/.package  ## Test the compiled code for ARM under qemu; ARGS go to pytest
 	@sh tools/aarch64.sh $(ARGS)
 
-check-mingw: $(VENV)/.package  ## Compile all the C code for Windows with MinGW
-	@ninja -C $(VENV)/build --quiet
-	@sh tools/mingw.sh $(VENV)/build
+test-windows: $(VENV)/.wheel  ## Build a Windows wheel and test it under wine; ARGS go to pytest
+	@sh tools/windows.sh $(ARGS)
+
+test-3.14:  ## Run the tests on Python 3.14 from conda-forge; ARGS go to pytest
+	@sh tools/other_python.sh 3.14 $(ARGS)
+
+# A library that has not declared itself safe would turn the GIL on for all the later tests.
+test-free-threaded:  ## Run the tests on free-threaded Python 3.14; ARGS go to pytest
+	@PYTHON_GIL=0 sh tools/other_python.sh 3.14t $(ARGS)
+
+stress-threads:  ## Repeat the tests of many threads there, ROUNDS times as long
+	@MLPR_ROUNDS=$(or $(ROUNDS),30) sh tools/other_python.sh 3.14t tests/runtime/test_threads.py $(ARGS)
 
 clean:  ## Remove the environments and all that was built
-	rm -rf .venv .venv-sanitize .venv-clang build dist
+	rm -rf .venv .venv-sanitize .venv-clang build dist site
 
 -include asv_benchmarks/targets.mk
 
@@ -105,11 +126,15 @@ $(VENV)/.test: $(VENV)/.package
 	@$(EDITABLE) '.[all,test]'
 	@touch $@
 
-$(VENV)/.wheel: $(VENV)/.package
-	@$(PIP) 'build>=1.4' $(if $(LINUX),'auditwheel>=6.4' patchelf)
+$(VENV)/.wheel: $(VENV)/.package Makefile
+	@$(PIP) build 'wheel>=0.40' $(if $(LINUX),'auditwheel>=6.4' patchelf)
 	@touch $@
 
-$(VENV)/.dev: $(VENV)/.test $(VENV)/.wheel requirements-dev.txt
+$(VENV)/.docs: $(VENV)/.test docs/site/requirements.txt
+	@$(PIP) --requirement docs/site/requirements.txt
+	@touch $@
+
+$(VENV)/.dev: $(VENV)/.test $(VENV)/.wheel $(VENV)/.docs requirements-dev.txt
 	@echo "Installing the linters and the benchmark tools in $(VENV)."
 	@$(PIP) --requirement requirements-dev.txt
 	@touch $@

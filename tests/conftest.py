@@ -1,7 +1,13 @@
+import importlib.util
 import os
+import re
+import shutil
 import signal
+import sys
 import threading
+from collections import Counter
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import pytest
@@ -10,6 +16,48 @@ import scipy.io
 from mlpr import _core
 
 ROOT = Path(__file__).resolve().parent.parent
+DATA = Path(os.environ.get("MLPR_DATA", ROOT.parent / "shared" / "data")).absolute()
+IN_CI = os.environ.get("CI") == "true"
+NO_DATA = (
+    "no outside data (for most of them, save the .mat files of "
+    "github.com/dgleich/mlpagerank/tree/master/tensors in DIR/benchmark and set MLPR_DATA=DIR)"
+)
+
+
+class Absent(ModuleType):
+    """Stands in for a library, and skips a test when it uses that, not when it imports it."""
+
+    def __getattr__(self, name):
+        if name.startswith("_"):
+            raise AttributeError(name)
+        pytest.skip(f"no {self.__name__}", allow_module_level=True)
+
+
+# Polars has no wheel for free-threaded Python, and its tests share their files with many others.
+if not IN_CI and importlib.util.find_spec("polars") is None:
+    sys.modules["polars"] = Absent("polars")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """A folder with only a part of the outside data serves the tests of that part."""
+    try:
+        return (yield)
+    except FileNotFoundError as error:
+        if IN_CI or not Path(str(error.filename)).is_relative_to(DATA):
+            raise
+    pytest.skip(NO_DATA)
+
+
+def pytest_terminal_summary(terminalreporter):
+    """One line for all that was skipped. `-rs` lists the tests."""
+    reasons = Counter(
+        re.sub(r"could not import '(\w+).*", r"no \1", report.longrepr[2].removeprefix("Skipped: "))
+        for report in terminalreporter.stats.get("skipped", [])
+    )
+    if reasons:
+        counted = (f"{count}: {reason}" for reason, count in reasons.most_common())
+        terminalreporter.write_line(f"Skipped {'; '.join(counted)}")
 
 
 @pytest.fixture(params=_core.variants())
@@ -39,15 +87,24 @@ def ctrl_c():
 
 
 @pytest.fixture(scope="session")
+def compiler():
+    """For the tests that build: Meson, Cython and a C compiler."""
+    pytest.importorskip("Cython")
+    pytest.importorskip("mesonbuild")
+    programs = [os.environ.get("CC", "cc").split()[0], "gcc", "clang", "cl"]
+    visual_studio = Path(os.environ.get("PROGRAMFILES(X86)", ""), "Microsoft Visual Studio")
+    if not (any(map(shutil.which, programs)) or visual_studio.is_dir()):
+        pytest.skip("no C compiler")
+
+
+@pytest.fixture(scope="session")
 def data():
     """The folder of outside test data."""
-    folder = Path(os.environ.get("MLPR_DATA", ROOT.parent / "shared" / "data"))
-    if not folder.is_dir():
-        reason = f"no outside test data at {folder}; set MLPR_DATA"
-        if os.environ.get("CI") == "true":
-            pytest.fail(reason)
-        pytest.skip(reason)
-    return folder
+    if not DATA.is_dir():
+        if IN_CI:
+            pytest.fail(f"no outside test data at {DATA}; set MLPR_DATA")
+        pytest.skip(NO_DATA)
+    return DATA
 
 
 @pytest.fixture(scope="session")

@@ -7,14 +7,10 @@ import sys
 import sysconfig
 from pathlib import Path
 
-import pytest
-
 ROOT = Path(__file__).resolve().parent.parent
 
 
-def test_cython_reads_the_probed_libraries_and_not_its_own(tmp_path):
-    pytest.importorskip("Cython")
-    pytest.importorskip("mesonbuild")
+def test_cython_reads_the_probed_libraries_and_not_its_own(tmp_path, compiler):
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
     variables = {**os.environ, "PATH": path}
     native, build = tmp_path / "native.ini", tmp_path / "build"

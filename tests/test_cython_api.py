@@ -21,10 +21,8 @@ HERE = Path(__file__).resolve().parent
 
 
 @pytest.fixture(scope="module")
-def built(tmp_path_factory):
+def built(tmp_path_factory, compiler):
     """A function that imports one of the two extensions."""
-    pytest.importorskip("Cython")
-    pytest.importorskip("mesonbuild")
     folder = tmp_path_factory.mktemp("downstream")
     page = (HERE.parent / "docs" / "embedding.md").read_text(encoding="utf-8")
     blocks = dict(re.findall(r"^```(cython|meson)\n(.*?)^```", page, re.M | re.S))

@@ -4,12 +4,9 @@
 # only what has changed.
 set -eu
 cd "$(dirname "$0")/.."
+. tools/needs.sh
 for program in aarch64-linux-gnu-gcc qemu-aarch64 mmdebstrap; do
-    command -v $program >/dev/null || {
-        echo "$program was not found. On Debian, install the packages" \
-            "gcc-aarch64-linux-gnu, libc6-dev-arm64-cross, qemu-user and mmdebstrap." >&2
-        exit 1
-    }
+    needs $program gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user mmdebstrap
 done
 folder="$PWD/build/aarch64"
 root="$folder/root"

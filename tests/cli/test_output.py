@@ -104,7 +104,6 @@ def test_reading_needs_no_optional_package(run, folder, monkeypatch, content, fl
     assert run(f"solve in.txt {flags}").status == 0
 
 
-@posix_only
 def test_closed_pipe_is_quiet(folder):
     reader, writer = os.pipe()
     os.close(reader)

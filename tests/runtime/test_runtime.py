@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 import mlpr
 from mlpr import gallery
 
-posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
+posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX")
 
 
 @pytest.fixture(scope="module")
@@ -84,7 +84,6 @@ print(statuses)
     assert run.stdout.decode().strip() == str([0] * 10), run.stderr
 
 
-@posix
 @pytest.mark.parametrize("kind", ["dense", "sparse", "batch", "batch with one long problem"])
 def test_ctrl_c_ends_an_endless_solve(kind, ctrl_c):
     swap = np.array([[0.0, 1, 0, 1], [1, 0, 1, 0]])  # at alpha = 1 the iteration oscillates

@@ -1,6 +1,5 @@
 """The command line: ``mlpr solve``, ``mlpr trace`` and ``mlpr compare``."""
 
-import io
 import os
 import sys
 import warnings
@@ -9,7 +8,7 @@ from collections.abc import Sequence
 from mlpr import ConvergenceError
 from mlpr.cli import _compare, _solve, _trace
 from mlpr.cli._arguments import parse
-from mlpr.cli._console import as_flags, say
+from mlpr.cli._console import as_flags, prepare_streams, say
 from mlpr.cli._output import check_destinations
 
 __all__ = ["main"]
@@ -19,10 +18,7 @@ _COMMANDS = {"solve": _solve.run, "trace": _trace.run, "compare": _compare.run}
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status: 0 solved, 1 not converged, 2 bad input."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # Redirected output is UTF-8, as with -o, so that no label is lost to the locale.
-        encoding = None if sys.stdout.isatty() else "utf-8"
-        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+    prepare_streams()
     args = parse(sys.argv[1:] if argv is None else argv)
     try:
         with warnings.catch_warnings():

@@ -1,7 +1,8 @@
-"""What goes to stderr: remarks, and progress on a terminal."""
+"""The standard streams, and what goes to stderr: remarks, and progress on a terminal."""
 
 import contextlib
 import importlib.util
+import io
 import re
 import shlex
 import sys
@@ -11,7 +12,7 @@ from typing import Any
 
 from mlpr._runtime.display import printable
 
-__all__ = ["as_flags", "progress", "say", "show_bytes"]
+__all__ = ["as_flags", "prepare_streams", "progress", "say", "show_bytes"]
 
 _KEYWORDS = (
     "kind var id_column weights index_base directed collapse_repeats by state time day_first "
@@ -27,6 +28,15 @@ _KEYWORD = re.compile(
 _QUOTES = "\"'"
 _DELAY = 1.0  # seconds before a progress bar appears
 _bars: list[Any] = []  # the open progress bars
+
+
+def prepare_streams() -> None:
+    """Redirected output has the bytes of -o on every system, so no label is lost to the locale."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            if not stream.isatty():
+                stream.reconfigure(encoding="utf-8", newline="\n")
+            stream.reconfigure(errors="backslashreplace")
 
 
 def as_flags(message: str) -> str:

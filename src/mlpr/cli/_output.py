@@ -128,8 +128,13 @@ def emit(text: str, args: Namespace) -> None:
     if args.output not in (None, "-"):
         _write(args.output, text.encode())
     elif sys.stdout is not None:
-        sys.stdout.write(text)
-        sys.stdout.flush()
+        try:
+            sys.stdout.write(text)
+            sys.stdout.flush()
+        except OSError as error:
+            if sys.platform == "win32" and error.errno == errno.EINVAL:  # its word for EPIPE
+                raise BrokenPipeError from None
+            raise
 
 
 def _write(path: str, content: bytes) -> None:
@@ -148,7 +153,10 @@ def _write(path: str, content: bytes) -> None:
             os.fsync(stream.fileno())
         os.replace(draft, target)
     except OSError as error:
-        raise OSError(error.errno, error.strerror, path) from None
+        cause = error.strerror
+        if sys.platform == "win32" and isinstance(error, PermissionError):
+            cause = f"{cause}; if another program has the file open, close it"
+        raise OSError(error.errno, cause, path) from None
     finally:
         with contextlib.suppress(FileNotFoundError):
             os.remove(draft)
