@@ -241,6 +241,9 @@ def assert_is_local(client, table, log, shards=None, **options):
     x, y, v = np.random.default_rng(0).dirichlet(np.ones(local.n), 3)
     product = sharded.with_teleport(v).bilinear(x, y)
     np.testing.assert_allclose(product, local.bilinear(x, y, v), atol=1e-14)
+    home = sharded.compute()
+    assert (home.labels, home.nnz, home.order) == (local.labels, local.nnz, local.order)
+    np.testing.assert_allclose(home.to_dense(v), local.to_dense(v), atol=1e-14)
 
 
 @pytest.mark.parametrize(
@@ -252,6 +255,9 @@ def assert_is_local(client, table, log, shards=None, **options):
         {"time": ["visit_number", "time"], "dangling": {"a": 1, "NA": 3}, "beta": 0.6},
         {"missing": ["NA", 3], "beta": 0.3},
         {"by": "time", "time": "user", "dangling": "teleport", "beta": 0},
+        {"order": 1},
+        {"order": 3, "collapse_repeats": True},
+        {"order": 4, "dangling": "teleport", "beta": 0.7},
     ],
     ids=str,
 )
@@ -349,3 +355,17 @@ def test_a_warning_must_hold_of_the_whole_log(client):
     assert_is_local(client, cut(log, 2), log, 3, **ROLES)
     with pytest.warns(UserWarning, match="three states in a row"):
         ShardedTensor.from_events(cut(log[1:], 2), client=client, **ROLES)
+
+
+@pytest.mark.parametrize("order", [2, 3])
+def test_a_sharded_log_is_ranked_by_every_model(client, order):
+    paths = mlpr.gallery.click_paths(3000, 2000)
+    log = pd.DataFrame({"user": np.arange(paths.size) // 10, "page": paths.ravel()})
+    sharded = ShardedTensor.from_events(
+        cut(log, 777, 12_345), by="user", state="page", order=order, client=client
+    )
+    local, home = mlpr.Tensor.from_sequences(paths, order=order), sharded.compute()
+    for rank in mlpr.solve, mlpr.higher_order_pagerank:
+        np.testing.assert_array_equal(rank(home).x, rank(local).x)
+    result = mlpr.solve(sharded, 0.6)
+    assert abs(result.x - mlpr.solve(local, 0.6, tol=1e-13).x).sum() <= result.error <= 1e-6

@@ -25,6 +25,7 @@ from mlpr._runtime.checks import (
 from mlpr._solvers.options import settings
 from mlpr._solvers.solve import solve
 from mlpr._tensor import as_tensor
+from mlpr._tensor.prepare import require_order_2
 
 __all__ = ["tensorpr3"]
 
@@ -63,7 +64,7 @@ class tensorpr3:
     """
 
     def __init__(self, R: Any, alpha: float = 0.5, v: Any = None) -> None:
-        self._tensor = as_tensor(R)
+        self.R = R
         self.alpha = alpha
         self.v = v
         self.v = self._teleport().copy()
@@ -84,7 +85,9 @@ class tensorpr3:
 
     @R.setter
     def R(self, R: Any) -> None:
-        self._tensor = as_tensor(R)
+        tensor = as_tensor(R)
+        require_order_2(tensor.order, "tensorpr3")
+        self._tensor = tensor
 
     def solve(self, *, tol: float = 1e-8, maxiter: int = 10_000, x0: Any = None) -> _Outcome:
         """Solve by the default method of `mlpr.solve`."""

@@ -5,7 +5,7 @@ from cpython.pyport cimport PY_SSIZE_T_MAX
 from cpython.ref cimport Py_DECREF, Py_INCREF
 from libc.math cimport INFINITY
 
-from mlpr._core cimport DenseOperator, blank_operator
+from mlpr._core cimport DenseOperator, blank_operator, chosen_kernels
 from mlpr._runtime.arrays cimport doubles, new_vector
 from mlpr._runtime.level1 cimport copy, fill, to_simplex
 from mlpr._runtime.status cimport CONVERGED
@@ -16,7 +16,7 @@ from mlpr._solvers.driver cimport Run
 from mlpr._runtime import checks
 from mlpr._solvers import options
 
-cdef const Kernels* kernels = blank_operator(1).work.kernels
+cdef const Kernels* kernels = chosen_kernels()
 cdef double tolerated = checks.ROUNDED
 cdef tuple settings = options.settings("auto", options.TOL, 0, {})
 
@@ -55,7 +55,7 @@ cdef class Workspace:
     cdef double* v
 
     def __cinit__(self, Py_ssize_t n):
-        self.run = Run(blank_operator(n), settings)
+        self.run = Run(blank_operator(n, 2), settings)
         self.run.work.polls_signals, self.run.error = False, INFINITY
         self.owner = new_vector(n)
         self.v = doubles(self.owner, n)

@@ -4,6 +4,9 @@
 uniformly. Shapes and types are checked, but not values: the kernels are plain linear algebra, and
 a C-ordered float64 matrix is read once, where it lies. `out`, if given, receives the result, and
 `workers` is the number of threads.
+
+The formulas are those of order 2. At a higher order x fills the further places: `bilinear` and
+`left` leave the current state to y or I, and `right` leaves the oldest to I.
 """
 
 from __future__ import annotations
@@ -17,9 +20,8 @@ from numpy.typing import ArrayLike
 from mlpr._core import DenseOperator, Operator
 from mlpr._result import ConvergenceError
 from mlpr._runtime import checks as _checks
-from mlpr._runtime.arrays import is_plain_matrix
+from mlpr._runtime.arrays import order_if_plain
 from mlpr._runtime.checks import Floats, vector
-from mlpr._runtime.cutoffs import UNTHREADED_STATES
 from mlpr._runtime.optional import is_sparse
 from mlpr._solvers import single_steps as _compiled
 from mlpr._tensor import Tensor, as_tensor
@@ -49,7 +51,8 @@ def bilinear(
     """
     op, v = _operator(R, workers)
     x, y = vector(x, op.n, "x"), vector(y, op.n, "y")
-    return _into(out, (op.n,), (R, x, y), lambda result: op.bilinear(v, x, y, result))
+    factors = (x,) * (op.order - 1) + (y,)
+    return _into(out, (op.n,), (R, x, y), lambda result: op.product(v, factors, result))
 
 
 def left(R: Any, x: ArrayLike, *, out: Floats | None = None, workers: int | None = None) -> Floats:
@@ -93,8 +96,8 @@ def jacobian(
            [0.75, 0.75]])
     """
     op, v = _operator(R, workers)
-    scaled = _checks.check_alpha(alpha) * vector(x, op.n, "x")
-    return _matrix(R, op, v, scaled, scaled, out)
+    alpha, x = _checks.check_alpha(alpha), vector(x, op.n, "x")
+    return _matrix(R, op, v, x, x, out, alpha)
 
 
 def perron_matrix(
@@ -117,7 +120,7 @@ def perron_matrix(
     """
     op, v = _operator(R, workers)
     alpha, m, y = _checks.check_alpha(alpha), vector(m, op.n, "m"), vector(y, op.n, "y")
-    return _matrix(R, op, v, alpha * (m + y), alpha * m, out)
+    return _matrix(R, op, v, m + y, m, out, alpha)
 
 
 def perron_vector(P: ArrayLike, *, method: str = "direct", out: Floats | None = None) -> Floats:
@@ -182,22 +185,33 @@ def newton_step(
 
 
 def _operator(R: Any, workers: int | None) -> tuple[Operator, Floats | None]:
-    if not is_plain_matrix(R):
+    if not (order := order_if_plain(R)):
         if isinstance(R, Tensor) or is_sparse(R):
             tensor = as_tensor(R)
             return tensor._operator(workers), _checks.distribution(None, tensor.n)
-        R = _matrices.as_matrix(_matrices.as_array(R))
-    op = DenseOperator(R)
-    if workers is not None or op.n > UNTHREADED_STATES:
-        op.workers = _checks.check_workers(workers)
+        array = _matrices.as_array(R)
+        R, order = _matrices.as_matrix(array), _matrices.order_of(array.shape)
+    op = DenseOperator(R, len(R), order)
+    op.workers = _matrices.threads_for(R.size, workers)
     return op, None
 
 
 def _matrix(
-    R: Any, op: Operator, v: Floats | None, a: Floats, b: Floats, out: Floats | None
+    R: Any,
+    op: Operator,
+    v: Floats | None,
+    a: Floats,
+    b: Floats,
+    out: Floats | None,
+    alpha: float = 1.0,
 ) -> Floats:
+    def fill(result: Floats) -> None:
+        _compiled.matrix(op, v, a, b, result)
+        if alpha != 1:
+            result *= alpha
+
     _checks.require_memory(8 * op.n**2, "a dense n x n matrix (Tensor.jacobian forms none)")
-    return _into(out, (op.n, op.n), (R, a, b), lambda result: _compiled.matrix(op, v, a, b, result))
+    return _into(out, (op.n, op.n), (R, a, b), fill)
 
 
 def _into(

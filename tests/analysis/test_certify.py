@@ -12,6 +12,8 @@ import scipy.sparse
 import mlpr
 from mlpr import Tensor, certify, gallery
 
+pytestmark = pytest.mark.filterwarnings("ignore:the dangling vector has no effect")
+
 TRAP = [[1, 1, 1, 0], [0, 0, 0, 1]]
 RULES = ["backoff", "teleport", [0.5, 0, 0.125, 0.375]]
 exact = np.vectorize(Fraction, otypes=[object])

@@ -11,6 +11,8 @@ import mlpr
 from mlpr import Tensor, gallery, higher_order_pagerank, reference
 from mlpr.compat import tensorpr3
 
+pytestmark = pytest.mark.filterwarnings("ignore:the dangling vector has no effect")
+
 EXAMPLE = (
     np.array(
         [[0, 1, 0, 1, 0, 2, 1, 1, 0], [0, 0, 0, 0, 1, 0, 0, 1, 0], [2, 1, 2, 1, 1, 0, 1, 0, 2]]

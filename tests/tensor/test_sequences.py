@@ -7,8 +7,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-
-from mlpr._tensor.sequences import count_codes, count_events, count_sequences
+from counted import count_codes, count_events, count_sequences
 
 pytestmark = pytest.mark.filterwarnings("ignore:no path has three states")
 

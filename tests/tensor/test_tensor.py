@@ -12,6 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mlpr
 from mlpr import Tensor, gallery
 
+pytestmark = pytest.mark.filterwarnings("ignore:the dangling vector has no effect")
+
 N = 7
 TARGET, V = random_vector(N, 1), random_vector(N, 2)
 RULES = {"backoff": "backoff", "teleport": "teleport", "vector": TARGET}

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from mlpr._analysis.face import Face
 from mlpr._runtime.checks import check_alpha, check_workers, distribution
 from mlpr._tensor import as_tensor
+from mlpr._tensor.prepare import require_order_2
 
 MAX_STATES = 10
 
@@ -64,6 +65,7 @@ def all_solutions(
     """
     alpha, workers = check_alpha(alpha), check_workers(workers)
     tensor = as_tensor(R)
+    require_order_2(tensor.order, "all_solutions")
     n = tensor.n
     if n > MAX_STATES:
         raise ValueError(

@@ -29,7 +29,7 @@ from mlpr._analysis.factors import Factors, of_matrix, of_tensor
 from mlpr._runtime.checks import Floats, check_alpha, distribution, vector
 from mlpr._runtime.optional import is_sparse
 from mlpr._tensor import Tensor, matrices
-from mlpr._tensor.prepare import is_foreign
+from mlpr._tensor.prepare import is_foreign, require_order_2
 
 MAX_STATES = 500
 MAX_RADIUS = 1e-3
@@ -177,14 +177,16 @@ def _problem(R: Any, v: Any) -> tuple[Factors, Floats]:
     if is_foreign(R):
         raise TypeError("a proof needs the entries of R, so pass an array or a Tensor")
     if is_sparse(R):
-        check_size(matrices.states(R.shape))
+        check_size(matrices.states_and_order(R.shape)[0])
         R = Tensor(R, storage="sparse")
     if isinstance(R, Tensor):
         check_size(R.n)
+        require_order_2(R.order, "certify")
         v = distribution(v, R.n, R.labels)
         return of_tensor(R, v), v
     array = matrices.as_array(R)
-    check_size(matrices.states(array.shape))
+    check_size(matrices.states_and_order(array.shape)[0])
+    require_order_2(matrices.order_of(array.shape), "certify")
     matrix = matrices.as_matrix(array)
     matrices.column_sums(array, matrix)
     return of_matrix(matrix), distribution(v, len(matrix))

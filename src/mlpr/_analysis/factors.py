@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from mlpr._runtime.checks import Floats
 from mlpr._tensor import Tensor
+from mlpr._tensor.counts import coordinates_of
 from mlpr._tensor.storage import DenseStorage, SparseStorage
 
 _BLOCK_ENTRIES = 2**18
@@ -73,16 +74,16 @@ def _of_sparse(storage: SparseStorage, v: Floats) -> tuple[Floats, Any]:
     """The choices are the n states, then the n columns of Q, then the vector for empty columns."""
     from scipy.sparse import csc_array
 
-    n, model = storage.S.n, storage.model
+    n, model, grams = storage.n, storage.model, storage.grams()
     chain = np.zeros((n, n))
-    if storage.Q is not None:
-        rows, current, _, weights = storage.Q.coordinates()
+    if grams[0].columns is not None:
+        (rows, current), weights = coordinates_of(grams[:1])
         chain[rows, current] = weights
-    chain[:, ~chain.any(axis=0)] = v[:, None]
+    chain[:, ~chain.any(axis=0)] = (v if model.dead_ends is None else model.dead_ends)[:, None]
     target = v if model.target is None else model.target
     spread = np.column_stack([model.beta * np.eye(n), chain, target])
 
-    rows, current, previous, weights = storage.S.coordinates()
+    (rows, current, previous), weights = coordinates_of(grams)
     filled, every = previous * n + current, np.arange(n * n)
     empty = np.flatnonzero(np.bincount(filled, minlength=n * n) == 0)
     rule = n + empty % n if model.backoff else np.full(len(empty), 2 * n)

@@ -1,7 +1,8 @@
 """`stability`: whether the spacey random walk settles at a solution.
 
 Its history x follows dx/dt = π(x) - x, where π(x) is the PageRank vector of the chain B(x, ·).
-At a solution, the derivative of π is K = (I - alpha B(x, ·))⁻¹ alpha B(·, x).
+At a solution, the derivative of π is K = (I - alpha B(x, ·))⁻¹ alpha B(·, x). At a higher order the
+walker draws each older state from x, and the last factor is a sum over those places.
 """
 
 from __future__ import annotations
@@ -45,10 +46,11 @@ class Walk:
                     "stationary vectors at this x; use a smaller alpha"
                 )
 
-    def product(self, previous: Floats) -> Floats:
-        """alpha B(previous, x)"""
-        out = np.empty(len(self.x))
-        self.operator.bilinear(self.v, previous, self.x, out)
+    def product(self, older: Floats, place: int) -> Floats:
+        """alpha B(x, …, x), with `older` in that place."""
+        out, factors = np.empty(len(self.x)), [self.x] * self.operator.order
+        factors[place] = older
+        self.operator.product(self.v, tuple(factors), out)
         return self.alpha * out
 
     def solve(self, b: Floats, accuracy: float = 1e-12) -> Floats:
@@ -67,7 +69,7 @@ class Walk:
     def rate(self, accuracy: float) -> float:
         """The largest real part of an eigenvalue of K - I, on the vectors that sum to 0."""
         n = len(self.x)
-        if n == 1:
+        if n == 1 or self.operator.order == 1:
             return -1.0
         # This reflection takes the first axis to the vector of ones, and the others to a basis.
         mirror = np.full(n, n**-0.5)
@@ -76,7 +78,9 @@ class Walk:
 
         def derivative(w: Floats) -> Floats:
             d = np.append(0.0, w)
-            d = self.solve(self.product(d - mirror * (mirror @ d)), accuracy / 100)
+            d -= mirror * (mirror @ d)
+            places = range(self.operator.order - 1)
+            d = self.solve(np.sum([self.product(d, t) for t in places], axis=0), accuracy / 100)
             return (d - mirror * (mirror @ d))[1:]
 
         return _rightmost(derivative, n - 1, accuracy) - 1
@@ -87,7 +91,7 @@ def stability(R: Any, alpha: float, x: ArrayLike, v: Any = None) -> float:
 
     The spacey walker forgets its previous state, and draws one from its history instead. That
     history can settle at x if the rate is negative, and does not if it is positive. The rate is 0
-    at a fold, and negative for every ``alpha < ½``.
+    at a fold, and negative for every ``alpha < ½``, or at order d below 1 / d.
 
     Parameters
     ----------
@@ -119,7 +123,7 @@ def stability(R: Any, alpha: float, x: ArrayLike, v: Any = None) -> float:
     if x is None:
         raise TypeError("x must be a solution, such as result.x")
     walk = Walk(operator, alpha, v, point := distribution(x, operator.n, labels, "x"))
-    residual = abs(walk.product(point) + (1 - alpha) * v - point).sum()
+    residual = abs(walk.product(point, 0) + (1 - alpha) * v - point).sum()
     if residual > _MAX_RESIDUAL:
         raise ValueError(
             f"x is not a solution for this alpha and v: its residual is {residual:.2g}; pass the "
@@ -130,9 +134,9 @@ def stability(R: Any, alpha: float, x: ArrayLike, v: Any = None) -> float:
 
 def repels(curve: Curve, alpha: float, x: Floats) -> bool | None:
     """Whether the walk leaves this point of the curve; None if that cannot be told."""
-    if alpha <= 0.5:  # the 1-norm of K is at most alpha / (1 - alpha)
-        return False
     operator, v, _ = prepare(curve._R, curve.x[0], curve._workers)
+    if operator.order * alpha <= 1:  # the 1-norm of K is at most (d - 1) alpha / (1 - alpha)
+        return False
     try:
         return Walk(operator, alpha, v, np.ascontiguousarray(x)).rate(1e-4) > _NEUTRAL
     except (ValueError, ConvergenceError):

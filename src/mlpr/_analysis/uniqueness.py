@@ -24,6 +24,7 @@ def unique_below(R: Any) -> float:
     Below it, ``x → alpha R (x ⊗ x) + (1 - alpha) v`` is a contraction in the 1-norm. Above it
     nothing is proven, and most problems still have one solution. Up to 64 states the best
     contraction factor is computed; larger tensors get a cheaper bound, which may be lower.
+    At an order d other than 2 it is the bound for all tensors, ``1 / (1 + beta (d - 1))``.
 
     Parameters
     ----------
@@ -33,8 +34,8 @@ def unique_below(R: Any) -> float:
     Returns
     -------
     float
-        From ½, which holds for every tensor, to 1. For alpha below this bound b, the 1-norm
-        error of a result is at most ``result.residual / (1 - alpha / b)``.
+        From ½, which holds for every tensor of order 2, to 1. For alpha below this bound b, the
+        1-norm error of a result is at most ``result.residual / (1 - alpha / b)``.
 
     See Also
     --------
@@ -50,7 +51,9 @@ def unique_below(R: Any) -> float:
     """
     tensor = as_tensor(R)
     # The first-order part ignores the previous state, so it moves columns half as far apart.
-    constant = 1 + tensor.beta
+    constant = 1 + tensor.beta * (tensor._parts.storage.order - 1)
+    if tensor._parts.storage.order != 2:
+        return 1 / constant
     if tensor.n <= FEW_STATES:  # the exact constant costs n⁴ / 2 operations
         constant = min(constant, _exact_constant(_slices(tensor)))
     elif tensor.storage == "dense" or tensor.n <= _DENSIFIED_STATES:

@@ -2,10 +2,27 @@ from mlpr._linalg.system cimport LinearMap
 from mlpr._runtime.workspace cimport Workspace
 
 
-# A first-order chain Q, whose columns sum to 1 or are empty.
+cdef extern from * nogil:
+    # An iteration that has Q stand for M asks this of its first system. M differs from Q by about
+    # as much on large data, which would undo any more.
+    const double FIRST_FORCING "0.003"
+    # And it goes on while each step divides the residual by this; other methods do no better.
+    const double LEAST_GAIN "4.0"
+
+
+# A first-order chain Q that an operator's M nearly is, times `share`, on vectors that sum to 0.
 cdef class Chain(LinearMap):
-    cdef double share       # of the tensor that Q stands for
-    cdef bint leaks         # it has empty columns
+    cdef double share
+    cdef bint exact                 # M is just that, at every point
+    cdef bint leaks                 # some of its stored columns sum to less than 1
+    cdef const double** landing     # the operator's field that says where the rest goes
+
+    # out = s Q term, which is added to `series`; term sums to 0. Returns the 1-norm of out.
+    cdef double next_term(
+        self, double s, const double* term, double* out, double* series
+    ) noexcept nogil
+    # The stored part of Q as a SciPy sparse array; or None if that is too large.
+    cdef object stored(self)
 
 
 cdef class ChainSolver:
@@ -14,9 +31,7 @@ cdef class ChainSolver:
     cdef double factored    # the alpha for which this solve has its LU; 0; -1 if that is too dear
     cdef object factors
 
-    cdef bint solve(
-        self, double alpha, const double* v, double* b, double forcing, double reduction
-    ) noexcept nogil
-    cdef bint precondition(self, double s, double* z) noexcept nogil
-    cdef void factor(self, double alpha, double sweeps) noexcept
-    cdef void substitute(self, double* b) noexcept
+    cdef bint solve(self, double alpha, double* b, double forcing, double reduction) noexcept nogil
+    cdef bint has_factors(self, double alpha) noexcept nogil
+    cdef void factor(self, double alpha, double products) noexcept nogil
+    cdef void substitute(self, double* b) noexcept nogil

@@ -5,10 +5,14 @@ from mlpr._linalg.system cimport LinearSystem
 
 cdef class GMRES(LinearSystem):
     cdef DenseLU lu         # takes over once the system is `direct`
-    cdef ChainSolver chain  # preconditions, once it has made a sparse LU; or None
+    cdef ChainSolver chain  # for a chain that M nearly is; or None
+    cdef bint prefers_lu    # iterating has proved slower than `lu`, in this problem
+    cdef int lu_state       # of this system: 0 if not factored yet, 1 if it is, -1 if singular
     # The system, as `factor` was told it.
     cdef double s
     cdef double c
     cdef const double* u
     cdef const double* column
     cdef const double* row
+
+    cdef double iterate(self, double* b, double forcing) noexcept nogil

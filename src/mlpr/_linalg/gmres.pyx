@@ -3,9 +3,10 @@
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
-from mlpr._runtime.cutoffs cimport FEW_STATES, MAX_FORMED_STATES
+from mlpr._linalg.chain_solver cimport FIRST_FORCING, LEAST_GAIN
+from mlpr._runtime.cutoffs cimport FEW_STATES, MANY_STATES, MAX_FORMED_STATES
 from mlpr._runtime.level1 cimport add, copy, dot, fill, norm2, scale, total
-from mlpr._runtime.workspace cimport FOR_KRYLOV, Workspace
+from mlpr._runtime.workspace cimport FOR_DEFECT, FOR_KRYLOV, Workspace
 
 
 cdef enum:
@@ -17,6 +18,7 @@ cdef enum:
     MAX_DEGREE = 512
     BY_CHAIN = 2                # the degree that stands for the sparse LU
 
+cdef double SLOW = 0.01         # a cycle that leaves more of the residual than this
 cdef double ROUNDING = 1e-14    # the least relative residual worth asking for
 
 
@@ -24,7 +26,7 @@ cdef double ROUNDING = 1e-14    # the least relative residual worth asking for
 cdef class GMRES(LinearSystem):
     cdef void reset(self) noexcept nogil:
         LinearSystem.reset(self)
-        self.direct = False
+        self.direct = self.prefers_lu = False
 
     cdef void make_direct(self, bint at_any_cost) noexcept nogil:
         """LU is slower than GMRES, but resolves small entries as well as large ones."""
@@ -39,14 +41,22 @@ cdef class GMRES(LinearSystem):
             self.lu.active, self.lu.units = self.active, self.units
             return self.lu.factor(s, c, u, column, row)
         self.s, self.c, self.u, self.column, self.row = s, c, u, column, row
+        self.lu_state = 0
         return 1
 
     cdef double solve(self, double* b, double forcing) noexcept nogil:
-        """Along a long one-way path of states, no Krylov method beats plain iteration, and GMRES
-        stalls once it restarts. So a slow cycle is followed by one that iterates between its steps.
-        """
-        if self.direct:
+        if self.direct or (self.prefers_lu and has_lu(self)):
             return self.lu.solve(b, forcing)
+        if self.chain is None or self.M.n <= MANY_STATES or self.row or self.active or not self.c:
+            return self.iterate(b, forcing)
+        return correct_defects(self, b, forcing)
+
+    cdef double iterate(self, double* b, double forcing) noexcept nogil:
+        """A slow cycle is followed by an LU, dense or sparse, if there is one to be had.
+
+        Along a long one-way path of states, no Krylov method beats plain iteration, and GMRES
+        stalls once it restarts. So failing that, the next cycle iterates between its steps.
+        """
         cdef Py_ssize_t size = self.M.n + (self.row != NULL), n = self.M.n + 1
         cdef Py_ssize_t width = min(n, max(min(BASIS_ENTRIES // n, MAX_BASIS), MIN_BASIS))
         cdef Py_ssize_t room = (width + 4) * n + (width + 5) * (width + 1)
@@ -60,12 +70,15 @@ cdef class GMRES(LinearSystem):
         # A small system is solved to rounding, so that it takes the steps that LU takes.
         cdef double goal = start * max(0.0 if self.M.n <= FEW_STATES else forcing, ROUNDING)
         cdef int degree = 1, _
-        cdef bint may_iterate = width < size
-        if self.chain is not None and self.chain.factored > 0:
+        cdef bint may_factor = FEW_STATES < self.M.n <= self.M.formed_up_to and self.lu_state == 0
+        cdef bint may_iterate = width < size or may_factor
+        if self.chain is not None and self.chain.has_factors(self.s):
             degree = BY_CHAIN
         # While iterating is an option, the basis stays short enough to cost less than the products.
         cdef Py_ssize_t brief = width
-        if self.M.cost:
+        if may_factor:
+            brief = min(width, MIN_BASIS)
+        elif self.M.cost:
             brief = <Py_ssize_t>min(width, MIN_BASIS + self.M.cost / n)
         if not 0 < start < INFINITY:
             return start
@@ -85,17 +98,80 @@ cdef class GMRES(LinearSystem):
                 copy(size, trial, b)
             if left <= goal or self.work.halted:
                 break
-            if degree > 1 and not left < before:    # the iteration diverges
+            if may_factor:
+                if has_lu(self):
+                    self.prefers_lu = True
+                    copy(size, rhs, b)
+                    return self.lu.solve(b, forcing)
+                may_factor, may_iterate = False, width < size
+            if degree == 1 and may_iterate and left > SLOW * before and has_sparse_lu(self):
+                degree = BY_CHAIN
+            elif degree > 1 and not left < before:    # the iteration diverges
                 left, degree, may_iterate = shortfall(self, size, rhs, b, basis), 1, False
             elif degree == BY_CHAIN and left < 0.5 * before:
                 continue
-            elif may_iterate and left > 0.01 * before and degree < min(size // 16, MAX_DEGREE):
+            elif may_iterate and left > SLOW * before and degree < min(size // 16, MAX_DEGREE):
                 degree *= DEGREE_GROWTH
             elif not left < 0.95 * before:
                 if not may_iterate:
                     break
                 degree, may_iterate = 1, False
         return left / start
+
+
+cdef bint has_lu(GMRES system) noexcept nogil:
+    if system.lu_state == 0:
+        system.lu.active, system.lu.units = system.active, NULL
+        system.lu_state = (
+            1 if system.lu.factor(system.s, system.c, system.u, system.column, system.row) else -1
+        )
+    return system.lu_state > 0
+
+
+cdef bint has_sparse_lu(GMRES system) noexcept nogil:
+    if system.chain is None:
+        return False
+    system.chain.factor(system.s, 10 / (1 - system.s + 1e-16))
+    return system.chain.has_factors(system.s)
+
+
+cdef double correct_defects(GMRES system, double* b, double forcing) noexcept nogil:
+    """Solve with the chain in place of M, while each round gains enough; then iterate.
+
+    That needs far fewer products with M, and no basis.
+    """
+    cdef Py_ssize_t n = system.M.n
+    cdef double* rhs = system.work.reserve(FOR_DEFECT, 4 * n)
+    if rhs == NULL:
+        return INFINITY
+    cdef double* defect = rhs + n
+    cdef double* trial = defect + n
+    cdef double* x = trial + n
+    cdef double start = norm2(n, b), left = start, goal = start * max(forcing, ROUNDING), before
+    cdef double mass, inner = 0 if system.chain.Q.exact else FIRST_FORCING
+    if not 0 < start < INFINITY:
+        return start
+    copy(n, b, rhs)
+    copy(n, b, defect)
+    fill(n, 0, b)
+    while left > goal and not system.work.halted:
+        before, mass = left, total(n, defect)
+        copy(n, defect, x)
+        add(n, -mass, system.u, x)
+        if not system.chain.solve(system.s, x, max(inner, 0.5 * goal / left), goal / left):
+            break
+        add(n, mass, system.u, x)
+        add(n, 1, b, x)
+        left = shortfall(system, n, rhs, x, trial)
+        if not left < before / LEAST_GAIN:
+            left = before
+            break
+        copy(n, x, b)
+        defect, trial, inner = trial, defect, 0.3 * left / before
+    if left > goal:
+        left *= system.iterate(defect, goal / left)
+        add(n, 1, defect, b)
+    return left / start
 
 
 cdef void times(GMRES system, const double* z, double* out, bint whole) noexcept nogil:
@@ -122,14 +198,15 @@ cdef double shortfall(
     return norm2(size, out)
 
 
-cdef void iterate(
+cdef void precondition(
     GMRES system, Py_ssize_t size, int degree, const double* z, double* out, double* work
 ) noexcept nogil:
-    """The preconditioner: so many terms of the Neumann series of the system without its border."""
+    """The chain's LU, or so many terms of the Neumann series of the system without its border."""
     cdef Py_ssize_t i
     cdef int _
     copy(size, z, out)
-    if degree == BY_CHAIN and system.chain.precondition(system.s, out):
+    if degree == BY_CHAIN:
+        system.chain.substitute(out)
         for i in range(system.M.n if system.active else 0):
             out[i] = out[i] if system.active[i] else z[i]
         return
@@ -164,7 +241,7 @@ cdef double cycle(
     while k < width and fabs(g[k]) > goal and not system.work.halted:
         h, w = H + k * (width + 1), basis + (k + 1) * size
         if degree > 1:
-            iterate(system, size, degree, w - size, x, w)
+            precondition(system, size, degree, w - size, x, w)
         times(system, x if degree > 1 else w - size, w, True)
         length = orthogonalize(system.work, size, k + 1, basis, w, h, weights)
         whole = sqrt(dot(k + 1, h, h) + length * length)
@@ -188,7 +265,7 @@ cdef double cycle(
         add(i, -g[i], h, g)
     fill(size, 0, x + size)
     system.work.kernels.combine(k, size, size, basis, g, x + size)
-    iterate(system, size, degree, x + size, x, basis)
+    precondition(system, size, degree, x + size, x, basis)
     return fabs(g[k])
 
 

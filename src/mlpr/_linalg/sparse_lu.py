@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mlpr._runtime import machine
 from mlpr._runtime.checks import Floats
@@ -14,9 +13,7 @@ from mlpr._runtime.checks import Floats
 _MOST_WORK = 2e11  # some seconds, in which Ctrl-C has to wait
 
 
-def factorize(
-    n: int, rows: NDArray[Any], columns: NDArray[Any], weights: Floats, s: float, worth: float
-) -> Callable[[Floats], Floats] | None:
+def factorize(Q: Any, s: float, worth: float) -> Callable[[Floats], Floats] | None:
     """Return a solver for I - s Q, or None if it may take more than `worth` operations to make.
 
     On most graphs the factors fill in. The envelope of a banded ordering bounds their size.
@@ -25,7 +22,8 @@ def factorize(
     from scipy.sparse.csgraph import reverse_cuthill_mckee
     from scipy.sparse.linalg import splu
 
-    system = identity(n, format="csc") - csc_matrix((s * weights, (rows, columns)), shape=(n, n))
+    n, Q = Q.shape[0], Q.tocoo()
+    system = identity(n, format="csc") - csc_matrix((s * Q.data, (Q.row, Q.col)), shape=(n, n))
     pattern = (system + system.T).tocsr()
     if np.diff(pattern.indptr).min() == 0:
         return None

@@ -11,10 +11,10 @@ cdef class LinearMap:
 
     # out = M z
     cdef void multiply(self, const double* z, double* out) noexcept nogil
+    # out = Mᵀ z, or false if that is not to be had.
+    cdef bint multiply_transposed(self, const double* z, double* out) noexcept nogil
     # M by rows, or NULL if there is no memory for it.
     cdef const double* matrix(self) noexcept nogil
-    # The arrays (rows, columns, values) of M, for a sparse LU; or None.
-    cdef object nonzeros(self)
 
 
 # Systems with I - s M + c u 1ᵀ. Every system of every method has that form, perhaps bordered.

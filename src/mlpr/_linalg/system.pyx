@@ -10,8 +10,8 @@ cdef class LinearMap:
     cdef const double* matrix(self) noexcept nogil:
         return NULL
 
-    cdef object nonzeros(self):
-        return None
+    cdef bint multiply_transposed(self, const double* z, double* out) noexcept nogil:
+        return False
 
 
 cdef class LinearSystem:

@@ -6,4 +6,10 @@ from mlpr._runtime.checks import Floats
 
 @final
 class ForeignOperator(MatrixFreeOperator):
-    def __init__(self, n: int, product: Callable[[Floats, Floats], Floats]) -> None: ...
+    def __init__(
+        self,
+        n: int,
+        order: int,
+        function: Callable[..., Floats],
+        norm: Callable[[Floats], float] | None,
+    ) -> None: ...

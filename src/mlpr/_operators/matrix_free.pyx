@@ -1,27 +1,39 @@
 """An operator that has nothing but products, and derives all else from them."""
 
-from mlpr._runtime.level1 cimport add, copy, fill, smallest
+from mlpr._runtime.cutoffs cimport MAX_ORDER
+from mlpr._runtime.level1 cimport add, copy, fill
+from mlpr._runtime.places cimport fill_places
 from mlpr._runtime.workspace cimport FOR_JACOBIAN, FOR_POINTS
+
+cdef double FAIR_PRICE = 2e9    # operations: about a fifth of a second
 
 
 cdef class MatrixFreeOperator(Operator):
-    """Subclasses give `apply`."""
+    """Subclasses give `multilinear`."""
 
     def __cinit__(self):
         self.cancels = True
 
+    cdef Py_ssize_t affordable(self, Py_ssize_t most) noexcept:
+        """How many products, up to `most`, are a fair price for M."""
+        return <Py_ssize_t>min(FAIR_PRICE / self.cost, <double>most)
+
     cdef void linearize(self, const double* a, const double* b) noexcept nogil:
         self.a, self.formed = self.work.reserve(FOR_POINTS, 3 * self.n), False
         if self.a:
-            self.b = self.a + self.n
+            self.b, self.is_jacobian = self.a + self.n, a == b
             copy(self.n, a, self.a)
             copy(self.n, b, self.b)
 
     cdef void multiply(self, const double* z, double* out) noexcept nogil:
-        if self.a:
-            self.apply(self.a, z, out)
-            self.apply(z, self.b, self.b + self.n)
-            add(self.n, 1, self.b + self.n, out)
+        cdef const double* factors[MAX_ORDER]
+        cdef double* part = out
+        cdef int place
+        for place in range(self.order if self.a else 0):
+            fill_places(self.order, self.a, place, z, self.b, factors)
+            self.multilinear(factors, part)
+            add(self.n if place else 0, 1, part, out)
+            part = self.b + self.n
 
     cdef const double* matrix(self) noexcept nogil:
         cdef Py_ssize_t n = self.n
@@ -42,16 +54,3 @@ cdef class MatrixFreeOperator(Operator):
             self.multiply(work, work + n)
             for i in range(n):
                 M[i * n + j] = work[n + i]
-
-    cdef void mark_reachable(self, double* inside) noexcept nogil:
-        """By products of vectors of 0 and 1, which cannot underflow."""
-        cdef Py_ssize_t n = self.n, found = 1, i
-        cdef double* image = inside + n
-        cdef double noise
-        while found and not self.work.halted:
-            self.apply(inside, inside, image)
-            noise, found = -16 * min(smallest(n, image), 0.0), 0
-            for i in range(n):
-                if not inside[i] and image[i] > noise:
-                    inside[i] = 1
-                    found += 1

@@ -1,23 +1,27 @@
 sources = [
   '__init__.py',
+  'banding.pyi',
   'foreign.pyi',
+  'grams.pyi',
+  'histories.pyi',
+  'history_chain.pyi',
   'matrix_free.pyi',
-  'pair_chain.pyi',
-  'pair_index.pyi',
   'sparse.pyi',
   'sparse_block.pyi',
-  'sparse_pairs.pyi',
 ]
 py.install_sources(sources, subdir: 'mlpr/_operators')
 
 modules = [
+  'banding',
+  'block_chain',
   'foreign',
+  'grams',
+  'histories',
+  'history_chain',
   'matrix_free',
-  'pair_chain',
-  'pair_index',
   'sparse',
+  'sparse_adjoint',
   'sparse_block',
-  'sparse_pairs',
   'sparse_reach',
 ]
 foreach name : modules

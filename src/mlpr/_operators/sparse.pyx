@@ -1,224 +1,286 @@
-"""The sparse operator: beta (S, its empty columns filled by a rule) + (1 - beta) Q[:, current]."""
+"""The sparse operator, which applies the dangling rule to the stored entries as it multiplies."""
 
 cimport cython
+from cpython.ref cimport PyObject
 from libc.math cimport cbrt
 from libc.stdint cimport int32_t, int64_t
 
-from mlpr._linalg.chain_solver cimport Chain
+from mlpr._core cimport Operator
+from mlpr._operators.block_chain cimport BlockChain
+from mlpr._operators.grams cimport Contexts
 from mlpr._operators.matrix_free cimport MatrixFreeOperator
-from mlpr._operators.sparse_block cimport Block
-from mlpr._operators.sparse_reach cimport Rules, find_reachable, room_to_search
-from mlpr._runtime.arrays cimport doubles
-from mlpr._runtime.cutoffs cimport FEW_STATES, MANY_STATES, MAX_FORMED_STATES
+from mlpr._operators.sparse_adjoint cimport measure_memory, pull_back, sparse_error_bound
+from mlpr._operators.sparse_block cimport Block, Place, band_start, place_of
+from mlpr._operators.sparse_model cimport Level, Model, longest, uses_chain
+from mlpr._operators.sparse_reach cimport find_reachable, room_to_search
+from mlpr._runtime.arrays cimport doubles, new_vector
+from mlpr._runtime.cutoffs cimport FEW_STATES, MANY_STATES, MAX_FORMED_STATES, MAX_ORDER
 from mlpr._runtime.level1 cimport add, fill, scale, total
-from mlpr._runtime.parts cimport MAX_PARTS, count_parts, for_parts, part_start
+from mlpr._runtime.parts cimport add_in_parts, total_in_parts
 from mlpr._runtime.threads cimport parallel_for
-from mlpr._runtime.workspace cimport FOR_PRODUCT, FOR_SEARCH, Workspace
+from mlpr._runtime.workspace cimport FOR_PRODUCT, FOR_SEARCH
 
 
 cdef enum:
-    CHUNK_STATES = 4096
-    THREADED_COLUMNS = 100000
+    CHUNK_PARENTS = 4096
+    THREADED_CONTEXTS = 100000
 
-cdef struct Gaps:
-    Py_ssize_t n
+
+cdef struct Split:
+    Py_ssize_t parents
     const int64_t* starts
-    const int32_t* pattern
+    const int32_t* oldest
     const double* x
-    const double* y
     double mass             # of x
     Py_ssize_t support      # of x
-    double* out
+    const double* weights   # of the parents
+    double share
+    double base
+    double* left
+    double* children        # their weights, or NULL
 
 
-cdef void weigh_gaps(void* context, Py_ssize_t chunk, int slot) noexcept nogil:
-    """out[j] = the weight of x ⊗ y on the empty columns whose current state is j."""
-    cdef Gaps* job = <Gaps*>context
-    cdef Py_ssize_t j, e, support
-    cdef double seen, value
-    for j in range(chunk * CHUNK_STATES, min(job.n, (chunk + 1) * CHUNK_STATES)):
-        seen, support = 0, 0
-        for e in range(job.starts[j], job.starts[j + 1]):
-            value = job.x[job.pattern[e]]
+cdef void split_chunk(void* context, Py_ssize_t chunk, int slot) noexcept nogil:
+    """Split each parent's weight by the next older state, drawn from x.
+
+    left = (share · what no child takes + base) · weight.
+    """
+    cdef Split job = (<Split*>context)[0]
+    cdef Py_ssize_t parent, child, support
+    cdef double seen, value, weight
+    for parent in range(chunk * CHUNK_PARENTS, min(job.parents, (chunk + 1) * CHUNK_PARENTS)):
+        seen, support, weight = 0, 0, job.weights[parent]
+        for child in range(job.starts[parent], job.starts[parent + 1]):
+            value = job.x[job.oldest[child]]
             seen += value
             support += value != 0
+            if job.children:
+                job.children[child] = weight * value
         # Where nothing is left, a rounding error would carry weight to unreachable states.
-        job.out[j] = 0 if support == job.support else (job.mass - seen) * job.y[j]
-
-
-cdef struct Teleport:
-    Py_ssize_t n
-    const double* vectors[3]    # x, y and out
-    double sums[3][MAX_PARTS]
-    double missing
-    const double* v
-    double* out
-
-
-cdef void sum_part(void* context, Py_ssize_t part, int slot) noexcept nogil:
-    cdef Teleport* job = <Teleport*>context
-    cdef Py_ssize_t first = part_start(job.n, part), stop = part_start(job.n, part + 1), k
-    for k in range(3):
-        if k == 1 and job.vectors[0] == job.vectors[1]:
-            job.sums[1][part] = job.sums[0][part]
-        else:
-            job.sums[k][part] = total(stop - first, job.vectors[k] + first)
-
-
-cdef void teleport_part(void* context, Py_ssize_t part, int slot) noexcept nogil:
-    cdef Teleport* job = <Teleport*>context
-    cdef Py_ssize_t first = part_start(job.n, part), stop = part_start(job.n, part + 1)
-    add(stop - first, job.missing, job.v + first, job.out + first)
-
-
-cdef void teleport(
-    Py_ssize_t n, const double* x, const double* y, const double* v, double* out, int workers
-) noexcept nogil:
-    """Send to v whatever weight of x ⊗ y has not been placed yet."""
-    cdef Py_ssize_t parts = count_parts(n)
-    cdef Teleport job
-    job.n, job.v, job.out = n, v, out
-    job.vectors[0], job.vectors[1], job.vectors[2] = x, y, out
-    for_parts(sum_part, &job, n, workers)
-    job.missing = total(parts, job.sums[0]) * total(parts, job.sums[1]) - total(parts, job.sums[2])
-    for_parts(teleport_part, &job, n, workers)
-
-
-@cython.final
-@cython.internal
-cdef class BlockChain(Chain):
-    cdef Block Q
-
-    def __cinit__(self, Block Q, double share, Workspace work):
-        self.Q, self.n, self.share, self.work = Q, Q.n, share, work
-        self.cost, self.leaks = 10.0 * (Q.nnz + Q.n), Q.columns < Q.n
-
-    cdef void multiply(self, const double* z, double* out) noexcept nogil:
-        self.Q.chain_product(z, out, self.work.workers)
-
-    cdef object nonzeros(self):
-        rows, columns, _, weights = self.Q.coordinates()
-        return rows, columns, weights
+        seen = 0 if support == job.support else job.mass - seen
+        job.left[parent] = (job.share * seen + job.base) * weight
 
 
 @cython.final
 cdef class SparseOperator(MatrixFreeOperator):
-    """Empty columns of S become Q's if `backoff`, else `target`, or if that is None, v.
-
-    The columns of S and Q that are not empty must sum to 1.
+    """`levels` has the contexts and the block, or None, of each length. sparse_model.pxd describes
+    the other arguments. The columns that are not empty must sum to 1.
     """
 
-    cdef Block S
-    cdef Block Q
-    cdef double beta
-    cdef bint backoff
-    cdef object target_owner
-    cdef const double* target
-    cdef bint teleports
+    cdef Model model
+    cdef object owners
+    cdef bint splits        # some weight falls to shorter contexts, or to the target
+    cdef bint teleports     # or to v
 
-    def __init__(self, Block S not None, Block Q, double beta, bint backoff, target):
-        cdef bint gaps = S.columns < S.n * S.n
-        backoff, target = backoff and gaps, target if gaps else None
-        if S.n < 1 or self.n:
-            raise ValueError("expected a built block, once")
-        if (backoff or not beta == 1) and (Q is None or Q.n != S.n or not Q.first_order):
-            raise ValueError("expected a first-order block of the same size")
-        if (backoff or target is not None) and S.pattern == NULL:
-            raise ValueError("expected a block that kept its pattern")
-        self.target = NULL if target is None else doubles(target, S.n)
-        self.n, self.S, self.Q, self.beta = S.n, S, Q, beta
-        self.backoff, self.target_owner = backoff, target
-        self.cost = 10.0 * (S.nnz + S.n + (Q.nnz if Q else 0))
-        self.teleports = (
-            (gaps and beta > 0 and not backoff and target is None)
-            or ((backoff or beta < 1) and Q.columns < S.n)
-        )
-        self.cancels = self.teleports or (gaps and beta > 0)
-        # Filling in gaps costs a product a column; without them an LU is worth a hundred products.
-        self.formed_up_to = <Py_ssize_t>(
-            min(2e9 / self.cost, MANY_STATES) if gaps
-            else min(max(cbrt(100 * self.cost), MANY_STATES), MAX_FORMED_STATES)
-        )
-        if backoff or beta < 1:
-            self.chain = BlockChain(Q, 1 if backoff else 1 - beta, self.work)
-        self.linear = beta == 0 or S.nnz == 0
+    def __init__(self, levels, double beta, bint backoff, target, dead_ends):
+        cdef Model* model = &self.model
+        if self.n:
+            raise ValueError("expected to be initialised once")
+        levels = tuple([(contexts, block) for contexts, block in levels])
+        entries = describe(model, levels)
+        n, order = model.n, model.order
+        cdef bint gaps = longest(model).count < (<object>n) ** <object>order
+        model.beta, model.backoff = beta if order > 1 else 0, backoff and gaps and beta > 0
+        model.target = NULL if target is None or backoff or not gaps else doubles(target, n)
+        model.dead_ends = NULL if dead_ends is None else doubles(dead_ends, n)
+        for length in range(order):
+            if model.levels[length].block == NULL and (
+                model.backoff or length == order - 1 or (length == 0 and model.beta < 1)
+            ):
+                raise ValueError(f"expected the entries of length {length + 1}")
+        self.n, self.order, self.owners = n, order, (levels, target, dead_ends)
+        self.cost = 10.0 * (entries + n)
+        self.splits = model.beta > 0 and (model.backoff or model.target != NULL)
+        self.teleports = gaps and model.beta > 0 and not self.splits
+        self.linear = model.beta == 0 or model.levels[1].count == 0
+        self.cancels = gaps and model.beta > 0
+        # At order 2 without gaps, M comes in one pass, and an LU is worth a hundred products.
+        self.formed_up_to = self.affordable(MANY_STATES)
+        if order == 2 and not gaps:
+            self.formed_up_to = max(MANY_STATES, <Py_ssize_t>cbrt(100 * self.cost))
+            self.formed_up_to = min(self.formed_up_to, MAX_FORMED_STATES)
+        if uses_chain(model):
+            self.chain = BlockChain(levels[0][1], self, 1 if model.backoff else 1 - model.beta)
+            self.chain.exact = self.linear and self.chain.share == 1
+            self.cancels |= self.chain.leaks
+            self.chain.leaks |= self.chain.share < 1
+            if model.dead_ends:
+                self.chain.landing = &model.dead_ends
 
-    cdef void apply(self, const double* x, const double* y, double* out) noexcept nogil:
-        cdef Py_ssize_t n = self.n
-        cdef double beta = self.beta
+    def reach(self, x):
+        """That of `measure_memory`. On vectors that sum to 0, ‖B'(x)‖₁ ≤ 1 + its largest."""
+        both = new_vector(2 * self.n)
+        cdef double* out = doubles(both, 2 * self.n)
+        measure_memory(self, &self.model, doubles(x, self.n), out, out + self.n)
+        self.work.raise_if_halted()
+        return both[:self.n]
+
+    cdef void multilinear(self, const double** factors, double* out) noexcept nogil:
+        self.product_of(factors, out, True)
+
+    cdef void product_of(self, const double** factors, double* out, bint whole) noexcept nogil:
+        """Unless `whole`, `out` holds the longest contexts' part already, without beta."""
+        cdef Model* model = &self.model
+        cdef const Level* top = longest(model)
+        cdef Py_ssize_t n = self.n, i
+        cdef int order = self.order, workers = self.work.workers, place, length
+        cdef double* left = self.work.reserve(FOR_PRODUCT, 2 * max(top.offset, n))
+        if left == NULL:
+            return
+        cdef double* weights = left + top.offset    # of the contexts, from length 2 on
+        cdef double masses[MAX_ORDER + 1]           # of all the places before each
+        cdef double mass = 1, kept = 0, lost
+        cdef Split job
         self.work.spend(self.cost)
-        if beta > 0:
-            self.S.product(x, y, out, self.work.workers)
-        else:
-            fill(n, 0, out)
-        if beta < 1 or self.backoff or self.target != NULL:
-            self.fill_in(x, y, total(n, x), out)
+        masses[0], job.weights, job.support = 1, factors[order - 1], 0
+        for place in range(order - (not self.teleports)):
+            if place == 0 or factors[place] != factors[place - 1]:
+                mass = total_in_parts(n, factors[place], workers)
+            masses[place + 1] = masses[place] * mass
+
+        for length in range(1, order if model.beta > 0 else 0):
+            place = order - 1 - length
+            job.parents, job.x = model.levels[length - 1].count, factors[place]
+            job.starts, job.oldest = model.levels[length].starts, model.levels[length].oldest
+            job.left = left + model.levels[length - 1].offset
+            job.children = weights + model.levels[length].offset if place else NULL
+            job.share = model.beta * masses[place]
+            job.base = (1 - model.beta) * masses[order - 1] if length == 1 and model.backoff else 0
+            if self.splits:
+                job.mass = masses[1] if place == 0 else total_in_parts(n, job.x, workers)
+                job.support = count_nonzero(n, job.x)
+            if self.splits or place:
+                parallel_for(
+                    split_chunk, &job, (job.parents + CHUNK_PARENTS - 1) // CHUNK_PARENTS,
+                    workers if model.levels[length].count > THREADED_CONTEXTS else 1,
+                )
+            if place:
+                job.weights = job.children
+        if model.beta > 0:
+            if whole:
+                (<Block>top.block).product(factors[0], job.weights, 0, out, workers)
+            kept = model.beta
+        for length in range(1, order - 1 if model.backoff else 0):
+            (<Block>model.levels[length].block).product(
+                NULL, left + model.levels[length].offset, kept, out, workers
+            )
+            kept = 1
+        if model.target and model.beta > 0:
+            lost = total(top.offset, left)
+            for i in range(n):
+                out[i] = kept * out[i] + lost * model.target[i]
+            kept = 1
+        if uses_chain(model):
+            if not model.backoff:
+                scale(n, (1 - model.beta) * masses[order - 1], factors[order - 1], left)
+            (<Block>model.levels[0].block).product(NULL, left, kept, out, workers)
+            if lost := (<Block>model.levels[0].block).on_empty(left):
+                add_in_parts(n, lost, self.chain.landing[0], out, workers)
         if self.teleports:
-            teleport(n, x, y, self.v, out, self.work.workers)
+            add_in_parts(n, masses[order] - total_in_parts(n, out, workers), self.v, out, workers)
+
+    cdef bint multiply_transposed(self, const double* z, double* out) noexcept nogil:
+        """For the Jacobian alone."""
+        if self.a == NULL or not self.is_jacobian:
+            return False
+        return pull_back(self, &self.model, self.a, z, False, out)
+
+    cdef double error_bound(
+        self, double alpha, const double* x, double residual, double wanted
+    ) noexcept nogil:
+        cdef double error = Operator.error_bound(self, alpha, x, residual, wanted)
+        if error <= wanted or (self.linear and not self.teleports):
+            return error
+        return min(error, sparse_error_bound(self, &self.model, alpha, x, residual, wanted))
 
     cdef void fill_matrix(self, double* M, double* work) noexcept nogil:
-        """S's part entry by entry, and then the rules' a column at a time."""
+        """At order 2, the entries' part comes in one pass, and the rules' a column at a time."""
         cdef Py_ssize_t n = self.n, i, j
-        cdef double mass = total(n, self.a)
+        cdef const double* factors[2]
         cdef double* column = work + n
         cdef double* other = self.b + n
+        if self.order != 2:
+            MatrixFreeOperator.fill_matrix(self, M, work)
+            return
         fill(n * n, 0, M)
         self.work.spend(self.cost + n * n)
-        self.S.add_derivative(self.a, self.b, M)
-        for j in range(n if self.beta < 1 or self.cancels else 0):
+        add_derivative(<Block>self.model.levels[1].block, self.a, self.b, M)
+        for j in range(n if self.model.beta < 1 or self.cancels else 0):
             fill(n, 0, work)
             fill(n, 0, other)
             work[j] = 1
             for i in range(n):
                 column[i] = M[i * n + j]
-            self.fill_in(self.a, work, mass, column)
-            self.fill_in(work, self.b, 1, other)
+            factors[0], factors[1] = self.a, work
+            self.product_of(factors, column, False)
+            factors[0], factors[1] = work, self.b
+            self.product_of(factors, other, False)
             add(n, 1, other, column)
-            if self.teleports:
-                add(n, mass + total(n, self.b) - total(n, column), self.v, column)
             for i in range(n):
                 M[i * n + j] = column[i]
 
     cdef void mark_reachable(self, double* inside) noexcept nogil:
-        """By a search. It takes teleportation for granted, so a few states go by products."""
-        cdef Py_ssize_t i
-        if self.n <= FEW_STATES:
-            MatrixFreeOperator.mark_reachable(self, inside)
+        """A few states go by products. Of more, it is taken for granted that some teleport."""
+        cdef Py_ssize_t n = self.n, i
+        cdef const double* v = self.v
+        cdef const double* landing = v if self.chain is None else self.chain.landing[0]
+        cdef bint leaks = self.chain is not None and (<Block>self.model.levels[0].block).empties
+        if n <= FEW_STATES:
+            Operator.mark_reachable(self, inside)
             return
-        cdef double* room = self.work.reserve(FOR_SEARCH, room_to_search(self.S, self.Q))
-        for i in range(self.n if self.teleports else 0):
-            inside[i] = inside[i] != 0 or self.v[i] > 0
-        if room:
-            find_reachable(
-                self.S, self.Q, Rules(self.beta > 0, self.beta < 1, self.backoff, self.target),
-                inside, room,
-            )
+        for i in range(n):
+            if (self.teleports and v[i] > 0) or (leaks and landing[i] > 0):
+                inside[i] = 1
+        cdef double* room = self.work.reserve(FOR_SEARCH, room_to_search(&self.model))
+        if room and self.order <= 2:
+            find_reachable(&self.model, inside, room)
+        elif room:  # with no v, what a subtraction leaves over does not pass for a way out
+            fill(n, 0, room)
+            self.v = room
+            Operator.mark_reachable(self, inside)
+            self.v = v
 
-    cdef void fill_in(
-        self, const double* x, const double* y, double mass, double* out
-    ) noexcept nogil:
-        cdef Py_ssize_t n = self.n, j
-        cdef double beta = self.beta
-        cdef double* first_order = self.work.reserve(FOR_PRODUCT, 2 * n)
-        if first_order == NULL:
-            return
-        cdef double* moved = first_order + n
-        cdef Gaps job = Gaps(n, self.S.pattern_starts, self.S.pattern, x, y, mass, 0, first_order)
-        if beta > 0 and (self.backoff or self.target != NULL):
-            for j in range(n):
-                job.support += x[j] != 0
-            parallel_for(
-                weigh_gaps, &job, (n + CHUNK_STATES - 1) // CHUNK_STATES,
-                self.work.workers if self.S.columns > THREADED_COLUMNS else 1,
-            )
-            if self.target:
-                add(n, total(n, first_order), self.target, out)
-        if beta < 1:
-            if not (beta > 0 and self.backoff):
-                fill(n, 0, first_order)
-            scale(n, beta, out, out)
-            for j in range(n):
-                first_order[j] = beta * first_order[j] + (1 - beta) * mass * y[j]
-        if beta < 1 or self.backoff:
-            self.Q.chain_product(first_order, moved, self.work.workers)
-            add(n, 1, moved, out)
+
+cdef Py_ssize_t describe(Model* model, tuple levels) except -1:
+    """Fill in the levels, which must fit together, and return the number of their entries."""
+    cdef Contexts contexts
+    cdef Block block
+    cdef Py_ssize_t parents = 0, offset = 0, entries = 0
+    if not 0 < len(levels) <= MAX_ORDER:
+        raise ValueError("expected a supported order")
+    model.n, model.order = levels[0][0].n, len(levels)
+    for length, (contexts, block) in enumerate(levels):
+        keyed = 0 < length == model.order - 1
+        if contexts is None or not 0 < contexts.n == model.n or contexts.parents != parents or (
+            (contexts.starts != NULL) != (length > 0)
+        ):
+            raise ValueError("expected the contexts of one count")
+        if block is not None and not (
+            block.height == model.n and block.contexts is (contexts if keyed else None)
+            and (keyed or block.width == contexts.count)
+        ):
+            raise ValueError("expected the blocks of these contexts")
+        model.levels[length] = Level(contexts.count, offset, contexts.starts, contexts.oldest, NULL)
+        if block is not None:
+            model.levels[length].block = <PyObject*>block
+        parents, offset = contexts.count, offset + contexts.count
+        entries += 0 if block is None else block.nnz
+    return entries
+
+
+cdef inline Py_ssize_t count_nonzero(Py_ssize_t n, const double* x) noexcept nogil:
+    cdef Py_ssize_t i, count = 0
+    for i in range(n):
+        count += x[i] != 0
+    return count
+
+
+cdef void add_derivative(Block S, const double* a, const double* b, double* M) noexcept nogil:
+    """Add to the n x n matrix M the map z ↦ S(a ⊗ z) + S(z ⊗ b)."""
+    cdef Py_ssize_t band, e, n = S.height
+    cdef Place at
+    for band in range(S.bands.count):
+        for e in range(band_start(&S.bands, band), band_start(&S.bands, band + 1)):
+            at = place_of(&S.bands, band, e)
+            M[at.row * n + at.column] += S.bands.entries[e].weight * a[at.oldest]
+            M[at.row * n + at.oldest] += S.bands.entries[e].weight * b[at.column]

@@ -1,54 +1,88 @@
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
+from mlpr._operators.grams cimport Contexts
+
 
 cdef enum:
-    USUAL_BITS = 24         # of an index in a key, unless it needs more
-    MIN_BAND = 32768        # entries
-    AHEAD = 32              # entries between a prefetch and its use
+    USUAL_BITS = 24     # of an oldest state in a key, unless it needs more
+    ROW_BITS = 16       # of a row in a key, unless fewer are left
+    MIN_BAND = 32768    # entries; a thread's share of a product
+    AHEAD = 32          # entries between a prefetch and its use
+    SLICES = 4          # copies of a vector that threads would otherwise write to at random
 
 
-# The key is (current << index_bits | previous) << row_bits | (next - the band's first row).
+# The key is (column << oldest_bits | oldest) << row_bits | (row - the band's first row).
 cdef struct Entry:
     uint64_t key
     double weight
 
+# Entries by bands of rows. A band has `tiles` segments, each in the order of the keys' columns.
+cdef struct Bands:
+    Py_ssize_t count
+    Py_ssize_t tiles
+    int oldest_bits
+    int row_bits
+    Entry* entries
+    int64_t* first_rows     # of each band, and the height
+    int64_t* first_entries  # of each segment, and nnz
+
 
 cdef class Block:
-    cdef readonly Py_ssize_t n
+    cdef readonly Py_ssize_t height
+    cdef readonly Py_ssize_t width      # of y
     cdef readonly Py_ssize_t nnz
-    cdef readonly Py_ssize_t columns        # how many are not empty
-    cdef readonly tuple worst               # (current, previous, sum) for the sum farthest from 1
-    cdef bint first_order                   # every previous state is 0
-    cdef bint scattered                     # x is read at random over more than a tile
-    cdef int index_bits
-    cdef int row_bits
-    cdef Py_ssize_t bands
-    cdef Entry* entries
-    cdef int64_t* first_rows                # of each band, and n
-    cdef int64_t* first_entries             # of each band, and nnz
-    # The nonempty columns, if kept: for each current state, its previous states.
-    cdef int64_t* pattern_starts
-    cdef int32_t* pattern
+    # If given, a key holds its context as the parent and the oldest state. A product then
+    # weighs it by y[parent] x[oldest], and no vector is needed for the contexts themselves.
+    cdef readonly Contexts contexts
+    cdef bint scattered                 # x is read at random over more than a tile
+    cdef Bands bands
+    cdef int32_t* empty                 # the columns without entries, if they were asked for
+    cdef readonly Py_ssize_t empties
     cdef list owners
 
     cdef void product(
-        self, const double* x, const double* y, double* out, int workers
+        self, const double* x, const double* y, double kept, double* out, int workers
     ) noexcept nogil
-    cdef void add_derivative(self, const double* a, const double* b, double* M) noexcept nogil
-    cdef void chain_product(self, const double* y, double* out, int workers) noexcept nogil
+    cdef double next_term(
+        self, const double* y, double s, double lost, const double* v, double* out, double* series,
+        double* norms, int workers,
+    ) noexcept nogil
+    cdef void transposed_product(
+        self, const double* g, const double* x, const double* y, double* by_oldest,
+        double* by_column, int workers,
+    ) noexcept nogil
+    cdef double on_empty(self, const double* y) noexcept nogil
 
 
 cdef struct Place:
-    int32_t next
-    int32_t current
-    int32_t previous
+    int32_t row
+    int32_t column
+    int32_t oldest
 
 
-cdef inline Place place_of(Block block, Py_ssize_t band, Py_ssize_t e) noexcept nogil:
+cdef inline Place place_of(const Bands* bands, Py_ssize_t band, Py_ssize_t e) noexcept nogil:
     """The indices of entry e, which lies in that band."""
-    cdef uint64_t key = block.entries[e].key, column = key >> block.row_bits
+    cdef uint64_t key = bands.entries[e].key, context = key >> bands.row_bits
     return Place(
-        <int32_t>(block.first_rows[band] + (key & ((1ULL << block.row_bits) - 1))),
-        <int32_t>(column >> block.index_bits),
-        <int32_t>(column & ((1ULL << block.index_bits) - 1)),
+        <int32_t>(bands.first_rows[band] + (key & ((1ULL << bands.row_bits) - 1))),
+        <int32_t>(context >> bands.oldest_bits),
+        <int32_t>(context & ((1ULL << bands.oldest_bits) - 1)),
     )
+
+
+cdef inline Py_ssize_t band_start(const Bands* bands, Py_ssize_t band) noexcept nogil:
+    return bands.first_entries[band * bands.tiles]
+
+
+cdef inline Py_ssize_t column_start(
+    const Bands* bands, Py_ssize_t segment, Py_ssize_t column
+) noexcept nogil:
+    """The segment's first entry whose column is not less."""
+    cdef Py_ssize_t low = bands.first_entries[segment], high = bands.first_entries[segment + 1], mid
+    while low < high:
+        mid = (low + high) >> 1
+        if bands.entries[mid].key >> bands.row_bits >> bands.oldest_bits < <uint64_t>column:
+            low = mid + 1
+        else:
+            high = mid
+    return low

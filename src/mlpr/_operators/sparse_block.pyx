@@ -6,122 +6,198 @@ only a cached part of x. Each row is summed in one order, whatever the number of
 """
 
 cimport cython
-from libc.stdint cimport int32_t, int64_t, uint64_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
-from mlpr._runtime.arrays cimport data, doubles, new_vector
+from mlpr._runtime.level1 cimport add, fill, norm1, scale, total
 from mlpr._runtime.platform cimport prefetch, prefetch_once
 from mlpr._runtime.threads cimport parallel_for
-
-import numpy as np
 
 
 cdef enum:
     SHORT_BAND = 2048       # rows; neighbours this near would fight over cache lines
+    COLUMN_RANGES = 16      # of a transposed product; each has to be found in every segment
 
 
 cdef struct Product:
-    const Entry* entries
-    const int64_t* first_rows
-    const int64_t* first_entries
-    int index_bits
-    int row_bits
+    const Bands* bands
     bint scattered
-    const double* x
+    const double* x         # NULL if the keys have no oldest state
     const double* y
+    double kept
     double* out
+    # For a term of a series:
+    double s
+    double lost
+    const double* v
+    double* series
+    double* norms
 
 
 cdef inline void add_entry(
-    const Entry* entry, const double* x, const double* y, double* out, int index_bits, int row_bits
+    const Entry* entry, const double* x, const double* y, double* out, int oldest_bits, int row_bits
 ) noexcept nogil:
-    cdef uint64_t key = entry.key, column = key >> row_bits
-    cdef double weight = entry.weight * y[column >> index_bits]
-    out[key & ((1ULL << row_bits) - 1)] += weight * x[column & ((1ULL << index_bits) - 1)]
+    cdef uint64_t key = entry.key, context = key >> row_bits
+    cdef double weight = entry.weight * y[context >> oldest_bits]
+    if oldest_bits:
+        weight *= x[context & ((1ULL << oldest_bits) - 1)]
+    out[key & ((1ULL << row_bits) - 1)] += weight
 
 
 cdef inline void accumulate(
     const Entry* entry, const Entry* stop, const double* x, const double* y, double* out,
-    int index_bits, int row_bits, bint scattered,
+    int oldest_bits, int row_bits, bint scattered,
 ) noexcept nogil:
-    cdef uint64_t index_mask = (1ULL << index_bits) - 1
+    cdef uint64_t oldest_mask = (1ULL << oldest_bits) - 1
     cdef int i
     while stop - entry >= 4:    # a cache line of entries
         prefetch_once(entry + 4 * AHEAD)
         for i in range(4):
-            if scattered:
-                prefetch(x + ((entry[AHEAD + i].key >> row_bits) & index_mask))
-            add_entry(entry + i, x, y, out, index_bits, row_bits)
+            if scattered and oldest_bits:
+                prefetch(x + ((entry[AHEAD + i].key >> row_bits) & oldest_mask))
+            elif scattered:
+                prefetch(y + (entry[AHEAD + i].key >> row_bits))
+            add_entry(entry + i, x, y, out, oldest_bits, row_bits)
         entry += 4
     for i in range(stop - entry):
-        add_entry(entry + i, x, y, out, index_bits, row_bits)
+        add_entry(entry + i, x, y, out, oldest_bits, row_bits)
 
 
 cdef void multiply_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
     cdef Product* job = <Product*>context
-    cdef const Entry* first = job.entries + job.first_entries[band]
-    cdef const Entry* stop = job.entries + job.first_entries[band + 1]
-    cdef Py_ssize_t height = job.first_rows[band + 1] - job.first_rows[band]
-    cdef double* out = job.out + job.first_rows[band]
+    cdef const Bands* bands = job.bands
+    cdef const Entry* first = bands.entries + band_start(bands, band)
+    cdef const Entry* stop = bands.entries + band_start(bands, band + 1)
+    cdef Py_ssize_t top = bands.first_rows[band], height = bands.first_rows[band + 1] - top, i
+    cdef double* out = job.out + top
     cdef double private[SHORT_BAND]
     cdef double* sums = &private[0] if height <= SHORT_BAND else out
-    memset(sums, 0, height * sizeof(double))
-    if job.index_bits == USUAL_BITS:    # constant shifts save a tenth of the time
-        accumulate(first, stop, job.x, job.y, sums, USUAL_BITS, 64 - 2 * USUAL_BITS, job.scattered)
+    if job.kept:
+        scale(height, job.kept, out, sums)
     else:
-        accumulate(first, stop, job.x, job.y, sums, job.index_bits, job.row_bits, job.scattered)
-    if sums != out:
-        memcpy(out, sums, height * sizeof(double))
+        fill(height, 0, sums)
+    # Constant shifts save a tenth of the time.
+    if job.x == NULL and job.scattered:
+        accumulate(first, stop, NULL, job.y, sums, 0, ROW_BITS, True)
+    elif job.x == NULL:
+        accumulate(first, stop, NULL, job.y, sums, 0, ROW_BITS, False)
+    elif bands.oldest_bits == USUAL_BITS and bands.row_bits == ROW_BITS:
+        accumulate(first, stop, job.x, job.y, sums, USUAL_BITS, ROW_BITS, job.scattered)
+    else:
+        accumulate(
+            first, stop, job.x, job.y, sums, bands.oldest_bits, bands.row_bits, job.scattered
+        )
+    if job.series == NULL:
+        memcpy(out, sums, height * sizeof(double) if sums != out else 0)
+        return
+    cdef double s = job.s
+    cdef double* series = job.series + top
+    add(height if job.lost else 0, job.lost, job.v + top, sums)
+    scale(height, s, sums, out)
+    for i in range(height):
+        series[i] += out[i]
+    job.norms[band] = norm1(height, out)
+
+
+cdef struct Transposed:
+    const Bands* bands
+    Py_ssize_t width
+    Py_ssize_t ranges
+    Py_ssize_t n
+    const double* g
+    const double* x
+    const double* y
+    double* by_oldest
+    double* by_column
+
+
+cdef void transpose_range(void* context, Py_ssize_t chunk, int slot) noexcept nogil:
+    cdef Transposed* job = <Transposed*>context
+    cdef Bands bands = job.bands[0]
+    cdef Py_ssize_t low = job.width * chunk // job.ranges
+    cdef Py_ssize_t high = job.width * (chunk + 1) // job.ranges, segment, band, first, stop, e
+    cdef double* by_column = job.by_column
+    cdef double* by_oldest = job.by_oldest + chunk * job.n if job.x else NULL
+    cdef const double* g = job.g
+    cdef double value
+    cdef Place at
+    fill(high - low, 0, by_column + low)
+    fill(job.n if job.x else 0, 0, by_oldest)
+    for segment in range(bands.count * bands.tiles):
+        first, stop = column_start(&bands, segment, low), column_start(&bands, segment, high)
+        band = segment // bands.tiles
+        if job.x == NULL:
+            for e in range(first, stop):
+                at = place_of(&bands, band, e)
+                by_column[at.column] += bands.entries[e].weight * g[at.row]
+            continue
+        for e in range(first, stop):
+            at = place_of(&bands, band, e)
+            value = bands.entries[e].weight * g[at.row]
+            by_column[at.column] += value * job.x[at.oldest]
+            by_oldest[at.oldest] += value * job.y[at.column]
 
 
 @cython.final
 cdef class Block:
-    """An immutable sparse n x n² matrix, made by `build`."""
+    """An immutable sparse matrix, made by `banding.banded`."""
 
     cdef void product(
-        self, const double* x, const double* y, double* out, int workers
+        self, const double* x, const double* y, double kept, double* out, int workers
     ) noexcept nogil:
+        """out = kept out + the product with y, or if the block has `contexts` with x and y."""
+        if self.contexts is None:
+            x = NULL
         cdef Product job = Product(
-            self.entries, self.first_rows, self.first_entries, self.index_bits, self.row_bits,
-            self.scattered, x, y, out,
+            &self.bands, self.scattered, x, y, kept, out, 0, 0, NULL, NULL, NULL
         )
-        parallel_for(multiply_band, &job, self.bands, workers if self.nnz > 2 * MIN_BAND else 1)
+        parallel_for(multiply_band, &job, self.bands.count, threads_for(self, workers))
 
-    cdef void add_derivative(self, const double* a, const double* b, double* M) noexcept nogil:
-        """Add to the n x n matrix M the map z ↦ product(a, z) + product(z, b)."""
-        cdef Py_ssize_t band, e
-        cdef Place at
-        for band in range(self.bands):
-            for e in range(self.first_entries[band], self.first_entries[band + 1]):
-                at = place_of(self, band, e)
-                M[at.next * self.n + at.current] += self.entries[e].weight * a[at.previous]
-                M[at.next * self.n + at.previous] += self.entries[e].weight * b[at.current]
+    cdef double next_term(
+        self, const double* y, double s, double lost, const double* v, double* out, double* series,
+        double* norms, int workers,
+    ) noexcept nogil:
+        """out = s (the product with y + lost v), which is added to `series`. Returns its 1-norm.
 
-    cdef void chain_product(self, const double* y, double* out, int workers) noexcept nogil:
-        """For a block built with no previous states: its product, as a matrix, with y."""
-        cdef double one = 1
-        self.product(&one, y, out, workers)
+        All that is done while a band is in cache. `norms` has room for a number a band.
+        """
+        cdef Product job = Product(
+            &self.bands, self.scattered, NULL, y, 0, out, s, lost, v, series, norms
+        )
+        parallel_for(multiply_band, &job, self.bands.count, threads_for(self, workers))
+        return total(self.bands.count, norms)
 
-    def bilinear(self, x, y, int workers=1):
-        """The product with x ⊗ y."""
-        cdef const double* previous = doubles(x, self.n)
-        cdef const double* current = doubles(y, self.n)
-        result = new_vector(self.n)
-        cdef double* out = doubles(result, self.n)
-        with nogil:
-            self.product(previous, current, out, workers)
+    cdef void transposed_product(
+        self, const double* g, const double* x, const double* y, double* by_oldest,
+        double* by_column, int workers,
+    ) noexcept nogil:
+        """The derivatives of gᵀ `product` in y and, with `contexts`, in x.
+
+        Threads take ranges of columns. `by_oldest` has room for SLICES vectors, one for each.
+        """
+        cdef bint keyed = self.contexts is not None
+        cdef Py_ssize_t ranges = 1, n = self.contexts.n if keyed else 0, chunk
+        if self.nnz > 2 * MIN_BAND:
+            ranges = SLICES if keyed else COLUMN_RANGES
+        if not keyed:
+            x = NULL
+        cdef Transposed job = Transposed(
+            &self.bands, self.width, ranges, n, g, x, y, by_oldest, by_column
+        )
+        parallel_for(transpose_range, &job, ranges, workers)
+        for chunk in range(1, ranges if keyed else 0):
+            add(n, 1, by_oldest + chunk * n, by_oldest)
+
+    cdef double on_empty(self, const double* y) noexcept nogil:
+        """The sum of y over the empty columns."""
+        cdef Py_ssize_t first, i
+        cdef double result = 0, part
+        for first in range(0, self.empties, 256):   # in two stages, so that errors stay small
+            part = 0
+            for i in range(first, min(first + 256, self.empties)):
+                part += y[self.empty[i]]
+            result += part
         return result
 
-    def coordinates(self):
-        """The arrays next, current, previous and weights."""
-        indices, weights = np.empty((3, self.nnz), np.int32), new_vector(self.nnz)
-        cdef int32_t* index = <int32_t*>data(indices)
-        cdef double* weight = <double*>data(weights)
-        cdef Py_ssize_t band, e
-        cdef Place at
-        for band in range(self.bands):
-            for e in range(self.first_entries[band], self.first_entries[band + 1]):
-                at, weight[e] = place_of(self, band, e), self.entries[e].weight
-                index[e], index[self.nnz + e] = at.next, at.current
-                index[2 * self.nnz + e] = at.previous
-        return indices[0], indices[1], indices[2], weights
+
+cdef inline int threads_for(Block block, int workers) noexcept nogil:
+    return workers if block.nnz + block.height > 2 * MIN_BAND else 1

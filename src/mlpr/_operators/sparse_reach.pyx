@@ -1,9 +1,10 @@
-"""The states that some states lead to, in time proportional to the entries."""
+"""The states that some states lead to at order 1 or 2, in time proportional to the entries."""
 
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
-from mlpr._operators.sparse_block cimport Block, Place, place_of
+from mlpr._operators.sparse_block cimport Bands, Block, Place, band_start, place_of
+from mlpr._operators.sparse_model cimport Level
 
 
 cdef enum:
@@ -24,22 +25,25 @@ cdef struct Search:
     bint sent_to_target
 
 
-cdef Py_ssize_t room_to_search(Block S, Block Q) noexcept nogil:
+cdef Py_ssize_t room_to_search(const Model* model) noexcept nogil:
     """In doubles."""
-    return 2 * S.n + 2 + 2 * S.nnz + (0 if Q is None else Q.nnz)
+    cdef Py_ssize_t room = 2 * model.n + 2
+    cdef int length
+    for length in range(model.order if model.order <= 2 else 0):
+        if model.levels[length].block:
+            room += (length + 1) * (<Block>model.levels[length].block).nnz
+    return room
 
 
-cdef void find_reachable(
-    Block S, Block Q, Rules rules, double* inside, double* room
-) noexcept nogil:
+cdef void find_reachable(const Model* model, double* inside, double* room) noexcept nogil:
     """Mark with 1 in `inside` all that its marked states lead to, but for teleportation."""
-    cdef Py_ssize_t n = S.n, done = 0, waiting = 0, left, i, e
+    cdef Py_ssize_t n = model.n, done = 0, waiting = 0, left, i, e
     cdef int32_t state
     cdef Search search = Search(
         inside, <int64_t*>room + 1, <Link*>(room + 2 * n + 2), <int32_t*>(room + n + 2),
         <int32_t*>(room + n + 2) + n, 0, False,
     )
-    list_links(S, Q, &search)
+    list_links(model, &search)
     for i in range(n):
         if inside[i]:
             inside[i] = 0
@@ -49,16 +53,16 @@ cdef void find_reachable(
         done += 1
         for e in range(search.ends[state - 1], search.ends[state]):
             i = search.links[e].partner
-            if rules.mixed if i == BY_CHAIN else rules.second_order and inside[i] != 0:
+            if model.beta < 1 if i == BY_CHAIN else model.beta > 0 and inside[i] != 0:
                 reach(&search, search.links[e].next)
-        if rules.second_order and S.pattern != NULL and not falls_back(S, rules, &search, state):
+        if model.beta > 0 and not falls_back(model, &search, state):
             search.waiting[waiting] = state
             waiting += 1
         if done == search.found:
             left, waiting = waiting, 0
             for i in range(left):
                 search.waiting[waiting] = search.waiting[i]
-                waiting += not falls_back(S, rules, &search, search.waiting[i])
+                waiting += not falls_back(model, &search, search.waiting[i])
 
 
 cdef inline void reach(Search* search, Py_ssize_t state) noexcept nogil:
@@ -67,46 +71,48 @@ cdef inline void reach(Search* search, Py_ssize_t state) noexcept nogil:
         search.found += 1
 
 
-cdef bint falls_back(Block S, Rules rules, Search* search, int32_t current) noexcept nogil:
+cdef bint falls_back(const Model* model, Search* search, int32_t current) noexcept nogil:
     """If some state inside has no column with this current state, follow the dangling rule."""
+    cdef const Level* pairs = &model.levels[1]
     cdef Py_ssize_t covered = 0, e
-    for e in range(S.pattern_starts[current], S.pattern_starts[current + 1]):
-        covered += search.inside[S.pattern[e]] != 0
+    for e in range(pairs.starts[current], pairs.starts[current + 1]):
+        covered += search.inside[pairs.oldest[e]] != 0
     if covered == search.found:
         return False
     for e in range(search.ends[current - 1], search.ends[current]):
-        if rules.backoff and search.links[e].partner == BY_CHAIN:
+        if model.backoff and search.links[e].partner == BY_CHAIN:
             reach(search, search.links[e].next)
-    for e in range(S.n if rules.target != NULL and not search.sent_to_target else 0):
-        if rules.target[e] > 0:
+    for e in range(model.n if model.target != NULL and not search.sent_to_target else 0):
+        if model.target[e] > 0:
             reach(search, e)
     search.sent_to_target = True
     return True
 
 
-cdef void list_links(Block S, Block Q, Search* search) noexcept nogil:
+cdef void list_links(const Model* model, Search* search) noexcept nogil:
     """A counting sort: the first sweep counts, and the second places."""
     cdef Py_ssize_t i
-    memset(search.ends - 1, 0, (S.n + 2) * sizeof(int64_t))
-    sweep(S, search.ends + 1, NULL)
-    sweep(Q, search.ends + 1, NULL)
-    for i in range(S.n):
+    memset(search.ends - 1, 0, (model.n + 2) * sizeof(int64_t))
+    for i in range(model.order):
+        sweep(&model.levels[i], search.ends + 1, NULL)
+    for i in range(model.n):
         search.ends[i + 1] += search.ends[i]
-    sweep(S, search.ends, search.links)
-    sweep(Q, search.ends, search.links)
+    for i in range(model.order):
+        sweep(&model.levels[i], search.ends, search.links)
 
 
-cdef void sweep(Block block, int64_t* cursors, Link* links) noexcept nogil:
+cdef void sweep(const Level* level, int64_t* cursors, Link* links) noexcept nogil:
+    cdef const Bands* bands = &(<Block>level.block).bands if level.block else NULL
     cdef Py_ssize_t band, e
     cdef Place at
-    for band in range(0 if block is None else block.bands):
-        for e in range(block.first_entries[band], block.first_entries[band + 1]):
-            at = place_of(block, band, e)
-            if block.first_order:
-                put(cursors + at.current, links, Link(BY_CHAIN, at.next))
+    for band in range(bands.count if bands else 0):
+        for e in range(band_start(bands, band), band_start(bands, band + 1)):
+            at = place_of(bands, band, e)
+            if level.starts == NULL:
+                put(cursors + at.column, links, Link(BY_CHAIN, at.row))
             else:
-                put(cursors + at.current, links, Link(at.previous, at.next))
-                put(cursors + at.previous, links, Link(at.current, at.next))
+                put(cursors + at.column, links, Link(at.oldest, at.row))
+                put(cursors + at.oldest, links, Link(at.column, at.row))
 
 
 cdef inline void put(int64_t* cursor, Link* links, Link link) noexcept nogil:

@@ -16,12 +16,29 @@ cdef bint is_plain(array) noexcept:
     )
 
 
-def is_plain_matrix(R):
-    """Whether R is an n x n² array that the kernels can read as it is."""
+cdef int order_of(Py_ssize_t n, Py_ssize_t columns) noexcept:
+    """The d ≥ 1 with nᵈ columns, or 0. One state has order 2."""
+    cdef int order = 1
+    if n <= 1:
+        return 2 if n == columns == 1 else 0
+    if columns == n * n:
+        return 2
+    while columns > n and columns % n == 0:
+        columns, order = columns // n, order + 1
+    return order if columns == n else 0
+
+
+cdef int plain_order(R) noexcept:
+    """The order d ≥ 2 of an n x nᵈ array that the kernels can read as it is; otherwise 0."""
     if not is_plain(R) or cnp.PyArray_NDIM(<cnp.ndarray>R) != 2:
-        return False
+        return 0
     cdef cnp.npy_intp* shape = cnp.PyArray_DIMS(<cnp.ndarray>R)
-    return 0 < shape[0] <= shape[1] and shape[1] == shape[0] * shape[0]
+    cdef int order = order_of(shape[0], shape[1]) if shape[0] <= shape[1] else 0
+    return order if order > 1 else 0
+
+
+def order_if_plain(R):
+    return plain_order(R)
 
 
 cdef double* doubles(array, Py_ssize_t count, bint written=False) except NULL:
@@ -41,6 +58,26 @@ cdef void* data(array) noexcept:
 cdef object new_vector(Py_ssize_t n):
     cdef cnp.npy_intp length = n
     return cnp.PyArray_EMPTY(1, &length, cnp.NPY_DOUBLE, 0)
+
+
+cdef void* allocate(list owners, Py_ssize_t nbytes, bint zeroed=False) except NULL:
+    """Memory that lives as long as the list. NumPy gives it huge pages, and accounts for it."""
+    cdef cnp.npy_intp length = nbytes // 8 + 1
+    if zeroed:
+        block = cnp.PyArray_ZEROS(1, &length, cnp.NPY_DOUBLE, 0)
+    else:
+        block = cnp.PyArray_EMPTY(1, &length, cnp.NPY_DOUBLE, 0)
+    owners.append(block)
+    return data(block)
+
+
+cdef object view(owner, const void* start, Py_ssize_t count, dtype):
+    """A read-only array on memory that `owner` keeps alive."""
+    cdef cnp.npy_intp length = count
+    array = cnp.PyArray_SimpleNewFromData(1, &length, dtype(0).dtype.num, <void*>start)
+    cnp.set_array_base(array, owner)
+    cnp.PyArray_CLEARFLAGS(array, cnp.NPY_ARRAY_WRITEABLE)
+    return array
 
 
 def rescaled_rows(v, int ndim, Py_ssize_t n, double tolerance):

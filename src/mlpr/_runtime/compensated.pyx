@@ -34,24 +34,29 @@ cdef inline Pair sum_of(Py_ssize_t count, const double* first, Py_ssize_t stride
 
 
 cdef void excess(
-    Py_ssize_t n, Py_ssize_t slabs, const double* R, const double* v, const double* x, double* out,
-    double* work,
+    Py_ssize_t n, int order, Py_ssize_t slabs, Py_ssize_t columns, const double* R,
+    const double* v, const double* x, double* out, double* work,
 ) noexcept nogil:
-    """out = R(x ⊗ x) - (1ᵀx) x to full relative accuracy, with R's columns scaled to sum 1 exactly.
+    """out = B(x) - (1ᵀx)ᵈ⁻¹ x to full relative accuracy, with R's columns scaled to sum 1 exactly.
 
     A slab past the n-th goes to v. `work` has room for 2 slabs doubles.
     """
     cdef Pair* image = <Pair*>work
-    cdef Pair weight, mass = sum_of(n, x, 1)
-    cdef Py_ssize_t i, column
+    cdef Pair weight, mass = sum_of(n, x, 1), power = Pair(1, 0)
+    cdef Py_ssize_t i, column, older
+    cdef int _
+    for _ in range(order - 1):
+        power = plus(times(power, mass.high), times(power, mass.low))
     for i in range(slabs):
-        image[i] = times(mass, -x[i] if i < n else 0)
-    for column in range(n * n):
-        weight = times(Pair(x[column // n], 0), x[column % n])
-        weight = over(weight, sum_of(slabs, R + column, n * n))
+        image[i] = times(power, -x[i] if i < n else 0)
+    for column in range(columns):
+        weight, older = Pair(1, 0), column
+        for _ in range(order):
+            weight, older = times(weight, x[older % n]), older // n
+        weight = over(weight, sum_of(slabs, R + column, columns))
         for i in range(slabs):
-            if R[i * n * n + column]:
-                image[i] = plus(image[i], times(weight, R[i * n * n + column]))
+            if R[i * columns + column]:
+                image[i] = plus(image[i], times(weight, R[i * columns + column]))
     if slabs > n:
         weight = over(image[n], sum_of(n, v, 1))
     for i in range(n):

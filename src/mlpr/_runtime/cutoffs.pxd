@@ -2,6 +2,8 @@
 # uses stands at the top of that file.
 
 cpdef enum:
+    # Above so many dense states, a contraction is looked for before any system is solved.
+    BOUNDED_STATES = 32
     # Up to so many states, n products and an LU cost next to nothing. So matrices are formed and
     # inverted, whatever the storage, and nothing is left to an iteration.
     FEW_STATES = 64
@@ -12,5 +14,5 @@ cpdef enum:
     MAX_FORMED_STATES = 1024
     # A pass over fewer entries ends before a thread wakes.
     THREADED_ENTRIES = 400000
-    # A problem up to this size never threads, so the cores need not be counted for it.
-    UNTHREADED_STATES = 32
+    # The most states that a chain may remember. Compiled code keeps a pointer for each.
+    MAX_ORDER = 64

@@ -12,10 +12,13 @@ cdef enum Space:
     FOR_COLUMNS
     FOR_PRODUCT
     FOR_SEARCH
+    FOR_BOUND
+    FOR_BANDS
     # A linear system's
     FOR_FACTORS
     FOR_KRYLOV
     FOR_SERIES
+    FOR_DEFECT
     # A method's, from the innermost to the outermost
     FOR_ITERATION
     FOR_PERRON
@@ -23,7 +26,6 @@ cdef enum Space:
     # The driver's, and the acceptance test's
     FOR_REACHABLE
     FOR_RESIDUAL
-    FOR_HISTORY
     FOR_VERDICT
     FOR_CANDIDATE
     SPACES
@@ -46,5 +48,6 @@ cdef class Workspace:
     cdef double* reserve(self, Space space, Py_ssize_t count) noexcept nogil
     cdef void spend(self, double operations) noexcept nogil
     cdef void poll(self) noexcept nogil
+    cdef bint stops(self, int slot) noexcept nogil
     cdef void halt(self, error) noexcept
     cdef int raise_if_halted(self) except -1

@@ -57,6 +57,12 @@ cdef class Workspace:
         if self.cancelled != NULL and not self.halted and load(self.cancelled) != 0:
             self.halted = INTERRUPTED
 
+    cdef bint stops(self, int slot) noexcept nogil:
+        """For a long task of `parallel_for`: whether to skip it. The caller's thread polls."""
+        if slot == 0:
+            self.poll()
+        return self.halted != 0
+
     cdef void halt(self, error) noexcept:
         """Stop the work, and keep the exception for `raise_if_halted`."""
         self.halted, self.error = INTERRUPTED, error

@@ -39,7 +39,7 @@ cdef bint anderson(Run run, double alpha, double* x, bint impatient) noexcept no
     A mixture that makes the residual much worse is dropped, with the history, for a plain step
     from the best recent point. If `impatient`, progress slower than the rate alpha ends the run.
     """
-    cdef Py_ssize_t n = run.n, memory = min(n, MEMORY, run.history or MEMORY)
+    cdef Py_ssize_t n = run.n, memory = min(n, MEMORY)
     cdef Py_ssize_t newest = 0, best, steps = 0, i
     cdef History past
     past.size, past.images = 0, run.work.reserve(FOR_ITERATION, 2 * memory * n)

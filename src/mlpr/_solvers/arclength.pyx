@@ -84,7 +84,6 @@ cdef bint finish(Run run, Path* path, double end, double alpha, double* x) noexc
     run.system.units = NULL
     if not to_simplex(run.n, x) or fabs(end - path.z[run.n]) > 1e-4:
         return run.fail(STALLED)
-    run.trend.cold = False
     if newton(run, alpha, x, False, 4):
         return True
     at_rounding(run)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
@@ -70,6 +71,7 @@ def solve_many(
     Parameters
     ----------
     R : one tensor, or array-like of shape (B, n, n²) or (B, n, n, n)
+        At order d, (B, n, nᵈ) or d + 2 axes. An array of four or more axes is always a stack.
     alpha : float or array-like of shape (B,)
     v, x0 : array-like of shape (n,) or (B, n), a mapping by label or a list of B mappings
     strict : bool
@@ -145,13 +147,14 @@ def _tensors(R: Any) -> tuple[Any, NDArray[Any] | None]:
     if array.ndim < 3 or (array.ndim == 3 and len(set(array.shape)) == 1):
         return Tensor(array), None
     n = array.shape[1]
-    if n == 0 or array.shape[1:] not in ((n, n * n), (n, n, n)):
+    if not matrices.order_of(array.shape[1:]):
         raise ValueError(
-            f"a stack of tensors must have shape (B, n, n²) or (B, n, n, n), not {array.shape}"
+            f"a stack of tensors must have shape (B, n, n²) or (B, n, n, n), not {array.shape}; "
+            "at order d, (B, n, nᵈ) or d + 2 axes"
         )
     require_memory(8 * array.size, f"a stack of {len(array):,} tensors with {n:,} states")
-    stack = floats(array.swapaxes(2, 3) if array.ndim == 4 else array)
-    return stack.reshape(len(array), n, n * n), array
+    stack = floats(array.transpose(0, 1, *range(array.ndim - 1, 1, -1)))
+    return stack.reshape(len(array), n, math.prod(array.shape[2:])), array
 
 
 def _alphas(alpha: Any) -> Floats:
@@ -191,11 +194,12 @@ def _common_size(**inputs: tuple[NDArray[Any] | None, int]) -> int:
 def _solve(problems: _Problems, chosen: tuple[Any, ...], threads: int) -> Outcome:
     size, R, alpha, v, x0 = problems
     n = v.shape[-1]
-    count = 1 if size * n**3 < 4096 else max(1, min(threads, size))
+    order = R._parts.storage.order if isinstance(R, Tensor) else matrices.order_of(R.shape[1:])
+    count = 1 if size * n ** (order + 1) < 4096 else max(1, min(threads, size))
     if isinstance(R, Tensor):
         operators, stack = [R._operator(threads) for _ in range(count)], None
     else:
-        operators, stack = batch_loop.blank_operators(n, count, threads), floats(R)
+        operators, stack = batch_loop.blank_operators(n, order, count, threads), floats(R)
     start = None if x0 is None else floats(x0)
     return batch_loop.solve(
         operators, chosen, size, stack, floats(alpha), floats(v), start, ROUNDED, TYPED

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from mlpr._core import Operator
 from mlpr._runtime.checks import Floats
 
-def blank_operators(n: int, count: int, workers: int) -> list[Operator]: ...
+def blank_operators(n: int, order: int, count: int, workers: int) -> list[Operator]: ...
 def solve(
     operators: list[Operator],
     settings: tuple[Any, ...],

@@ -22,6 +22,7 @@ cnp.import_array()
 
 cdef struct Batch:
     Py_ssize_t n
+    Py_ssize_t entries  # of a tensor
     Py_ssize_t count
     Py_ssize_t per_chunk
     PyObject* runs[MAX_WORKERS]
@@ -46,7 +47,7 @@ cdef struct Batch:
 
 
 cdef bint fits_lanes(Run run) noexcept nogil:
-    if not (run.n <= MAX_LANED and run.op.dense):
+    if not (run.n <= MAX_LANED and run.op.dense and run.order == 2):
         return False
     return (<DenseOperator>run.op).slabs == run.n and (<DenseLU>run.system).library != LAPACK
 
@@ -85,7 +86,7 @@ cdef void solve_range(Batch* job, Run run, Py_ssize_t first, Py_ssize_t stop) no
         if job.lane_steps and job.nit[b]:
             continue
         if job.R:
-            job.deviation[b] = (<DenseOperator>run.op).attach(job.R + b * n * n * n)
+            job.deviation[b] = (<DenseOperator>run.op).attach(job.R + b * job.entries)
             if not job.deviation[b] <= job.tolerated:
                 exchange(&job.cancelled, 1)
                 return
@@ -107,9 +108,9 @@ cdef void watch(void* context) noexcept nogil:
     (<Run>(<Batch*>context).runs[0]).work.poll()
 
 
-def blank_operators(Py_ssize_t n, int count, int workers):
+def blank_operators(Py_ssize_t n, int order, int count, int workers):
     """Operators for `solve` to attach a stack of tensors to."""
-    operators = [blank_operator(n) for _ in range(count)]
+    operators = [blank_operator(n, order) for _ in range(count)]
     for operator in operators:
         operator.workers = workers
     return operators
@@ -117,7 +118,7 @@ def blank_operators(Py_ssize_t n, int count, int workers):
 
 def solve(list operators not None, tuple settings, Py_ssize_t count, stack, alpha, v, x0,
           double silent, double tolerated):
-    """Solve on as many threads as there are operators. `stack` is (count, n, n²) or None.
+    """Solve on as many threads as there are operators. `stack` is (count, n, nᵈ) or None.
 
     Returns x, status, nit, residual, error and how far each tensor's column sums are from 1, or 0
     if within `silent`. If one of those is not within `tolerated`, the rest is unfinished.
@@ -126,21 +127,23 @@ def solve(list operators not None, tuple settings, Py_ssize_t count, stack, alph
     cdef Batch job
     cdef Run run = runs[0]
     cdef Py_ssize_t n = run.n, slot
-    cdef int workers = len(runs)
+    cdef int workers = len(runs), order = run.order
     for slot, run in enumerate(runs):
-        if run.n != n or (stack is not None and not isinstance(run.op, DenseOperator)):
+        if (run.n, run.order) != (n, order) or not (stack is None or run.op.dense):
             raise ValueError("expected operators of one size and kind")
         run.work.polls_signals, run.work.cancelled = slot == 0, &job.cancelled
         job.runs[slot] = <PyObject*>run
 
     job.n, job.count, job.cancelled, job.silent, job.tolerated = n, count, 0, silent, tolerated
-    job.per_chunk = max(1, min(count // (64 * workers) * 4, 256 if n < 16 else 1))
+    cdef bint is_small = (<object>n) ** (<object>order + 1) < 4096
+    job.per_chunk = max(1, min(count // (64 * workers) * 4, 256 if is_small else 1))
     job.lane_steps = 0
     if x0 is None and fits_lanes(run):
         if run.method == AUTO or run.method == NEWTON:
             # The default method cannot have lost patience within so few steps.
             job.lane_steps = min(run.maxiter, PATIENCE + 1 if run.method == AUTO else 12)
-    job.R = NULL if stack is None else doubles(stack, count * n * n * n)
+    job.entries = 0 if stack is None else (<object>n) ** (<object>order + 1)
+    job.R = NULL if stack is None else doubles(stack, <object>count * job.entries)
     job.alpha_stride, job.v_stride = alpha.size != 1, n * (v.size != n)
     job.alpha = doubles(alpha, count if job.alpha_stride else 1)
     job.v = doubles(v, count * n if job.v_stride else n)

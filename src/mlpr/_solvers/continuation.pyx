@@ -2,6 +2,7 @@
 
 from libc.math cimport sqrt
 
+from mlpr._operators.taylor cimport second_order
 from mlpr._runtime.level1 cimport add, copy, norm2, scale, to_simplex
 from mlpr._runtime.status cimport NO_MEMORY, STALLED
 from mlpr._runtime.workspace cimport FOR_PATH
@@ -12,12 +13,12 @@ from mlpr._solvers.perron cimport perron
 
 cdef bint continuation(Run run, double alpha, double* x) noexcept nogil:
     cdef Py_ssize_t n = run.n, stages = 0, i
-    cdef double* last = run.work.reserve(FOR_PATH, 5 * n)
+    cdef double* last = run.work.reserve(FOR_PATH, 7 * n)
     if last == NULL:
         return run.fail(NO_MEMORY)
     cdef double* guess = last + n
     cdef double* slope = guess + n
-    cdef double reached = min(alpha, 0.6), step = 0.01, target, error
+    cdef double reached = min(alpha, 1.2 / run.order), step = 0.01, target, error
 
     if not correct(run, reached, x):
         return False
@@ -57,7 +58,7 @@ cdef inline bint correct(Run run, double alpha, double* x) noexcept nogil:
 
 
 cdef void taylor(Run run, double alpha, double step, double* x, double* work) noexcept nogil:
-    """Move the solution x at alpha along its derivatives. `work` is three vectors."""
+    """Move the solution x at alpha along its derivatives. `work` is five vectors."""
     cdef Py_ssize_t n = run.n
     cdef double* first = work
     cdef double* second = work + n      # half the second derivative
@@ -65,12 +66,13 @@ cdef void taylor(Run run, double alpha, double step, double* x, double* work) no
     cdef double s = alpha + step if run.predictor == IMP else alpha
     run.op.evaluate(x, first)
     add(n, -1, run.v, first)
-    if run.system.factor(s, 2 * s, run.v, NULL, NULL) == 0:
+    if run.system.factor(s, run.order * s, run.v, NULL, NULL) == 0:
         return
     run.system.solve(first, 1e-4)
+    if run.predictor == T2:
+        second_order(run.op, x, first, False, square, square + n)
     add(n, step, first, x)
     if run.predictor == T2:
-        run.op.apply(first, first, square)
         scale(n, alpha, square, square)
         run.op.multiply(first, second)
         add(n, 1, square, second)

@@ -4,13 +4,13 @@ from libc.math cimport INFINITY
 
 from mlpr._core cimport Operator
 from mlpr._runtime.arrays cimport doubles, new_vector
-from mlpr._runtime.cutoffs cimport FEW_STATES, MANY_STATES
+from mlpr._runtime.cutoffs cimport BOUNDED_STATES, MANY_STATES
 from mlpr._runtime.level1 cimport copy
 from mlpr._runtime.status cimport CONVERGED, STALLED
 from mlpr._solvers cimport driver
-from mlpr._solvers.acceptance.tolerances cimport wanted_error, wanted_residual
+from mlpr._solvers.acceptance.tolerances cimport LEAST_RESIDUAL, wanted_error
 from mlpr._solvers.acceptance.traps cimport enter_trap
-from mlpr._solvers.acceptance.verdict cimport accepts, conclude
+from mlpr._solvers.acceptance.verdict cimport accepts, conclude, proven_error
 from mlpr._solvers.anderson cimport anderson
 from mlpr._solvers.arclength cimport arclength, at_rounding
 from mlpr._solvers.continuation cimport continuation
@@ -37,28 +37,48 @@ cdef bint automatic(Run run, double alpha, double* x, bint cold) noexcept nogil:
             return False
         if not (large and enter_trap(run, x)):
             break
-        run.trend.cold = False
     run.answered_by = driver.ARCLENGTH
     return arclength(run, alpha, x)
 
 
 cdef bint by_products(Run run, double alpha, double* x) noexcept nogil:
-    """The methods for large problems, on past tol to where the trend can vouch for the error."""
-    cdef double tol = run.tol
-    run.answered_by, run.tol = driver.NEWTON, wanted_residual(alpha, tol)
-    run.trend.aim, run.trend.least_tol = 0.99 * wanted_error(tol), max(run.tol / 30, 1e-13)
-    cdef bint converged = run.chain is not None and run.nit == 0 and first_order(run, alpha, x)
-    # With a sparse LU for GMRES to lean on, Newton's method is the better one.
-    if not converged and not (run.chain is not None and run.chain.factored > 0):
-        run.answered_by = driver.ANDERSON
-        converged = anderson(run, alpha, x, True)
-    run.tol, run.trend.aim = tol, 0
+    """The methods for large problems. They go on past tol if a bound on the error then suffices."""
+    cdef double tol = run.tol, needed
+    cdef bint by_chain = run.chain is not None and run.nit == 0
+    run.tol = first_residual(run, alpha, x)
+    cdef bint converged = iterate(run, alpha, x, by_chain)
+    run.tol = tol
+    if converged and wanted_error(tol) < proven_error(run, alpha, x) < INFINITY:
+        needed = 0.5 * run.residual * wanted_error(tol) / run.proven
+        if needed > LEAST_RESIDUAL:
+            run.tol = needed
+            converged = iterate(run, alpha, x, run.answered_by == driver.NEWTON)
+    run.tol = tol
     return converged
+
+
+cdef double first_residual(Run run, double alpha, const double* x) noexcept nogil:
+    """The residual that a bound will ask for, as far as that is known at the start."""
+    cdef double gain = 1 / (1 - alpha)
+    if run.op.linear:
+        gain = run.op.error_bound(alpha, x, 1, INFINITY)
+    cdef double residual = 0.99 * wanted_error(run.tol) / gain
+    return min(residual, run.tol) if residual > LEAST_RESIDUAL else run.tol
+
+
+cdef bint iterate(Run run, double alpha, double* x, bint by_chain) noexcept nogil:
+    run.answered_by = driver.NEWTON
+    if by_chain and first_order(run, alpha, x):
+        return True
+    if run.chain is not None and run.chain.has_factors(alpha):
+        return False    # with a sparse LU for GMRES to lean on, Newton's method is the better one
+    run.answered_by = driver.ANDERSON
+    return anderson(run, alpha, x, True)
 
 
 cdef bint by_newton(Run run, double alpha, double* x, bint cold) noexcept nogil:
     run.answered_by = driver.NEWTON
-    if cold and run.n > FEW_STATES and run.system.direct:
+    if cold and run.n > BOUNDED_STATES and run.system.direct:
         if newton_from_v(run, alpha, x) or run.status != STALLED:
             return run.status == CONVERGED
     if run.nit and not run.has_budget():
@@ -73,7 +93,6 @@ cdef void solve_into(
     cdef driver.Method method = run.method
     cdef bint converged
     run.begin(v, x0)
-    run.trend = driver.Trend(alpha, INFINITY, 0, INFINITY, x0 == NULL, 0, 0)
     copy(run.n, x0 if x0 else v, x)
     if method == driver.AUTO:
         converged = automatic(run, alpha, x, x0 == NULL)

@@ -35,20 +35,6 @@ cdef enum Caveat:
     ROUNDING_LIMITS
     IS_SINGULAR
 
-# How far the iterates moved for a given residual, each time that it fell thirtyfold.
-cdef struct Trend:
-    double alpha
-    double residual     # at the point last marked
-    double gain         # distance over residual, in the last such fall
-    double curvature    # gain times distance: near 1 at a fold, and tiny at a regular solution
-    bint cold           # the start was v. Any other may lie at a fold already, and show nothing
-    double aim          # an error, or 0: tol is lowered until the trend can vouch for it
-    double least_tol
-
-
-cdef inline bint is_regular(const Trend* trend) noexcept nogil:
-    return trend.cold and trend.curvature < 0.02
-
 
 cdef class Run:
     cdef char padding[128]      # keeps the runs of two threads off one cache line
@@ -57,6 +43,7 @@ cdef class Run:
     cdef ChainSolver chain      # with its first-order chain; or None
     cdef Workspace work
     cdef Py_ssize_t n
+    cdef int order
     cdef const double* v
 
     cdef Method method
@@ -67,7 +54,6 @@ cdef class Run:
     cdef bint corrects_by_newton
     cdef Predictor predictor
     cdef double tau
-    cdef int history            # the most points that Anderson's method may keep; 0 for any
     cdef object callback
 
     cdef Py_ssize_t nit
@@ -75,7 +61,7 @@ cdef class Run:
     cdef double residual        # at the point last measured
     cdef const double* F        # G(x) - x there, in some method's workspace
     cdef bint linearized        # and the operator's M is the Jacobian there
-    cdef Trend trend
+    cdef double proven          # a bound on the error there, or infinity; -1 if not yet sought
     cdef double error
     cdef double doubt           # the part of the error that no iteration could remove
     cdef Caveat caveat

@@ -1,4 +1,4 @@
-"""What all methods share: the residual, the stopping rule, the count, callbacks and the trend.
+"""What all methods share: the residual, the stopping rule, the count and callbacks.
 
 A method improves x in place in a loop of the form ``while run.should_continue(...): ...``, counts
 each step, and returns whether the residual met tol. If so, x is stochastic and is the point last
@@ -11,11 +11,10 @@ from libc.math cimport INFINITY
 from mlpr._linalg.choice cimport system_for
 from mlpr._linalg.dense_lu cimport Library
 from mlpr._runtime.arrays cimport doubles, new_vector
-from mlpr._runtime.cutoffs cimport FEW_STATES
-from mlpr._runtime.level1 cimport copy, distance, norm1, smallest, total
+from mlpr._runtime.level1 cimport copy, norm1, smallest, total
 from mlpr._runtime.parts cimport MAX_PARTS, MIN_PART, count_parts, for_parts, part_start
 from mlpr._runtime.status cimport CONVERGED, MAX_ITERATIONS, NOT_FINITE, STOPPED
-from mlpr._runtime.workspace cimport FOR_HISTORY, FOR_REACHABLE
+from mlpr._runtime.workspace cimport FOR_REACHABLE
 
 
 @cython.final
@@ -24,12 +23,13 @@ cdef class Run:
 
     def __cinit__(self, Operator op not None, tuple settings not None, callback=None):
         cdef Library library
-        self.op, self.work, self.n, self.callback = op, op.work, op.n, callback
+        self.op, self.work, self.callback = op, op.work, callback
+        self.n, self.order = op.n, op.order
         if op.n < 1:
             raise ValueError("the operator has no states")
         (
             self.method, self.tol, self.maxiter, self.shift, self.perron,
-            self.corrects_by_newton, self.predictor, self.tau, library, self.history,
+            self.corrects_by_newton, self.predictor, self.tau, library,
         ) = settings
         self.chain = None if op.chain is None else ChainSolver(op.chain)
         self.system = system_for(op, library, self.chain)
@@ -134,31 +134,8 @@ cdef inline double from_product(Run run, double alpha, const double* x, double* 
         job.n, job.alpha, job.v, job.x, job.F = run.n, alpha, run.v, x, F
         for_parts(subtract_part, &job, run.n, run.work.workers)
         norm = total(count_parts(run.n), job.norms)
-    run.residual, run.F = norm, F
-    if run.n > FEW_STATES and not run.op.linear:
-        follow_trend(run, alpha, x)
+    run.residual, run.F, run.proven = norm, F, -1
     return norm
-
-
-cdef void follow_trend(Run run, double alpha, const double* x) noexcept nogil:
-    cdef Trend* trend = &run.trend
-    trend.cold = trend.cold and alpha == trend.alpha
-    if not (trend.cold and 30 * run.residual < trend.residual):
-        return
-    cdef double* marked = run.work.reserve(FOR_HISTORY, run.n)
-    cdef double moved, needed
-    if marked == NULL:
-        return
-    if trend.residual < INFINITY:
-        moved = distance(run.n, x, marked)
-        trend.gain = moved / trend.residual
-        trend.curvature = trend.gain * moved
-        if trend.aim:
-            needed = trend.aim / (2 * trend.gain + 1e-300)
-            needed = needed if is_regular(trend) else min(needed, run.residual / 31)
-            run.tol = min(run.tol, max(needed, trend.least_tol))
-    trend.residual = run.residual
-    copy(run.n, x, marked)
 
 
 cdef void report(Run run, const double* x, double residual, double alpha) noexcept:

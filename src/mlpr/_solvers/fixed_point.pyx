@@ -21,14 +21,14 @@ cdef bint fixed_point(Run run, double alpha, double* x) noexcept nogil:
     cdef double residual = run.measure(alpha, x, F)
     while run.should_continue(residual, run.tol):
         add(run.n, 1 / (1 + run.shift), F, x)
-        to_simplex(run.n, x)    # for alpha > ½ the sum 1 repels, so errors in it would grow
+        to_simplex(run.n, x)    # for alpha > 1 / d the sum 1 repels, so errors in it would grow
         residual = run.measure(alpha, x, F)
         run.count(x, residual, alpha)
     return run.status == CONVERGED
 
 
 cdef bint inner_outer(Run run, double alpha, double* x) noexcept nogil:
-    """Each step solves x = d G(x) + (1 - d) last, with d = alpha / 2, by shifted iteration."""
+    """Each step solves x = c G(x) + (1 - c) last, with c = alpha / d, by shifted iteration."""
     cdef Py_ssize_t n = run.n, i
     cdef double* F = run.work.reserve(FOR_ITERATION, 3 * n)
     if F == NULL:
@@ -36,7 +36,7 @@ cdef bint inner_outer(Run run, double alpha, double* x) noexcept nogil:
     cdef double* last = F + n
     cdef double* step = last + n
     # With less damping, the inner start would pass for solved while the outer problem is not.
-    cdef double damping = max(alpha, 0.5) / 2, inner
+    cdef double damping = max(alpha, 1.0 / run.order) / max(run.order, 2), inner
     cdef double residual = run.measure(alpha, x, F)
     cdef int _
     while run.should_continue(residual, run.tol):

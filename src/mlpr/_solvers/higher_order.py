@@ -1,39 +1,43 @@
-"""`higher_order_pagerank`: the chain on pairs that multilinear PageRank approximates."""
+"""`higher_order_pagerank`: the chain on histories that multilinear PageRank approximates."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from mlpr._operators.pair_chain import DensePairs, PairChain
-from mlpr._operators.pair_index import arrange
-from mlpr._operators.sparse_pairs import SparsePairs
+from mlpr._operators.banding import banded
+from mlpr._operators.grams import Contexts
+from mlpr._operators.histories import Histories, link_histories
+from mlpr._operators.history_chain import DenseHistoryChain, HistoryChain, SparseHistoryChain
+from mlpr._operators.sparse_block import Block
 from mlpr._result import CAVEATS, MESSAGES, STATUSES, ConvergenceError, Result, explain
 from mlpr._runtime.checks import Floats, check_alpha, check_workers, distribution, require_memory
 from mlpr._solvers import dispatch
 from mlpr._solvers.options import NAMES, TOL, settings
 from mlpr._tensor import Tensor
-from mlpr._tensor.prepare import is_foreign
+from mlpr._tensor.counts import Grams, coordinates_of, count
+from mlpr._tensor.prepare import WORK_VECTORS, is_foreign
 from mlpr._tensor.storage import DenseStorage, SparseStorage
 
-_LONG_VECTOR = 20_000  # from here on, a step of Anderson's method costs more than a sweep
-_SWEEPS = 4
-_LAST_STEP = 8  # about what a step of sweeps gains
-_HISTORY = 3  # points, of two vectors each
+#: An entry as a column and as a move; a history's links, and the vectors of the first method.
+_BYTES_PER_ENTRY, _BYTES_PER_HISTORY = 28, 100
 
 
 @dataclass(slots=True, eq=False, repr=False)
 class HigherOrderResult(Result):
-    """A `Result` with the probabilities of pairs. `residual` and `error` are those of all pairs.
+    """A `Result` with the probabilities of pairs. `residual` and `error` are those of all
+    the histories, and so hold for x and `pairs` too.
 
     Attributes
     ----------
     pairs : scipy.sparse.csc_array of shape (n, n)
         ``pairs[previous, current]`` is the share of the time spent at `current` after `previous`.
-        It holds the observed pairs, which are those whose column of the tensor is not empty. The
-        others make up the rest of x.
+        It holds the observed pairs, which are those after which a next state was seen. The others
+        make up the rest of x. At a higher order they are the ends of the longer histories, and at
+        order 1 there are none.
 
     Examples
     --------
@@ -56,13 +60,15 @@ def higher_order_pagerank(
     strict: bool = True,
     workers: int | None = None,
 ) -> HigherOrderResult:
-    """Rank the states by a walker who remembers its previous state.
+    """Rank the states by a walker who remembers its previous states.
 
     This is Gleich, Lim and Yu's higher-order PageRank: the stationary distribution on pairs,
 
         X[i, j] = alpha Σ_k P[i, j, k] X[j, k] + (1 - alpha) v[i] Σ_k X[j, k],
 
     and ``x[i] = Σ_j X[i, j]``. It is unique, and takes memory in proportion to the nonzeros and n.
+    For a tensor of order d, X is on histories of d states, and a walker who teleports keeps the
+    rest of its history.
 
     Parameters
     ----------
@@ -90,21 +96,24 @@ def higher_order_pagerank(
     >>> mlpr.higher_order_pagerank([[1, 1, 1, 0], [0, 0, 0, 1]], alpha=0.8).x.round(4)
     array([0.8333, 0.1667])
     """
-    tol, maxiter = settings("auto", tol, maxiter, {})[1:3]
+    chosen = settings("auto", tol, maxiter, {})
     alpha, threads = check_alpha(alpha), check_workers(workers)
     if alpha == 1:
         raise ValueError(
-            "higher-order PageRank needs alpha below 1: without teleportation the chain on pairs "
+            "higher-order PageRank needs alpha below 1: without teleportation the chain "
             "can have many stationary distributions"
         )
     if is_foreign(R):
-        raise TypeError("higher-order PageRank needs the entries of R: pass an array or a Tensor")
+        raise TypeError(
+            "higher-order PageRank needs the entries of R: pass an array or a Tensor, "
+            "such as a ShardedTensor's compute()"
+        )
     tensor = R if isinstance(R, Tensor) else Tensor(R, workers=workers)
     v, storage = distribution(v, tensor.n, tensor.labels), tensor._parts.storage
     if isinstance(storage, DenseStorage):
-        x, pairs, outcome = _solve_dense(storage, alpha, v, tol, maxiter, threads)
+        x, pairs, outcome = _solve_dense(storage, alpha, v, chosen, threads)
     else:
-        x, pairs, outcome = _solve_sparse(storage, alpha, v, tol, maxiter, threads)
+        x, pairs, outcome = _solve_sparse(storage, alpha, v, chosen, threads)
 
     status, nit, residual, error, caveat, used = outcome
     message = MESSAGES[status] + ("" if status else CAVEATS[caveat])
@@ -113,56 +122,84 @@ def higher_order_pagerank(
         tensor.labels, error, pairs,
     )  # fmt: skip
     if status and strict:
-        raise ConvergenceError(explain("auto", status, nit, residual, tol), result)
+        raise ConvergenceError(explain("auto", status, nit, residual, chosen[1]), result)
     return result
 
 
 def _drive(
-    chain: PairChain, restart: Floats, start: Floats, tol: float, maxiter: int
+    chain: HistoryChain, restart: Floats, chosen: tuple[Any, ...], workers: int
 ) -> tuple[Floats, list[Any]]:
     """The stationary vector, and the status, nit, residual, error, caveat and method."""
-    history = _HISTORY if isinstance(chain, SparsePairs) and chain.n > _LONG_VECTOR else 0
-    chosen = settings("auto", tol, maxiter, {}, history=history)
-    z, *outcome, _ = dispatch.solve(chain, chosen, chain.damping, restart, start, None)
+    chain.workers = workers
+    z, *outcome, _ = dispatch.solve(chain, chosen, chain.damping, restart, None, None)
     return z, outcome
 
 
 def _solve_dense(
-    storage: DenseStorage, alpha: float, v: Floats, tol: float, maxiter: int, workers: int
+    storage: DenseStorage, alpha: float, v: Floats, chosen: tuple[Any, ...], workers: int
 ) -> tuple[Floats, Any, list[Any]]:
     from scipy.sparse import csc_array
 
-    chain, restart = DensePairs(storage.matrix, alpha, v), np.outer(v, v).ravel()
-    chain.workers = workers
-    z, outcome = _drive(chain, restart, restart, tol, maxiter)
-    pairs = z.reshape(len(v), len(v))
-    places = np.nonzero(np.ones(pairs.shape) if storage.observed is None else storage.observed)
-    return pairs.sum(axis=0), csc_array((pairs[places], places), shape=pairs.shape), outcome
+    n, order = storage.n, storage.order
+    require_memory(8 * WORK_VECTORS * n**order, f"the chain on {n**order:,} histories")
+    chain = DenseHistoryChain(storage.matrix, order, alpha, v)
+    restart = reduce(lambda older, x: np.outer(older, x).ravel(), [v] * order)
+    z, outcome = _drive(chain, restart, chosen, workers)
+    if order == 1:
+        return z, csc_array((n, n)), outcome
+    pairs = z.reshape(-1, n, n).sum(axis=0)
+    places = np.nonzero(np.ones((n, n)) if storage.observed is None else storage.observed)
+    return pairs.sum(axis=0), csc_array((pairs[places], places), shape=(n, n)), outcome
 
 
 def _solve_sparse(
-    storage: SparseStorage, alpha: float, v: Floats, tol: float, maxiter: int, workers: int
+    storage: SparseStorage, alpha: float, v: Floats, chosen: tuple[Any, ...], workers: int
 ) -> tuple[Floats, Any, list[Any]]:
     from scipy.sparse import csc_array
 
-    n, model, S, Q = len(v), storage.model, storage.S, storage.Q
-    entries = S.nnz + (0 if Q is None else Q.nnz)
-    require_memory(64 * entries + 150 * n, f"the chain on pairs of {entries:,} entries")
-    index = arrange(S, Q)
-    chain = SparsePairs(index, model.beta, model.backoff, model.target, alpha, v)
-    chain.workers, restart = workers, np.zeros(chain.n)
-    restart[index.links : index.links + n] = v
+    n, model = storage.n, storage.model
+    contexts = sum(contexts.count for contexts, _ in storage.levels)
+    entries = sum(block.nnz for _, block in storage.levels if block is not None)
+    nbytes = _BYTES_PER_ENTRY * entries + _BYTES_PER_HISTORY * contexts
+    require_memory(nbytes, f"the chain on {contexts:,} histories")
+    histories, moves, tracked = _moves(storage, workers)
+    chain = SparseHistoryChain(
+        histories, moves, model.beta, model.target, model.dead_ends, alpha, v
+    )
+    restart = np.zeros(chain.n)
+    restart[:n] = v
+    z, outcome = _drive(chain, restart, chosen, workers)
+    endings = chain.endings(z)
+    if storage.order == 1:
+        return endings, csc_array((n, n)), outcome
+    starts, previous = tracked.arrays()
+    pairs = csc_array((endings[n : n + len(previous)], previous, starts), (n, n), copy=True)
+    if tracked.count > (observed := storage.levels[1][0]).count:
+        starts, previous = observed.arrays()
+        pairs = pairs * csc_array((np.ones(len(previous)), previous, starts), (n, n))
+    return endings[:n], pairs, outcome
 
-    z, nit = restart, 0
-    if chain.n > _LONG_VECTOR:
-        # The sweeps do the work, and then the chain itself has the last word.
-        swept = chain.accelerate(_SWEEPS)
-        z, (status, nit, *_) = _drive(chain, restart, z, _LAST_STEP * tol, maxiter)
-        # The sweeps that measured the last residual have gone a step further already.
-        if not status and swept.min() >= 0 and abs(swept.sum() - 1) < 1e-3:
-            z = np.divide(swept, swept.sum(), out=swept)
-        chain.accelerate(0)
-    z, outcome = _drive(chain, restart, z, tol, maxiter - nit)
-    outcome[1] += nit
-    x, columns = chain.unpack(z)
-    return x, csc_array(columns, shape=(n, n)), outcome
+
+def _moves(storage: SparseStorage, workers: int) -> tuple[Histories, Block, Contexts]:
+    """The histories that the chain tells apart, its moves, and the pairs among the former."""
+    model, grams = storage.model, storage.grams(workers)
+
+    def link(grams: list[Grams]) -> Any:
+        levels = [level[:2] for level in grams]
+        return link_histories(levels, model.backoff, model.beta < 1, workers)
+
+    linked = link(grams) or link(grams := _with_prefixes(grams, workers))
+    pairs = grams[:2][-1].contexts
+    del grams
+    return linked[0], banded(linked[1], None, True, workers), pairs
+
+
+def _with_prefixes(grams: list[Grams], workers: int) -> list[Grams]:
+    """Paths hold the prefixes of their contexts, but coordinates need not."""
+    sources: list[Any] = [coordinates_of(grams[: length + 1]) for length in range(len(grams))]
+    for length in range(3, len(grams) + 1):
+        last = grams[length - 1]._replace(columns=None)
+        (none, *states), _ = coordinates_of([*grams[: length - 1], last])
+        sources += [([none, *states[age:]], None) for age in range(1, length - 1)]
+    n, lengths = grams[0].contexts.n, [level.columns is not None for level in grams]
+    return count(n, lengths, sources, marginal=False, normalize=False, workers=workers)

@@ -10,3 +10,4 @@ cdef bint newton(Run run, double alpha, double* x, bint cold, int patience) noex
 cdef bint newton_from_v(Run run, double alpha, double* x) noexcept nogil
 cdef bint inverse_iteration(Run run, double alpha, double* x) noexcept nogil
 cdef bint minimal(Run run, double alpha, double* m) noexcept nogil
+cdef double minimal_sum(int order, double alpha) noexcept nogil

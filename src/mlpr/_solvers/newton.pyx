@@ -3,10 +3,13 @@
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 
-from mlpr._runtime.level1 cimport add, copy, norm1, scale, to_simplex
+from mlpr._runtime.level1 cimport add, copy, norm1, scale, to_simplex, total
 from mlpr._runtime.status cimport CONVERGED, NO_MEMORY, NOT_FINITE, SINGULAR, STALLED
 from mlpr._runtime.workspace cimport FOR_ITERATION
 from mlpr._solvers.driver cimport Run
+
+cdef double NEARLY_SOLVED = 0.1     # the residual at v, up to which a solve starts there
+cdef double KEPT_WITHIN = 0.01      # a move, after which a step with the old Jacobian gains enough
 
 
 cdef double forcing_term(double residual, double tol) noexcept nogil:
@@ -28,8 +31,8 @@ cdef bint newton_update(
 ) noexcept nogil:
     """x += (I - s M + pin v 1ᵀ)⁻¹ F, which overwrites F.
 
-    A step that keeps the sum of x does not feel the pin. With pin = 2 alpha the matrix stays
-    regular at alpha = ½, where I - G' is singular.
+    A step that keeps the sum of x does not feel the pin. With pin = d alpha the matrix stays
+    regular at alpha = 1 / d, where I - G' is singular.
     """
     if run.system.factor(s, pin, run.v, NULL, NULL) == 0 or not run.system.solve(F, forcing) < 1:
         return run.fail(SINGULAR)
@@ -52,8 +55,6 @@ cdef bint newton(Run run, double alpha, double* x, bint cold, int patience) noex
     if cold:
         scale(run.n, 1 - alpha, run.v, x)
     residual = run.linearize(alpha, x, F)
-    if cold:
-        run.trend.residual = INFINITY   # this start is off the simplex, so no mark to measure from
     while cold or run.should_continue(residual, run.tol):
         if not cold:
             idle = 0 if residual < best / 2 else idle + 1
@@ -62,7 +63,7 @@ cdef bint newton(Run run, double alpha, double* x, bint cold, int patience) noex
                 return run.fail(STALLED)
             before = residual
         if not newton_update(
-            run, alpha, 0 if cold else 2 * alpha, F, x,
+            run, alpha, 0 if cold else run.order * alpha, F, x,
             0.01 if cold else forcing_term(residual, run.tol),
         ):
             return False
@@ -77,40 +78,64 @@ cdef bint newton(Run run, double alpha, double* x, bint cold, int patience) noex
 cdef bint newton_from_v(Run run, double alpha, double* x) noexcept nogil:
     """For a large dense problem that v nearly solves, in the fewest and cheapest passes over R.
 
-    The LU is kept until x has moved. It gives up, with x = v again, unless every step gains much.
+    The Jacobian is kept until x has moved. It gives up, with x = v again, unless each step gains.
     """
-    cdef double* F = run.work.reserve(FOR_ITERATION, run.n)
+    cdef double* F = run.work.reserve(FOR_ITERATION, 4 * run.n)
     if F == NULL:
         return run.fail(NO_MEMORY)
-    cdef double residual = run.linearize(alpha, x, F), allowed = 0.1, moved = 0
+    cdef double residual = run.linearize(alpha, x, F), allowed = NEARLY_SOLVED, moved = 0
+    cdef bint factored = False
     while residual <= allowed:
         if not run.should_continue(residual, run.tol):
             return run.status == CONVERGED
         if run.linearized:
-            moved = 0
-            if run.system.factor(alpha, 2 * alpha, run.v, NULL, NULL) == 0:
+            moved, factored = 0, False
+        if not (factored or sum_series(run, alpha, x, F, 1e-3 * max(residual * residual, run.tol))):
+            factored = run.system.factor(alpha, run.order * alpha, run.v, NULL, NULL) != 0
+            if not factored:
                 break
-        run.system.solve(F, 0)
+        if factored:
+            run.system.solve(F, 0)
         moved += norm1(run.n, F)
         add(run.n, 1, F, x)
-        if not (moved <= 0.2 and to_simplex(run.n, x)):
+        if not (moved <= 2 * NEARLY_SOLVED and to_simplex(run.n, x)):
             break
         allowed = max(residual / 30, run.tol)
-        residual = run.measure(alpha, x, F) if moved <= 0.01 else run.linearize(alpha, x, F)
+        residual = run.measure(alpha, x, F) if moved <= KEPT_WITHIN else run.linearize(alpha, x, F)
         run.count(x, residual, alpha)
     copy(run.n, run.v, x)
-    run.trend.residual = run.trend.curvature = INFINITY
     return run.fail(STALLED)
 
 
+cdef bint sum_series(Run run, double alpha, const double* x, double* F, double goal) noexcept nogil:
+    """F = (I - alpha M)⁻¹ F, if the terms shrink so fast as to need no LU. F is four vectors."""
+    cdef Py_ssize_t n = run.n
+    cdef double* series = F + n
+    cdef double* term = series + n
+    cdef double* image = term + n
+    cdef double size = norm1(n, F), before
+    copy(n, F, series)
+    copy(n, F, term)
+    while size > goal:
+        run.op.multiply(term, image)
+        add(n, -total(n, image), x, image)      # M would let a rounding error in the sum grow
+        scale(n, alpha, image, term)
+        add(n, 1, term, series)
+        before, size = size, norm1(n, term)
+        if not size < before / 4:
+            return False
+    copy(n, series, F)
+    return True
+
+
 cdef bint inverse_iteration(Run run, double alpha, double* x) noexcept nogil:
-    """Each step solves (I - G'(x) / 2) x⁺ = (1 - alpha) v, written as a correction to x."""
+    """Each step solves (I - G'(x) / d) x⁺ = (1 - alpha) v, written as a correction to x."""
     cdef double* F = run.work.reserve(FOR_ITERATION, run.n)
     if F == NULL:
         return run.fail(NO_MEMORY)
     cdef double residual = run.linearize(alpha, x, F)
     while run.should_continue(residual, run.tol):
-        if not newton_update(run, alpha / 2, 1, F, x, 1e-3):
+        if not newton_update(run, alpha / run.order, 1, F, x, 1e-3):
             add(run.n, 0.5, F, x)   # at alpha = 1 the chain can be reducible: take a lazy step
         if not to_simplex(run.n, x):
             return run.fail(NOT_FINITE)
@@ -135,14 +160,33 @@ cdef bint minimal(Run run, double alpha, double* m) noexcept nogil:
         if not newton_update(run, alpha, pin, F, m, forcing_term(residual, DBL_EPSILON)):
             return False
         last = residual
-        # Near ½ the root is nearly double, and its sum would come out to half precision. But the
-        # sum is known, and with the sum held the root is simple.
-        if pin or (residual < 1e-3 and fabs(alpha - 0.5) < 0.05):
-            pin = 2 * alpha
+        # Near 1 / d the root is nearly double, and its sum would come out to half precision. But
+        # the sum is known, and with the sum held the root is simple.
+        if pin or (residual < 1e-3 and fabs(run.order * alpha - 1) < 0.1):
+            pin = run.order * alpha
             to_simplex(n, m)
-            scale(n, min(1.0, (1 - alpha) / alpha), m, m)
+            scale(n, minimal_sum(run.order, alpha), m, m)
         residual = run.linearize(alpha, m, F)
         run.count(m, residual, alpha)
     for i in range(n):
         m[i] = max(m[i], 0.0)
     return run.status == CONVERGED
+
+
+cdef double minimal_sum(int order, double alpha) noexcept nogil:
+    """The least positive root of alpha uᵈ + 1 - alpha = u.
+
+    Without the root 1 that is alpha (1 + u + … + uᵈ⁻¹) = 1, which has no double root.
+    """
+    cdef double u = 1, before = 2, value, slope
+    cdef int _
+    if order * alpha <= 1:
+        return 1
+    if order == 2 or alpha == 1:
+        return (1 - alpha) / alpha
+    while u < before:
+        value, slope = 0, 0
+        for _ in range(order - 1):
+            value, slope = u * (1 + value), 1 + value + u * slope
+        before, u = u, u - (value - (1 - alpha) / alpha) / slope
+    return before

@@ -35,12 +35,7 @@ _NUMBERS = {name: number for number, name in enumerate(NAMES)}
 
 
 def settings(
-    method: Any,
-    tol: Any,
-    maxiter: Any,
-    options: Mapping[str, Any],
-    linear_solver: Any = "auto",
-    history: int = 0,
+    method: Any, tol: Any, maxiter: Any, options: Mapping[str, Any], linear_solver: Any = "auto"
 ) -> tuple[Any, ...]:
     number = _NUMBERS.get(method) if isinstance(method, str) else None
     if number is None:
@@ -61,7 +56,7 @@ def settings(
         else check_choice(linear_solver, "linear_solver", LINEAR_SOLVERS)
     )
     if not options:
-        return number, tol, maxiter, 0.0, 0, False, 0, 0.01, lu, history
+        return number, tol, maxiter, 0.0, 0, False, 0, 0.01, lu
 
     for name in options:
         if name not in METHODS[method]:
@@ -75,7 +70,7 @@ def settings(
     perron = check_choice(options.get("perron", "auto"), "perron", PERRON_SOLVERS)
     by_newton = check_choice(options.get("corrector", CORRECTORS[0]), "corrector", CORRECTORS) == 1
     predictor = check_choice(options.get("predictor", "ext"), "predictor", PREDICTORS)
-    return number, tol, maxiter, shift, perron, by_newton, predictor, tau, lu, history
+    return number, tol, maxiter, shift, perron, by_newton, predictor, tau, lu
 
 
 def refuse_start(method: str) -> None:

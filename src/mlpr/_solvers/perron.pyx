@@ -1,15 +1,15 @@
 """Meini and Poloni's iterations on y = x - m, where m is the minimal solution.
 
-y solves y = P_y y with the stochastic matrix P_y = alpha (B(m + y, ·) + B(·, m)).
+y solves y = P_y y with the stochastic matrix P_y = alpha Σ B(x, …, x, ·, m, …, m).
 """
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, pow
 
 from mlpr._runtime.level1 cimport add, copy, norm1, scale, smallest, to_simplex
 from mlpr._runtime.status cimport CONVERGED, NO_MEMORY, NOT_FINITE, SINGULAR, STALLED
 from mlpr._runtime.workspace cimport FOR_PERRON
 from mlpr._solvers.driver cimport BY_STORAGE, DIRECT, Run
-from mlpr._solvers.newton cimport forcing_term, minimal, newton, stuck
+from mlpr._solvers.newton cimport forcing_term, minimal, minimal_sum, newton, stuck
 
 
 cdef enum:
@@ -53,12 +53,12 @@ cdef bint perron(Run run, double alpha, double* x, bint by_newton) noexcept nogi
     cdef double* a = F + n
     cdef double* b = a + n
     cdef bint direct = run.perron == DIRECT or (run.perron == BY_STORAGE and run.system.direct)
-    cdef double mass, residual, before = INFINITY
+    cdef double mass, root, residual, before = INFINITY
     cdef int repeats = 0
 
     if not minimal(run, alpha, m):
         return False
-    if alpha <= 0.5:
+    if run.order * alpha <= 1:
         copy(n, m, x)
         to_simplex(n, x)
         return newton(run, alpha, x, False, 3)  # only measures, unless tol is near rounding
@@ -66,13 +66,15 @@ cdef bint perron(Run run, double alpha, double* x, bint by_newton) noexcept nogi
     if not run.should_continue(residual, run.tol):
         return run.status == CONVERGED
 
-    mass = (2 * alpha - 1) / alpha
+    # Each term of P_y has d - 1 vectors, which share alpha between them.
+    root = alpha if run.order == 2 else pow(alpha, 1 / (run.order - 1.0))
+    mass = (2 * alpha - 1) / alpha if run.order == 2 else 1 - minimal_sum(run.order, alpha)
     for i in range(n):
         w[i] = x[i] - m[i]
     if not to_simplex(n, w):
         copy(n, x, w)
     scale(n, mass, w, y)
-    assemble(run, alpha, m, y, a, b, F)
+    assemble(run, root, m, y, a, b, F)
     while run.should_continue(residual, run.tol):
         if by_newton and stuck(before, residual, &repeats):
             return run.fail(STALLED)
@@ -80,12 +82,13 @@ cdef bint perron(Run run, double alpha, double* x, bint by_newton) noexcept nogi
         perron_vector(run.system, direct, w, a, max(1e-15, 0.01 * norm1(n, F) / mass))
         if by_newton:
             # The Newton step for y - mass w(P_y), multiplied through by I - P_y + w 1ᵀ, has the
-            # matrix I - P_y - (2 alpha - 1) B(·, w) + 2 alpha w 1ᵀ and the right-hand side F.
+            # right-hand side F, and the matrix I - M + d alpha w 1ᵀ where M has m + mass w in the
+            # newer places. Above order 2 that M is off by the residual, so convergence is as fast.
             for i in range(n):
-                a[i] = alpha * (m[i] + y[i])
-                b[i] = alpha * m[i] + (2 * alpha - 1) * w[i]
+                a[i] = root * (m[i] + y[i])
+                b[i] = root * m[i] + (2 * alpha - 1 if run.order == 2 else root * mass) * w[i]
             run.op.linearize(a, b)
-            if run.system.factor(1, 2 * alpha, w, NULL, NULL) == 0:
+            if run.system.factor(1, run.order * alpha, w, NULL, NULL) == 0:
                 return run.fail(SINGULAR)
             run.system.solve(F, forcing_term(residual, run.tol))
             add(n, 1, F, y)
@@ -96,7 +99,7 @@ cdef bint perron(Run run, double alpha, double* x, bint by_newton) noexcept nogi
         for i in range(n):
             y[i] *= mass
             x[i] = m[i] + y[i]
-        residual = assemble(run, alpha, m, y, a, b, F)
+        residual = assemble(run, root, m, y, a, b, F)
         if residual <= run.tol:
             to_simplex(n, x)
             residual = run.measure(alpha, x, a)
@@ -105,12 +108,12 @@ cdef bint perron(Run run, double alpha, double* x, bint by_newton) noexcept nogi
 
 
 cdef double assemble(
-    Run run, double alpha, const double* m, const double* y, double* a, double* b, double* F
+    Run run, double root, const double* m, const double* y, double* a, double* b, double* F
 ) noexcept nogil:
     """M = P_y, and F = P_y y - y, which is G(m + y) - (m + y). Returns the norm of F."""
     cdef Py_ssize_t i
     for i in range(run.n):
-        a[i], b[i] = alpha * (m[i] + y[i]), alpha * m[i]
+        a[i], b[i] = root * (m[i] + y[i]), root * m[i]
     run.op.linearize(a, b)
     run.op.multiply(y, F)
     add(run.n, -1, y, F)

@@ -5,6 +5,7 @@ from mlpr._linalg.choice cimport system_for
 from mlpr._linalg.dense_lu cimport BY_SIZE
 from mlpr._linalg.system cimport LinearSystem
 from mlpr._runtime.arrays cimport doubles
+from mlpr._runtime.cutoffs cimport MAX_ORDER
 from mlpr._runtime.level1 cimport add, copy, fill
 from mlpr._runtime.workspace cimport FOR_ITERATION
 from mlpr._solvers cimport perron
@@ -15,9 +16,11 @@ cdef enum:
 
 
 cdef void matrix_into(Operator op, const double* a, const double* b, double* out) noexcept nogil:
-    """out = B(a, ·) + B(·, b), an n x n matrix."""
+    """out = the M of `linearize`, an n x n matrix."""
+    cdef const double* factors[MAX_ORDER]
     if op.dense and (<DenseOperator>op).slabs == op.n:
-        (<DenseOperator>op).sweep(a, b, out, NULL)
+        factors[0], factors[op.order - 1] = a, b
+        (<DenseOperator>op).sweep(factors, out, NULL)
         return
     op.linearize(a, b)
     cdef const double* M = op.matrix()
@@ -66,7 +69,7 @@ def perron_vector(P, bint direct, double tolerated, out):
     cdef Py_ssize_t n = len(out), i, j, _
     cdef const double* entries = doubles(P, n * n)
     cdef double* w = doubles(out, n, True)
-    cdef DenseOperator op = blank_operator(n)
+    cdef DenseOperator op = blank_operator(n, 1)
     cdef double* work = op.work.reserve(FOR_ITERATION, n)
     cdef LinearSystem system = system_for(op, BY_SIZE, None)
     cdef bint converged = False

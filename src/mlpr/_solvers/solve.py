@@ -45,7 +45,8 @@ def solve(
     ----------
     R : Tensor, array-like, SciPy sparse array or operator
         ``P[next, current, previous]`` of shape (n, n, n), or of shape (n, n²) with
-        ``R[i, k*n + j] = P[i, j, k]``; or any object with ``n`` and ``bilinear(x, y)``.
+        ``R[i, k*n + j] = P[i, j, k]``; or any object with ``n`` and ``bilinear(x, y)``. A tensor
+        of order d has d + 1 axes, or the shape (n, nᵈ), and x has d factors in the equation.
     alpha : float
         The probability of following the chain, from 0 to 1.
     v : array-like or mapping, optional
@@ -123,7 +124,8 @@ def solve(
 def minimal_solution(R: Any, alpha: float, v: Any = None, *, workers: int | None = None) -> Floats:
     """Return the smallest nonnegative solution m, to full precision.
 
-    Its sum is ``min(1, (1 - alpha) / alpha)``. The parameters are those of `solve`.
+    Its sum is ``min(1, (1 - alpha) / alpha)``, or at order d the least positive root of
+    ``alpha uᵈ + 1 - alpha = u``. The parameters are those of `solve`.
 
     Examples
     --------

@@ -7,7 +7,7 @@ cdef enum Event:
     ARRIVED
     LOST
 
-# A point on the curve of x = t (a B(x, x) + (1 - a) v) + (1 - t) w.
+# A point on the curve of x = t (a B(x) + (1 - a) v) + (1 - t) w.
 cdef struct Path:
     double a
     double* w

@@ -74,23 +74,27 @@ cdef bint start(Run run, Path* path, const double* z, const double* ahead) noexc
 cdef double evaluate(Run run, Path* path) noexcept nogil:
     """The equation's residual and derivatives at `trial`.
 
-    The added term 2 t a w (1 - 1ᵀx) holds x on the simplex, and removes the singularity at ½.
+    The added term d t a w (1 - 1ᵀx) holds x on the simplex, and removes the singularity at 1 / d.
     """
     cdef Py_ssize_t n = run.n, i
     cdef const double* x = path.trial
-    cdef double t = x[n], a = path.a, pin = 2 * a * (1 - total(n, x)), image
+    cdef double t = x[n], a = path.a, pin = run.order * a * (1 - total(n, x)), image
+    cdef double share = 0   # of the pin, that a (1 - (1ᵀx)ᵈ⁻¹) is
+    cdef int _
+    for _ in range(run.order - 1):
+        share = share * total(n, x) + 1.0 / run.order
     run.op.evaluate(x, path.column)
     for i in range(n):
         image = a * path.column[i] + (1 - a) * run.v[i] + pin * path.w[i]
         path.change[i] = t * image + (1 - t) * path.w[i] - x[i]
         path.column[i] = path.weight * (path.w[i] - image)
     path.change[n] = 0
-    # Near alpha = 1, and in a tight corner, rounding would swamp what is left of B(x, x) - x.
+    # Near alpha = 1, and in a tight corner, rounding would swamp what is left of B(x) - x.
     cdef bint exact = a * t > 1 - 1e-4 or path.step < 1e-7 or path.care > 0
     exact = exact and run.op.exact_excess(x, path.change)
     for i in range(n if exact else 0):
         path.change[i] = (
-            t * a * path.change[i] + t * pin * (path.w[i] - x[i] / 2)
+            t * a * path.change[i] + t * pin * (path.w[i] - share * x[i])
             + t * (1 - a) * (run.v[i] - x[i]) + (1 - t) * (path.w[i] - x[i])
         )
     return norm1(n, path.change)
@@ -102,7 +106,7 @@ cdef inline bint factor(Run run, Path* path) noexcept nogil:
     for i in range(run.n if run.system.direct else 0):
         path.units[i] = fabs(path.trial[i]) + fabs(path.change[i]) + 1e-30
     run.system.units = path.units
-    path.trial_orientation = run.system.factor(s, 2 * s, path.w, path.column, path.border)
+    path.trial_orientation = run.system.factor(s, run.order * s, path.w, path.column, path.border)
     return path.trial_orientation != 0
 
 

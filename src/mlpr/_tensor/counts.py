@@ -1,17 +1,33 @@
-"""The observations from which a tensor is built."""
+"""Counting grams, and reading the counts back as coordinates."""
+
+from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
+
+from mlpr._input.extract import Paths
+from mlpr._input.labels import check_weights
+from mlpr._operators.grams import Columns, Contexts
+from mlpr._runtime.checks import Floats, check_count, floats, require_memory
+from mlpr._runtime.cutoffs import MAX_ORDER
+from mlpr._tensor.counting import count_grams
+from mlpr._tensor.sources import CoordinateSource, PathSource, Source
+
+MAX_STATES = 2**31 - 1
+#: A state's label, its share of the storage, and the vectors of a solve by Anderson's method.
+_BYTES_PER_STATE = 100 + 8 * 24
+#: As counted and as stored, which overlap for a moment.
+_BYTES_PER_CONTEXT, _BYTES_PER_ENTRY = 20, 28
+
+#: The next states, the current ones and so on; and the weights, or None for 1. Repeats add up.
+Coordinates: TypeAlias = tuple[Sequence[NDArray[Any]], NDArray[Any] | None]
 
 
 class Counts(NamedTuple):
-    """Weighted transitions between the states ``0 .. n - 1``, not yet normalised.
-
-    Index arrays are 1-D and of any integer type. Weights of None count each entry once,
-    and repeated entries add up.
-    """
+    """The observations of a graph, between the states ``0 .. n - 1``. S and Q are counted apart."""
 
     n: int
     labels: Sequence[Hashable] | None
@@ -19,3 +35,95 @@ class Counts(NamedTuple):
     triples: tuple[NDArray[Any], NDArray[Any], NDArray[Any], NDArray[Any] | None]
     #: (next, current, weights): the first-order chain Q.
     pairs: tuple[NDArray[Any], NDArray[Any], NDArray[Any] | None]
+
+
+class Grams(NamedTuple):
+    """What was counted of one length of history."""
+
+    contexts: Contexts
+    #: The next states of each context, if this length was wanted.
+    columns: Columns | None
+    #: The context whose column sum was farthest from 1, and that sum.
+    worst: tuple[int, float] = (0, 1.0)
+
+
+def count(
+    n: int,
+    lengths: list[bool],
+    sources: Sequence[Source | Coordinates],
+    *,
+    marginal: bool,
+    normalize: bool,
+    workers: int,
+) -> list[Grams]:
+    """The grams of each length up to ``len(lengths)``, with columns for the lengths that are true.
+
+    If `marginal`, a gram counts for its shorter histories too, and otherwise only for its own.
+    """
+    readers = [source if isinstance(source, Source) else _reader(*source) for source in sources]
+    order, items = len(lengths), sum(reader.size for reader in readers)
+    words = -(-(order + 1) // (63 // n.bit_length())) + any(reader.weighted for reader in readers)
+    what = f"a tensor of order {order} with {n:,} states and {items:,} entries"
+    check_size(n, 8 * words * items, what.replace(" of order 2", ""))
+
+    def admit(sizes: list[tuple[int, int]]) -> None:
+        contexts, entries = map(sum, zip(*sizes, strict=True))
+        stored = _BYTES_PER_CONTEXT * contexts + _BYTES_PER_ENTRY * entries
+        check_size(n, 8 * words * items + stored, f"counting {entries:,} grams of order {order}")
+
+    found = count_grams(n, lengths, readers, marginal, normalize, workers, admit)
+    return [Grams(*level) for level in found]
+
+
+def check_size(n: int, nbytes: float, what: str) -> None:
+    require_memory(_BYTES_PER_STATE * n + nbytes, what)
+    if n > MAX_STATES:
+        raise ValueError(f"{what} is too large: the limit is {MAX_STATES:,} states")
+
+
+def path_source(paths: Paths, collapse_repeats: bool) -> PathSource:
+    codes, offsets, _, weights = paths
+    if len(codes) == 0:
+        raise ValueError("there are no states: give at least one path that is not empty")
+    if weights is not None:
+        weights = floats(check_weights(weights, len(offsets) - 1, "path", "path {}".format))
+    return PathSource(codes, offsets, weights, collapse_repeats)
+
+
+def check_order(order: Any) -> int:
+    try:
+        return check_count(order, "order", 1)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{error}; it is the number of states that the chain remembers") from None
+
+
+def lengths_to_count(order: int, longest: int) -> int:
+    """No history is as long as the longest path, so one empty length stands for all that follow."""
+    lengths = min(order, max(longest, 2))
+    if lengths > MAX_ORDER:
+        raise ValueError(f"order must be at most {MAX_ORDER}, got {order:,}")
+    return lengths
+
+
+def states_of(contexts: Sequence[Contexts], chosen: Any = slice(None)) -> list[NDArray[np.int32]]:
+    """The states of the last of these contexts, or of the `chosen` ones, the current one first."""
+    places, older = np.arange(contexts[-1].count, dtype=np.int32)[chosen], []
+    for level in contexts[:0:-1]:
+        starts, oldest = level.arrays()
+        older.append(oldest[places])
+        places = np.repeat(np.arange(level.parents, dtype=np.int32), np.diff(starts))[places]
+    return [places, *older[::-1]]
+
+
+def coordinates_of(grams: Sequence[Grams]) -> tuple[list[NDArray[np.int32]], Floats]:
+    """The entries of the last of these lengths. Without columns, its contexts, with next -1."""
+    states, columns = states_of([level.contexts for level in grams]), grams[-1].columns
+    if columns is None:
+        return [np.full(len(states[0]), -1, np.int32), *states], np.ones(len(states[0]))
+    weights, rows, first = columns.arrays()
+    sizes = np.diff(first)
+    return [rows, *(np.repeat(place, sizes) for place in states)], weights
+
+
+def _reader(indices: Sequence[NDArray[Any]], weights: NDArray[Any] | None) -> Source:
+    return CoordinateSource(indices, None if weights is None else floats(weights))

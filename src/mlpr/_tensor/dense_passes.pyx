@@ -18,8 +18,8 @@ cdef enum:
     TALLIES = 64
 
 
-cdef inline int threads_for(Py_ssize_t n, int workers) noexcept nogil:
-    return workers if n * n * n >= THREADED_ENTRIES else 1
+cdef inline int threads_for(Py_ssize_t entries, int workers) noexcept nogil:
+    return workers if entries >= THREADED_ENTRIES else 1
 
 
 cdef struct Survey:
@@ -53,8 +53,8 @@ def inspect_and_prime(DenseOperator op not None, v):
     cdef Py_ssize_t n = op.n, stripe
     cdef Survey job
     cdef double worst
-    if op.slabs != n:
-        raise ValueError("expected n rows")
+    if op.slabs != n or op.order != 2:
+        raise ValueError("expected n rows, of order 2")
     job.kernels, job.n, job.R, job.v = op.work.kernels, n, op.R, doubles(v, n)
     job.sums = op.work.reserve(FOR_COLUMNS, n * n)
     cdef double* spare = op.work.reserve(FOR_PRODUCT, (STRIPES - 2) * n * n)
@@ -65,7 +65,7 @@ def inspect_and_prime(DenseOperator op not None, v):
     for stripe in range(2, STRIPES):
         job.parts[stripe] = spare + (stripe - 2) * n * n
     with nogil:
-        parallel_for(survey_stripe, &job, STRIPES, threads_for(n, op.work.workers))
+        parallel_for(survey_stripe, &job, STRIPES, threads_for(n * n * n, op.work.workers))
         for stripe in range(1, STRIPES):
             add(n * n, 1, job.parts[stripe], op.M)
         worst = op.work.kernels.column_sums(1, n * n, n * n, job.sums, spare)
@@ -73,12 +73,13 @@ def inspect_and_prime(DenseOperator op not None, v):
             worst = INFINITY if job.negative[stripe] else worst
         op.adopt(job.sums, worst)
         if op.column_scale == NULL:
-            op.prime(job.v)
+            op.remember(job.v, job.v)
     return worst
 
 
 cdef struct Tally:
     Py_ssize_t n
+    Py_ssize_t columns
     const double* R
     double* sums
     Py_ssize_t positive[TALLIES]
@@ -88,15 +89,15 @@ cdef struct Tally:
 cdef void tally_columns(void* context, Py_ssize_t chunk, int slot) noexcept nogil:
     """Entries are judged by their bits, since compilers vectorise that and not comparisons."""
     cdef Tally* job = <Tally*>context
-    cdef Py_ssize_t n = job.n, first = n * n * chunk // TALLIES, i, j
-    cdef Py_ssize_t count = n * n * (chunk + 1) // TALLIES - first
+    cdef Py_ssize_t n = job.n, first = job.columns * chunk // TALLIES, i, j
+    cdef Py_ssize_t count = job.columns * (chunk + 1) // TALLIES - first
     cdef uint64_t bits = 0, signs = 0, nonzero = 0
     cdef double entry
     cdef double* sums = job.sums + first
     cdef const double* row
     fill(count, 0, sums)
     for i in range(n):
-        row = job.R + i * n * n + first
+        row = job.R + i * job.columns + first
         for j in range(count):
             entry = row[j] + 0.0    # -0.0 becomes 0.0
             memcpy(&bits, &entry, sizeof(bits))
@@ -108,12 +109,13 @@ cdef void tally_columns(void* context, Py_ssize_t chunk, int slot) noexcept nogi
 
 def tally(matrix, int workers):
     """The column sums, the number of positive entries, and whether none is negative or NaN."""
-    cdef Py_ssize_t n = len(matrix), positive = 0, valid = 0, chunk
+    cdef Py_ssize_t n = len(matrix), columns = matrix.shape[1], positive = 0, valid = 0, chunk
     cdef Tally job
-    sums = new_vector(n * n)
-    job.n, job.R, job.sums = n, doubles(matrix, n * n * n), doubles(sums, n * n)
+    sums = new_vector(columns)
+    job.n, job.columns = n, columns
+    job.R, job.sums = doubles(matrix, n * columns), doubles(sums, columns)
     with nogil:
-        parallel_for(tally_columns, &job, TALLIES, threads_for(n, workers))
+        parallel_for(tally_columns, &job, TALLIES, threads_for(n * columns, workers))
     for chunk in range(TALLIES):
         positive += job.positive[chunk]
         valid += job.valid[chunk]
@@ -122,6 +124,7 @@ def tally(matrix, int workers):
 
 cdef struct Packing:
     Py_ssize_t n
+    Py_ssize_t columns
     const double* given     # to be divided by `sums` into `matrix`; or NULL
     const double* sums
     double* matrix
@@ -130,7 +133,7 @@ cdef struct Packing:
 
 cdef void finish_slab(void* context, Py_ssize_t i, int slot) noexcept nogil:
     cdef Packing* job = <Packing*>context
-    cdef Py_ssize_t size = job.n * job.n, j
+    cdef Py_ssize_t size = job.columns, j
     cdef double* slab = job.matrix + i * size
     for j in range(size if job.given else 0):
         slab[j] = job.given[i * size + j] / job.sums[j]
@@ -140,24 +143,27 @@ cdef void finish_slab(void* context, Py_ssize_t i, int slot) noexcept nogil:
 
 cdef object finish(Packing* job, Py_ssize_t slabs, int workers):
     cdef Py_ssize_t size = slabs * packed_size(job.n)
-    packed = new_vector(size) if MIN_PACKED <= job.n <= MAX_PACKED else None
+    cdef bint packs = MIN_PACKED <= job.n <= MAX_PACKED and job.columns == job.n * job.n
+    packed = new_vector(size) if packs else None
     job.packed = NULL if packed is None else doubles(packed, size)
     with nogil:
-        parallel_for(finish_slab, job, slabs, threads_for(job.n, workers))
+        parallel_for(finish_slab, job, slabs, threads_for(slabs * job.columns, workers))
     return packed
 
 
-def pack(matrix, int workers):
-    """The symmetric part in half the bytes, or None at sizes where it is not used."""
-    cdef Py_ssize_t slabs = len(matrix), n = slabs - (matrix.size != slabs * slabs * slabs)
-    cdef Packing job = Packing(n, NULL, NULL, doubles(matrix, slabs * n * n), NULL)
+def pack(matrix, Py_ssize_t n, int workers):
+    """The symmetric part in half the bytes, or None at sizes and orders where it is not used."""
+    cdef Py_ssize_t slabs = len(matrix), columns = matrix.shape[1]
+    cdef Packing job = Packing(n, columns, NULL, NULL, doubles(matrix, slabs * columns), NULL)
     return finish(&job, slabs, workers)
 
 
 def normalize_and_pack(given, sums, int workers):
-    """A copy of the n x n² matrix with its columns divided by their sums, and what `pack` gives."""
-    cdef Py_ssize_t n = len(given)
-    cdef Packing job = Packing(n, doubles(given, n * n * n), doubles(sums, n * n), NULL, NULL)
-    matrix = new_vector(n * n * n)
-    job.matrix = doubles(matrix, n * n * n)
-    return matrix.reshape(n, n * n), finish(&job, n, workers)
+    """A copy of the n x nᵈ matrix with its columns divided by their sums, and what `pack` gives."""
+    cdef Py_ssize_t n = len(given), columns = len(sums)
+    cdef Packing job = Packing(
+        n, columns, doubles(given, n * columns), doubles(sums, columns), NULL, NULL
+    )
+    matrix = new_vector(n * columns)
+    job.matrix = doubles(matrix, n * columns)
+    return matrix.reshape(n, columns), finish(&job, n, workers)

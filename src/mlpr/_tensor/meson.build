@@ -1,23 +1,27 @@
 sources = [
   '__init__.py',
   'assemble.py',
+  'coordinates.py',
+  'counting.pyi',
   'counts.py',
   'cycles.pyi',
   'dense_passes.pyi',
   'graphs.py',
   'matrices.py',
+  'model.py',
   'prepare.py',
-  'sequences.py',
-  'sparse_build.pyi',
+  'sources.pyi',
   'storage.py',
   'tensor.py',
 ]
 py.install_sources(sources, subdir: 'mlpr/_tensor')
 
 modules = [
+  'counting',
   'cycles',
   'dense_passes',
-  'sparse_build',
+  'records',
+  'sources',
 ]
 foreach name : modules
   py.extension_module(name, name + '.pyx', subdir: 'mlpr/_tensor', kwargs: compiled)

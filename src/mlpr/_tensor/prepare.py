@@ -8,7 +8,7 @@ import numpy as np
 
 from mlpr._core import DenseOperator, Operator
 from mlpr._operators.foreign import ForeignOperator
-from mlpr._runtime.arrays import is_plain_matrix
+from mlpr._runtime.arrays import order_if_plain
 from mlpr._runtime.checks import (
     ROUNDED,
     Floats,
@@ -20,7 +20,7 @@ from mlpr._runtime.checks import (
     require_memory,
     vector,
 )
-from mlpr._runtime.cutoffs import FEW_STATES, UNTHREADED_STATES
+from mlpr._runtime.cutoffs import BOUNDED_STATES, MAX_ORDER
 from mlpr._runtime.optional import is_sparse
 from mlpr._tensor import matrices
 from mlpr._tensor.dense_passes import inspect_and_prime
@@ -31,13 +31,21 @@ WORK_VECTORS = 85
 
 
 def is_foreign(R: Any) -> bool:
-    return hasattr(R, "bilinear") and not isinstance(R, Tensor)
+    return (hasattr(R, "bilinear") or hasattr(R, "multilinear")) and not isinstance(R, Tensor)
+
+
+def require_order_2(order: int, what: str) -> None:
+    if order != 2:
+        raise ValueError(
+            f"{what} is only for tensors of order 2, and this one has order {order}; solve and "
+            "trace take any order"
+        )
 
 
 def prepare(R: Any, v: Any, workers: int | None) -> tuple[Operator, Floats, Labels | None]:
     """Return the operator, the checked v and the labels. A plain matrix is not copied."""
     matrix = array = R
-    if not is_plain_matrix(R):
+    if not (order := order_if_plain(R)):
         if is_sparse(R):
             R = Tensor(R, workers=workers)
         if isinstance(R, Tensor):
@@ -49,14 +57,14 @@ def prepare(R: Any, v: Any, workers: int | None) -> tuple[Operator, Floats, Labe
             check_workers(workers)
             return _prepare_foreign(R, v)
         array = matrices.as_array(R)
-        matrix = matrices.as_matrix(array)
+        matrix, order = matrices.as_matrix(array), matrices.order_of(array.shape)
 
-    operator = DenseOperator(matrix)
     n = len(matrix)
-    if workers is not None or n > UNTHREADED_STATES:
-        operator.workers = check_workers(workers)
+    operator = DenseOperator(matrix, n, order)
+    operator.workers = matrices.threads_for(matrix.size, workers)
     teleport = distribution(v, n)
-    if (inspect_and_prime(operator, teleport) if n > FEW_STATES else operator.inspect()) > ROUNDED:
+    primes = order == 2 and n > BOUNDED_STATES
+    if (inspect_and_prime(operator, teleport) if primes else operator.inspect()) > ROUNDED:
         matrices.column_sums(array, matrix)  # warns, or says what is wrong
     return operator, teleport, None
 
@@ -75,16 +83,24 @@ def _prepare_foreign(source: Any, v: Any) -> tuple[Operator, Floats, Labels | No
     if hasattr(source, "with_teleport"):
         source = source.with_teleport(teleport.copy())
 
-    def product(x: Floats, y: Floats) -> Floats:
-        answer = vector(source.bilinear(x, y), n, "the result of bilinear(x, y)")
+    name = "multilinear" if hasattr(source, "multilinear") else "bilinear"
+    order = 2 if name == "bilinear" else check_count(getattr(source, "order", 2), "order", 1)
+    if order > MAX_ORDER:
+        raise ValueError(f"the operator's order must be at most {MAX_ORDER}, got {order:,}")
+    call = "bilinear(x, y)" if name == "bilinear" else "multilinear(*vectors)"
+
+    def product(*vectors: Floats) -> Floats:
+        answer = vector(getattr(source, name)(*vectors), n, f"the result of {call}")
         if not np.isfinite(answer).all():
-            raise ValueError("the operator's bilinear(x, y) returned NaN or infinity")
+            raise ValueError(f"the operator's {call} returned NaN or infinity")
         return answer
 
-    image = product(teleport.copy(), teleport.copy())
+    image = product(*(teleport.copy() for _ in range(order)))
     if abs(image.sum() - 1) > ROUNDED or image.min() < -1e-12:
         raise ValueError(
-            f"the operator is not stochastic: bilinear(v, v) sums to {image.sum():.8g} and its "
-            f"least entry is {image.min():.3g}, but it must be a probability vector"
+            f"the operator is not stochastic: {name}({', '.join('v' * order)}) sums to "
+            f"{image.sum():.8g} and its least entry is {image.min():.3g}, but it must be a "
+            "probability vector"
         )
-    return ForeignOperator(n, product), teleport, labels
+    norm = getattr(source, "_jacobian_norm", None)  # a ShardedTensor's
+    return ForeignOperator(n, order, product, norm), teleport, labels

@@ -1,157 +1,218 @@
-"""The two forms in which a `Tensor` holds beta (S, filled by a rule) + (1 - beta) Q[:, current]."""
+"""The two forms in which a `Tensor` holds its `Model`."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mlpr._core import DenseOperator
+from mlpr._operators.banding import banded, unbanded
+from mlpr._operators.grams import Contexts
 from mlpr._operators.sparse import SparseOperator
 from mlpr._operators.sparse_block import Block
 from mlpr._runtime.checks import Floats, floats, require_memory
 from mlpr._tensor import dense_passes
-from mlpr._tensor.sparse_build import build
+from mlpr._tensor.counts import Coordinates, Grams, coordinates_of, count, states_of
+from mlpr._tensor.model import Model
+
+Mask = NDArray[np.bool_]
 
 
-class Model(NamedTuple):
-    dangling: str | Floats | None
-    beta: float
-
-    @property
-    def backoff(self) -> bool:
-        return isinstance(self.dangling, str) and self.dangling == "backoff"
-
-    @property
-    def target(self) -> Floats | None:
-        return self.dangling if isinstance(self.dangling, np.ndarray) else None
-
-    @property
-    def needs_chain(self) -> bool:
-        return self.backoff or self.beta < 1
-
-
-def prefers_dense(n: int, nnz: int) -> bool:
+def prefers_dense(n: int, order: int, nnz: int) -> bool:
     """LU beats GMRES down to about one entry in a hundred, which is worth some memory."""
-    return n <= 48 or n**3 <= (100 if n <= 256 else 4) * nnz
+    entries = n ** (order + 1)
+    return entries <= 48**3 or entries <= (100 if entries <= 256**3 else 4) * nnz
 
 
-def empty_matrix(n: int) -> Floats:
+def require_dense(n: int, order: int) -> None:
+    what = f"a dense tensor {f'of order {order:,} ' if order != 2 else ''}with {n:,} states"
+    require_memory(12 * min(n ** min(order + 1, 100), 10**30), what)
+
+
+def empty_matrix(n: int, order: int) -> Floats:
     """Zeros for S, with a last row for the share of each column that goes to v."""
-    require_memory(12 * n**3, f"a dense tensor with {n:,} states")
-    return np.zeros((n + 1, n * n))
+    require_dense(n, order)
+    return np.zeros((n + 1, n**order))
 
 
 class DenseStorage:
     """Every column is filled in, but for the share that goes to v, which is a last row.
 
-    `observed[previous, current]` tells the columns of S that were not empty. Old pickles lack it.
+    `observed[previous, current]` tells the pairs that end a history of S; old pickles lack it.
+    Where such a pair alone does not decide a step, `decided` tells the columns that do.
     """
 
     name = "dense"
 
     def __init__(
         self,
+        n: int,
+        order: int,
         matrix: Floats,
-        observed: NDArray[np.bool_] | None = None,
+        observed: Mask | None,
+        decided: Mask | None = None,
         packed: Floats | None = None,
     ) -> None:
-        self.matrix, self.observed = matrix, observed
-        self.packed = dense_passes.pack(matrix, 1) if packed is None else packed
+        self.n, self.order, self.matrix = n, order, matrix
+        self.observed, self.decided = observed, decided
+        self.packed = dense_passes.pack(matrix, n, 1) if packed is None else packed
 
     @classmethod
-    def filled(cls, matrix: Floats, chain: Floats | None, model: Model) -> DenseStorage:
-        return cls(*_fill(matrix, chain, model))
+    def filled(cls, matrix: Floats, shorter: Sequence[Floats | None], model: Model) -> DenseStorage:
+        n, order = len(matrix) - 1, len(shorter) + 1
+        matrix, live = _fill(matrix, shorter, model)
+        observed: Any = live.reshape(-1, n, n).any(axis=0) if order > 1 else np.zeros((n, n), bool)
+        return cls(n, order, matrix, observed, live if order > 2 and not model.backoff else None)
 
     def operator(self) -> DenseOperator:
-        return DenseOperator(self.matrix, self.packed)
+        return DenseOperator(self.matrix, self.n, self.order, self.packed)
 
     def to_matrix(self) -> Floats:
         return self.matrix.copy()
 
-    def observed_weight(self, x: Floats) -> float:
-        """The weight of x ⊗ x on the columns of S that are not empty."""
+    def remembering(self, x: Floats) -> float:
+        """The weight of the histories, drawn from x, whose step S decides."""
         if self.observed is None:
             raise ValueError(
                 "this dense Tensor was pickled by a release that did not record which columns "
                 "were empty; build it again from its data"
             )
-        return float(x @ self.observed @ x)
+        weight: Any = self.observed if self.decided is None else self.decided
+        for _ in range(2 if self.decided is None else self.order):
+            weight = weight.reshape(-1, self.n) @ x
+        return float(weight[0])
 
     def state(self) -> dict[str, Any]:
-        return {"matrix": self.matrix, "observed": self.observed}
+        masks = {"observed": self.observed, "decided": self.decided}
+        return {"matrix": self.matrix, "lengths": self.order, **masks}
 
 
 class SparseStorage:
-    """Only what was observed is stored; the operator applies the rule."""
+    """What was observed, for each length of history. The operator applies the rule."""
 
     name = "sparse"
 
-    def __init__(self, S: Block, Q: Block | None, model: Model) -> None:
-        self.S, self.Q, self.model = S, Q, model
+    def __init__(self, levels: Sequence[tuple[Contexts, Block | None]], model: Model) -> None:
+        self.levels, self.model = levels, model.aligned()
+        self.n, self.order = levels[0][0].n, len(levels)
+
+    @classmethod
+    def of(cls, grams: list[Grams], model: Model, workers: int) -> SparseStorage:
+        """It empties the list, so that each length's columns are freed once they are stored."""
+        levels: list[tuple[Contexts, Block | None]] = []
+        while grams:
+            contexts, columns, _ = grams.pop(0)
+            keys = contexts if levels and not grams else None
+            block = None if columns is None else banded(columns, keys, not levels, workers)
+            levels.append((contexts, block))
+        return cls(levels, model)
 
     def operator(self) -> SparseOperator:
-        model = self.model
-        return SparseOperator(self.S, self.Q, model.beta, model.backoff, model.target)
+        _, beta, dead_ends = model = self.model
+        return SparseOperator(self.levels, beta, model.backoff, model.target, dead_ends)
+
+    def grams(self, workers: int = 1) -> list[Grams]:
+        return [
+            Grams(contexts, None if block is None else unbanded(block, workers))
+            for contexts, block in self.levels
+        ]
 
     def to_matrix(self) -> Floats:
-        return self._filled()[0]
+        return _fill(*_dense_levels(self.grams()), self.model)[0]
 
-    def densified(self) -> DenseStorage:
-        return DenseStorage(*self._filled())
-
-    def observed_weight(self, x: Floats) -> float:
-        """The weight of x ⊗ x on the columns of S that are not empty."""
-        return float(self.S.bilinear(x, x).sum())
-
-    def _filled(self) -> tuple[Floats, NDArray[np.bool_]]:
-        n = self.S.n
-        matrix, chain = empty_matrix(n), None
-        rows, current, previous, weights = self.S.coordinates()
-        matrix[rows, previous.astype(np.int64) * n + current] = weights
-        if self.Q is not None:
-            chain = np.zeros((n, n))
-            rows, current, _, weights = self.Q.coordinates()
-            chain[rows, current] = weights
-        return _fill(matrix, chain, self.model)
+    def remembering(self, x: Floats) -> float:
+        """The weight of the histories, drawn from x, whose step S decides."""
+        weights = x
+        for contexts, _ in self.levels[1 : 2 if self.model.backoff else None]:
+            starts, oldest = contexts.arrays()
+            weights = np.repeat(weights, np.diff(starts)) * x[oldest]
+        return float(weights.sum())
 
     def state(self) -> dict[str, Any]:
-        chain = None if self.Q is None else self.Q.coordinates()
-        return {"triples": self.S.coordinates(), "pairs": chain}
+        grams = self.grams()
+        return {"grams": [coordinates_of(grams[: i + 1]) for i in range(self.order)]}
+
+
+def densified(grams: Sequence[Grams], model: Model) -> DenseStorage:
+    storage = DenseStorage.filled(*_dense_levels(grams), model)
+    if len(grams) > 2 and storage.observed is not None:  # short paths have pairs too
+        current, previous = states_of([level.contexts for level in grams[:2]])
+        storage.observed[previous, current] = True
+    return storage
 
 
 def restore(n: int, state: dict[str, Any], model: Model) -> DenseStorage | SparseStorage:
-    """The inverse of `state`."""
+    """The inverse of `state`, and of that of format 1."""
     if "matrix" in state:
         complete = np.ones((n, n), bool) if state["columns"] == n * n else None
-        return DenseStorage(floats(state["matrix"]), state.get("observed", complete))
-    rows, current, previous, weights = state["triples"]
-    keep_pattern = model.backoff or model.target is not None
-    S, Q = build(n, rows, current, previous, floats(weights), False, 1, keep_pattern), None
-    if state["pairs"] is not None:
-        rows, current, _, weights = state["pairs"]
-        Q = build(n, rows, current, None, floats(weights))
-    return SparseStorage(S, Q, model)
+        masks = state.get("observed", complete), state.get("decided")
+        return DenseStorage(n, state.get("lengths", 2), floats(state["matrix"]), *masks)
+    if "grams" in state:
+        return from_coordinates(n, len(state["grams"]), state["grams"], model, 1)
+    triples, pairs = state["triples"], state["pairs"]
+    entries = [(triples[:3], triples[3])] + ([] if pairs is None else [(pairs[:2], pairs[3])])
+    return from_coordinates(n, 2, entries, model, 1)
 
 
-def _fill(matrix: Floats, chain: Floats | None, model: Model) -> tuple[Floats, NDArray[np.bool_]]:
-    """Apply the model in place to an `empty_matrix` that holds S. `chain` is Q.
+def from_coordinates(
+    n: int, order: int, entries: Sequence[Coordinates], model: Model, workers: int
+) -> SparseStorage:
+    """From entries of every length, which are probabilities already."""
+    lengths = model.lengths(order)
+    grams = count(n, lengths, entries, marginal=False, normalize=False, workers=workers)
+    return SparseStorage.of(grams, model, workers)
 
-    Also returns which columns of S were not empty.
+
+def _dense_levels(grams: Sequence[Grams]) -> tuple[Floats, list[Floats | None]]:
+    """The longest length in an `empty_matrix`, and the n x nˡ matrix of each shorter one."""
+    n, order = grams[0].contexts.n, len(grams)
+    top = empty_matrix(n, order)
+    matrices: list[Any] = [
+        None if level.columns is None else np.zeros((n, n**length))
+        for length, level in enumerate(grams[:-1], 1)
+    ]
+    for length, matrix in enumerate([*matrices, top], 1):
+        if matrix is not None:
+            (rows, *states), weights = coordinates_of(grams[:length])
+            columns = sum(place.astype(np.int64) * n**age for age, place in enumerate(states))
+            matrix[rows, columns] = weights
+    return top, matrices
+
+
+def _fill(matrix: Floats, shorter: Sequence[Any], model: Model) -> tuple[Floats, Mask]:
+    """Apply the model in place to an `empty_matrix` that holds S.
+
+    Also returns which of its columns were not empty.
     """
     n = len(matrix) - 1
-    slabs = matrix.reshape(n + 1, n, n)
-    empty = np.asarray(~slabs.any(axis=0))
+    live = np.asarray(matrix.any(axis=0))
+    dead_ends = _column(model.dead_ends, n)
+    if not shorter:
+        _back_off(matrix, dead_ends)
+    chain: Any = shorter[0] if shorter else None
     if chain is not None:
-        chain = np.vstack([chain, ~chain.any(axis=0)])
-    if model.backoff and chain is not None:
-        np.copyto(slabs, chain[:, None, :], where=empty)
-    elif model.target is not None:
-        np.copyto(slabs[:n], model.target[:, None, None], where=empty)
-    else:
-        slabs[n] = empty
-    if model.beta < 1 and chain is not None:
-        slabs *= model.beta
-        slabs += (1 - model.beta) * chain[:, None, :]
-    return (matrix if slabs[n].any() else matrix[:n]), ~empty
+        chain = _back_off(np.vstack([chain, np.zeros(n)]), dead_ends)
+    rule = chain if model.backoff else _column(model.target, n)
+    for level in shorter[1:] if model.backoff else ():
+        rule = _back_off(np.vstack([level, np.zeros(level.shape[1])]), rule)
+    if shorter:
+        _back_off(matrix, rule)
+    if shorter and model.beta < 1:
+        matrix *= model.beta
+        matrix.reshape(n + 1, -1, n)[:] += (1 - model.beta) * chain[:, None, :]
+    return (matrix if matrix[n].any() else matrix[:n]), live
+
+
+def _column(vector: Floats | None, n: int) -> Floats:
+    """A vector, or for None v, as a column with the row for v."""
+    return np.append(np.zeros(n) if vector is None else vector, vector is None)[:, None]
+
+
+def _back_off(matrix: Floats, shorter: Floats) -> Floats:
+    """Give each empty column that of its history's end in `shorter`."""
+    slabs = matrix.reshape(len(matrix), -1, shorter.shape[1])
+    np.copyto(slabs, shorter[:, None, :], where=~slabs.any(axis=0))
+    return matrix

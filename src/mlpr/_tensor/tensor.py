@@ -1,8 +1,9 @@
-"""`Tensor`: a second-order Markov chain, checked once."""
+"""`Tensor`: a Markov chain with memory, checked once."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,19 +21,19 @@ from mlpr._runtime.checks import (
     distribution,
     vector,
 )
-from mlpr._runtime.cutoffs import UNTHREADED_STATES
 from mlpr._runtime.optional import is_sparse
 from mlpr._tensor import assemble, matrices
-from mlpr._tensor.assemble import Parts, check_model
-from mlpr._tensor.counts import Counts
+from mlpr._tensor.assemble import Parts, Plan
+from mlpr._tensor.coordinates import check_coordinates, sparse_coordinates
+from mlpr._tensor.counts import Counts, check_order, path_source
 from mlpr._tensor.graphs import count_graph
-from mlpr._tensor.sequences import count_codes
-from mlpr._tensor.storage import Model, restore
+from mlpr._tensor.model import Model, check_model
+from mlpr._tensor.storage import DenseStorage, require_dense, restore
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
-PICKLE_VERSION = 1
+PICKLE_VERSION = 2
 
 
 class Tensor:
@@ -40,21 +41,23 @@ class Tensor:
 
     With S the given columns, normalised, and Q the first-order chain, the tensor is
     ``beta * (S, its empty columns filled by the dangling rule) + (1 - beta) * Q[:, current]``.
+    A tensor of higher order has a further index for each older state.
 
     Parameters
     ----------
     R : array-like or SciPy sparse array
-        Of shape (n, n, n), or (n, n²) with ``R[i, k*n + j] = P[i, j, k]``. It is copied.
+        Of shape (n, n, n), or (n, n²) with ``R[i, k*n + j] = P[i, j, k]``. At order d it has
+        d + 1 axes, or the shape (n, nᵈ) of ``P.reshape(n, -1, order="F")``. It is copied.
     labels : sequence, optional
         A distinct, hashable name for each state.
     normalize : bool
         Divide each column by its sum. Otherwise the sums must be 1, up to rounding.
     dangling : "backoff", "teleport" or a probability vector, optional
-        What an empty column becomes: ``Q[:, current]``, the solve's `v`, or this vector. Empty
-        columns of Q become `v`. By default a sparse array teleports, and in a dense one an empty
-        column is an error.
+        What an empty column becomes: that of its history's longest end that was seen, which at
+        order 2 is ``Q[:, current]``; the solve's `v`; or this vector. Empty columns of Q become
+        `v`. By default a sparse array teleports, and in a dense one an empty column is an error.
     beta : float
-        The weight of the second-order part. Here Q is R summed over the previous state.
+        The weight of the part with memory. Here Q is R summed over all but the current state.
     storage : "auto", "dense" or "sparse"
         It changes speed and memory, not the model. Where there are several solutions, it can
         change which one `solve` returns.
@@ -88,15 +91,15 @@ class Tensor:
                 raise ValueError("R is a Tensor already, and only its labels can be replaced")
             self._parts = R._parts._replace(labels=check_labels(labels, R.n) or R.labels)
         elif is_sparse(R):
-            counts = assemble.sparse_coordinates(R)
-            names = check_labels(labels, counts.n)
-            self._parts = _count(counts, names, normalize, dangling, beta, storage, workers)
+            n, entries = sparse_coordinates(R)
+            rule = "teleport" if dangling is None else dangling
+            plan = _plan(n, check_labels(labels, n), rule, beta, storage, workers)
+            self._parts = assemble.from_coordinates(entries, plan, normalize)
         else:
             array = matrices.as_array(R)
-            n = matrices.states(array.shape)
-            names = check_labels(labels, n)
-            model = check_model(dangling, beta, storage, n, names)
-            self._parts = assemble.from_array(array, names, model, normalize, storage, workers)
+            n, _ = matrices.states_and_order(array.shape)
+            plan = _plan(n, check_labels(labels, n), dangling, beta, storage, workers)
+            self._parts = assemble.from_array(array, plan, normalize)
 
     @classmethod
     def from_coo(
@@ -106,6 +109,7 @@ class Tensor:
         previous: ArrayLike,
         weights: ArrayLike | None = None,
         *,
+        older: Iterable[ArrayLike] | None = None,
         n: int | None = None,
         labels: Iterable[Hashable] | None = None,
         normalize: bool = False,
@@ -117,7 +121,8 @@ class Tensor:
         """Build a tensor from the indices, counted from 0, and weights of its entries.
 
         Repeated entries add up, and weights default to 1. `n` defaults to the number of labels,
-        or else to the largest index plus 1. The other parameters are those of `Tensor`.
+        or else to the largest index plus 1. For a tensor of higher order, `older` lists the further
+        arrays of indices, newest first. The other parameters are those of `Tensor`.
 
         Examples
         --------
@@ -128,9 +133,10 @@ class Tensor:
         if n is None and np.iterable(labels):
             labels = check_labels(labels, None)
             n = len(labels or ())
-        counts = assemble.check_coordinates(next, current, previous, weights, n)
-        names = check_labels(labels, counts.n)
-        return cls._of(_count(counts, names, normalize, dangling, beta, storage, workers))
+        n, entries = check_coordinates(next, current, previous, older, weights, n)
+        rule = "teleport" if dangling is None else dangling
+        plan = _plan(n, check_labels(labels, n), rule, beta, storage, workers)
+        return cls._of(assemble.from_coordinates(entries, plan, normalize))
 
     @classmethod
     def from_sequences(
@@ -143,6 +149,7 @@ class Tensor:
         ignore: Any = None,
         missing: Any = None,
         collapse_repeats: bool = False,
+        order: int = 2,
         dangling: Any = "backoff",
         beta: float = 1.0,
         storage: str = "auto",
@@ -166,6 +173,8 @@ class Tensor:
             all other labels are states.
         collapse_repeats : bool
             Count a run of one state as one visit.
+        order : int
+            How many states the chain remembers. With 1 it ranks as ``beta=0`` does.
 
         Examples
         --------
@@ -174,8 +183,9 @@ class Tensor:
         ('home', 'shop', 'work')
         """
         roles = {"path": path, "weight_column": weight_column, "ignore": ignore}
+        order = check_order(order)
         coded = paths_in(paths, weights, missing=missing, workers=workers, **roles)
-        return cls._from_paths(coded, collapse_repeats, dangling, beta, storage, workers)
+        return cls._from_paths(coded, collapse_repeats, dangling, beta, storage, workers, order)
 
     @classmethod
     def from_events(
@@ -188,6 +198,7 @@ class Tensor:
         day_first: bool | None = None,
         missing: Any = None,
         collapse_repeats: bool = False,
+        order: int = 2,
         dangling: Any = "backoff",
         beta: float = 1.0,
         storage: str = "auto",
@@ -206,10 +217,11 @@ class Tensor:
         >>> mlpr.Tensor.from_events(log, by="user", state="page").nnz
         1
         """
+        order = check_order(order)
         coded = events_in(
             table, by, state, time, day_first=day_first, missing=missing, workers=workers
         )
-        return cls._from_paths(coded, collapse_repeats, dangling, beta, storage, workers)
+        return cls._from_paths(coded, collapse_repeats, dangling, beta, storage, workers, order)
 
     @classmethod
     def from_graph(
@@ -223,6 +235,7 @@ class Tensor:
         weight_column: Hashable = None,
         missing: Any = None,
         labels: Iterable[Hashable] | None = None,
+        dead_ends: Any = None,
         dangling: Any = "backoff",
         beta: float = 1.0,
         storage: str = "auto",
@@ -251,6 +264,9 @@ class Tensor:
         labels : sequence, optional
             The names of a matrix's rows, or all the nodes of an edge list, in order and with the
             isolated ones. If no label is a number, an integer array of edges holds positions.
+        dead_ends : probability vector, or weights by label, optional
+            Where a node without an edge out leads, in place of the solve's `v`. It is what
+            networkx calls `dangling`.
 
         Examples
         --------
@@ -265,7 +281,7 @@ class Tensor:
         )
         if labels is not None:
             check_labels(counts.labels, counts.n)
-        return cls._from_counts(counts, dangling, beta, storage, workers)
+        return cls._from_counts(counts, dangling, beta, storage, workers, dead_ends)
 
     @classmethod
     def _from_paths(
@@ -276,9 +292,12 @@ class Tensor:
         beta: float = 1.0,
         storage: str = "auto",
         workers: int | None = None,
+        order: int = 2,
     ) -> Tensor:
-        counts = count_codes(*paths, collapse_repeats)
-        return cls._from_counts(counts, dangling, beta, storage, workers)
+        order, source = check_order(order), path_source(paths, collapse_repeats)
+        labels, rule = tuple(paths.labels), "backoff" if dangling is None else dangling
+        plan = _plan(len(labels), labels, rule, beta, storage, workers, order)
+        return cls._of(assemble.from_paths(source, order, plan))
 
     @classmethod
     def _from_counts(
@@ -288,10 +307,12 @@ class Tensor:
         beta: float = 1.0,
         storage: str = "auto",
         workers: int | None = None,
+        dead_ends: Any = None,
     ) -> Tensor:
         labels = None if counts.labels is None else tuple(counts.labels)
-        dangling = "backoff" if dangling is None else dangling
-        return cls._of(_count(counts, labels, True, dangling, beta, storage, workers))
+        rule = "backoff" if dangling is None else dangling
+        plan = _plan(counts.n, labels, rule, beta, storage, workers, 2, dead_ends)
+        return cls._of(assemble.from_graph(counts, plan))
 
     @classmethod
     def _of(cls, parts: Parts) -> Tensor:
@@ -303,6 +324,11 @@ class Tensor:
     def n(self) -> int:
         """The number of states."""
         return self._parts.n
+
+    @property
+    def order(self) -> int:
+        """The number of states that the chain remembers."""
+        return self._parts.order
 
     @property
     def nnz(self) -> int:
@@ -326,57 +352,69 @@ class Tensor:
 
     @property
     def beta(self) -> float:
-        """The weight of the second-order part."""
+        """The weight of the part with memory."""
         return self._parts.model.beta
 
     @property
     def empty_share(self) -> float:
-        """The share of the n² columns that were empty."""
-        return 1 - self._parts.columns / self.n**2
+        """The share of the nᵈ columns that were empty."""
+        return 1 - self._parts.columns / self.n**self._parts.storage.order
 
     def bilinear(
         self, x: ArrayLike, y: ArrayLike, v: Any = None, workers: int | None = None
     ) -> Floats:
         """Return R(x ⊗ y), with x for the previous state and y for the current one.
 
-        `v`, uniform by default, is where empty columns teleport to.
+        At a higher order x serves for every older state. `v`, uniform by default, is
+        where empty columns teleport to.
         """
         x, y = vector(x, self.n, "x"), vector(y, self.n, "y")
-        return self._apply(x, y, distribution(v, self.n, self.labels), workers)
+        factors = (x,) * (self._parts.storage.order - 1) + (y,)
+        return self._apply(factors, distribution(v, self.n, self.labels), workers)
 
     def jacobian(
         self, alpha: float, x: ArrayLike, v: Any = None, workers: int | None = None
     ) -> LinearOperator:
-        """Return G'(x) = alpha (R(x ⊗ I) + R(I ⊗ x)) as a SciPy operator, never formed.
+        """Return G'(x) as a SciPy operator, which has its transpose and is never formed.
 
-        It multiplies vectors, real or complex, from the right only.
+        At order 2 it is ``alpha (R(x ⊗ I) + R(I ⊗ x))``. It multiplies real and complex vectors.
         """
         from scipy.sparse.linalg import LinearOperator
 
-        point = check_alpha(alpha) * vector(x, self.n, "x")
+        alpha, point = check_alpha(alpha), vector(x, self.n, "x").copy()
         teleport = distribution(v, self.n, self.labels)
+        idle: list[Operator] = []  # linearised at x; each serves one thread at a time
 
-        def matvec(z: Any) -> Any:
+        def times(z: Any, transposed: bool = False) -> Any:
             if np.iscomplexobj(z):
-                return matvec(z.real) + 1j * matvec(z.imag)
-            z = vector(z, self.n, "the vector")
-            left = self._apply(point, z, teleport, workers)
-            return left + self._apply(z, point, teleport, workers)
+                return times(z.real, transposed) + 1j * times(z.imag, transposed)
+            try:
+                operator = idle.pop()
+            except IndexError:
+                operator = self._operator(workers)
+                operator.set_point(teleport, point)
+            out = np.empty(self.n)
+            operator.times(teleport, vector(z, self.n, "the vector"), transposed, out)
+            idle.append(operator)
+            return alpha * out
 
-        return LinearOperator((self.n, self.n), matvec=matvec, dtype=np.float64)
+        products = {"matvec": times, "rmatvec": partial(times, transposed=True)}
+        return LinearOperator((self.n, self.n), dtype=np.float64, **products)
 
     def to_dense(self, v: Any = None) -> Floats:
-        """Return the n x n² matrix with every column filled in, teleporting to `v`."""
+        """Return the n x nᵈ matrix with every column filled in, teleporting to `v`."""
         n, teleport = self.n, distribution(v, self.n, self.labels)
+        require_dense(n, self.order)
         matrix = self._parts.storage.to_matrix()
         for i in range(n if len(matrix) > n else 0):
             matrix[i] += teleport[i] * matrix[n]
-        return matrix[:n]
+        copies = n ** (self.order - self._parts.storage.order)
+        return matrix[:n] if copies == 1 else np.tile(matrix[:n], copies)
 
     def teleported_share(self, x: ArrayLike) -> float:
         """Return the share of R(x ⊗ x) that empty columns send to v, for a stochastic x."""
-        point = vector(x, self.n, "x")
-        return max(0.0, 1 - float(self._apply(point, point, np.zeros(self.n), None).sum()))
+        factors = (vector(x, self.n, "x"),) * self._parts.storage.order
+        return max(0.0, 1 - float(self._apply(factors, np.zeros(self.n), None).sum()))
 
     def memory_share(self, x: ArrayLike) -> float:
         """Return the share of a step at the stochastic x that observed triples decide.
@@ -384,6 +422,8 @@ class Tensor:
         It is ``beta * Σ x[j] x[k]`` over the columns that are not empty. The rest of the step
         ignores the previous state, so where this share is small, multilinear PageRank is nearly
         first-order and `mlpr.higher_order_pagerank` is the model that keeps the memory.
+        At a higher order it counts the histories for which S looks past the current state: under
+        back-off those whose last two states were seen, and otherwise those seen whole.
 
         Examples
         --------
@@ -394,55 +434,59 @@ class Tensor:
         point = distribution(x, self.n, self.labels, "x")
         if not self.beta:
             return 0.0
-        return self.beta * min(1.0, self._parts.storage.observed_weight(point))
+        return self.beta * min(1.0, self._parts.storage.remembering(point))
 
     def _operator(self, workers: int | None) -> Operator:
-        operator = self._parts.storage.operator()
-        if workers is not None or self._parts.n > UNTHREADED_STATES:
-            operator.workers = check_workers(workers)
+        storage = self._parts.storage
+        operator = storage.operator()
+        work = storage.matrix.size if isinstance(storage, DenseStorage) else self.n**2
+        operator.workers = matrices.threads_for(max(work, 10 * self.nnz), workers)
         return operator
 
-    def _apply(self, x: Floats, y: Floats, v: Floats, workers: int | None) -> Floats:
+    def _apply(self, factors: tuple[Floats, ...], v: Floats, workers: int | None) -> Floats:
         out = np.empty(self.n)
-        self._operator(workers).bilinear(v, x, y, out)
+        self._operator(workers).product(v, factors, out)
         return out
 
     def __repr__(self) -> str:
         percent = 100 * self.empty_share
         digits = 3 if percent in (0, 100) else max(3, 3 - int(np.log10(100 - percent)))
+        order = f"order {self.order}, " if self.order != 2 else ""
         rule = self.dangling if isinstance(self.dangling, str) else "to a vector"
         return (
-            f"<Tensor: {self.n:,} states, {self.nnz:,} nonzeros, {percent:.{digits}g}% of columns "
-            f"empty{f' ({rule})' if percent else ''}, "
-            f"{f'beta {self.beta:g}, ' if self.beta < 1 else ''}{self.storage}>"
+            f"<Tensor: {self.n:,} states, {order}{self.nnz:,} nonzeros, "
+            f"{percent:.{digits}g}% of columns "
+            f"empty{f' ({rule})' if percent and self.order > 1 else ''}, "
+            f"{f'beta {self.beta:g}, ' if self.beta < 1 < self.order else ''}{self.storage}>"
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        n, labels, model, nnz, columns, storage = self._parts
-        facts = {"n": n, "labels": labels, "nnz": nnz, "columns": columns}
+        n, labels, model, nnz, columns, storage, order = self._parts
+        facts = {"n": n, "labels": labels, "nnz": nnz, "columns": columns, "order": order}
         return {"version": PICKLE_VERSION, **facts, **model._asdict(), **storage.state()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["version"] > PICKLE_VERSION:
             raise ValueError("this Tensor was pickled by a later release; upgrade the package")
-        n, model = state["n"], Model(state["dangling"], state["beta"])
+        n, model = state["n"], Model(state["dangling"], state["beta"], state.get("dead_ends"))
         storage = restore(n, state, model)
-        self._parts = Parts(n, state["labels"], model, state["nnz"], state["columns"], storage)
+        facts = state["nnz"], state["columns"], storage, state.get("order", 2)
+        self._parts = Parts(n, state["labels"], model, *facts)
 
 
 def as_tensor(R: Any) -> Tensor:
     return R if isinstance(R, Tensor) else Tensor(R)
 
 
-def _count(
-    counts: Counts,
+def _plan(
+    n: int,
     labels: Labels | None,
-    normalize: bool,
     dangling: Any,
     beta: float,
     storage: str,
     workers: int | None,
-) -> Parts:
-    rule = "teleport" if dangling is None else dangling
-    model = check_model(rule, beta, storage, counts.n, labels)
-    return assemble.from_counts(counts._replace(labels=labels), model, normalize, storage, workers)
+    order: int = 2,
+    dead_ends: Any = None,
+) -> Plan:
+    model = check_model(dangling, beta, storage, n, labels, order, dead_ends)
+    return Plan(n, labels, model, storage, workers)

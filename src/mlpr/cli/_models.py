@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import mlpr
 from mlpr._analysis.certify import check_size
 from mlpr._runtime.checks import check_alpha
-from mlpr._tensor.storage import SparseStorage, prefers_dense
+from mlpr._tensor.assemble import Plan, from_grams
+from mlpr._tensor.storage import SparseStorage
 from mlpr.cli._console import progress
 from mlpr.cli._input import given, tensors, vector
 
@@ -86,10 +87,8 @@ def _mixed(tensor: mlpr.Tensor, beta: float, storage: str | None) -> mlpr.Tensor
     parts = tensor._parts
     assert isinstance(parts.storage, SparseStorage)
     model = parts.model._replace(beta=beta)
-    mixed = SparseStorage(parts.storage.S, parts.storage.Q, model)
-    dense = storage == "dense" or (storage != "sparse" and prefers_dense(parts.n, parts.nnz))
-    stored = mixed.densified() if dense else mixed
-    return mlpr.Tensor._of(parts._replace(model=model, storage=stored))
+    plan = Plan(parts.n, parts.labels, model, storage or "auto", None)
+    return mlpr.Tensor._of(from_grams(parts.storage.grams(), plan)._replace(order=parts.order))
 
 
 def _solve(

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Hashable, Iterable
+from functools import partial
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from mlpr._runtime.checks import (
     Floats,
     check_alpha,
+    check_choice,
     check_count,
     check_labels,
     check_workers,
@@ -18,8 +20,9 @@ from mlpr._runtime.checks import (
     warn,
 )
 from mlpr._runtime.optional import require
-from mlpr._tensor import Tensor
-from mlpr._tensor.assemble import check_model, check_size
+from mlpr._tensor import Tensor, assemble
+from mlpr._tensor.counts import check_order, check_size, count, lengths_to_count
+from mlpr._tensor.model import check_model
 from mlpr.distributed import _coordinates, _events
 from mlpr.distributed._shard import Builder, Shard
 
@@ -53,8 +56,8 @@ class ShardedTensor:
 
     Attributes
     ----------
-    n, nnz : int
-        The number of states and of stored entries.
+    n, nnz, order : int
+        The number of states, of stored entries, and of the states that the chain remembers.
     labels : tuple or None
         The names of the states.
 
@@ -105,7 +108,8 @@ class ShardedTensor:
                 f"the table has the state {seen - 1}, but there are only {self.n} states, "
                 "counted from 0"
             )
-        self._build(Tensor.from_coo, pieces, dangling, beta, normalize=normalize)
+        self.order = 2
+        self._build(partial(_coordinates.build, normalize=normalize), pieces, dangling, beta)
 
     @classmethod
     def from_events(
@@ -118,6 +122,7 @@ class ShardedTensor:
         day_first: bool | None = None,
         missing: Any = None,
         collapse_repeats: bool = False,
+        order: int = 2,
         dangling: Any = "backoff",
         beta: float = 1.0,
         client: Any = None,
@@ -143,19 +148,54 @@ class ShardedTensor:
         """
         _require_dask(table, "from_events")
         check_alpha(beta, "beta")
-        log = _events.Log(table, by, state, time, day_first, missing, collapse_repeats)
+        if isinstance(order, str) and order == "auto":
+            raise ValueError(
+                "a ShardedTensor cannot choose its order; use select_order on a sample"
+            )
+        order = lengths_to_count(check_order(order), longest=2**63)
+        log = _events.Log(table, by, state, time, day_first, missing, collapse_repeats, order)
         self = object.__new__(cls)
         self._connect(client, shards, workers)
         pieces, self.labels = _events.regroup(self._client, table, log, len(self._homes))
-        self.n = len(self.labels)
+        self.n, self.order = len(self.labels), order
         self._build(_events.build, pieces, dangling, beta)
+        if self.nnz == 0:
+            assemble.warn_of_short_paths(order, self._model)
         return self
 
     def bilinear(self, x: ArrayLike, y: ArrayLike) -> Floats:
-        """Return R(x ⊗ y), where `x` weighs the previous state and `y` the current one."""
-        first, second = vector(x, self.n, "x"), vector(y, self.n, "y")
-        vectors = [first] if np.array_equal(first, second) else [first, second]
-        return np.add.reduce(self._on_shards(Shard.bilinear, self._v, *vectors))
+        """Return R(x ⊗ y), where `x` weighs the previous state and `y` the current one.
+
+        At a higher order x serves for every older state.
+        """
+        older, current = vector(x, self.n, "x"), vector(y, self.n, "y")
+        return self.multilinear(*[older] * (self.order - 1), current)
+
+    def multilinear(self, *vectors: ArrayLike) -> Floats:
+        """Return R times the Kronecker product of `order` vectors, the oldest state's first."""
+        if len(vectors) != self.order:
+            raise ValueError(f"order {self.order} takes {self.order} vectors, not {len(vectors)}")
+        given = [vector(item, self.n, f"vectors[{place}]") for place, item in enumerate(vectors)]
+        firsts = [next(i for i, b in enumerate(given) if b is a or (a == b).all()) for a in given]
+        sent = sorted(set(firsts))
+        places, distinct = [*map(sent.index, firsts)], [given[i] for i in sent]
+        return np.add.reduce(self._on_shards(Shard.product, self._v, places, *distinct))
+
+    def compute(self, *, storage: str = "auto", workers: int | None = None) -> Tensor:
+        """Bring the counts home as a `mlpr.Tensor`, which every function and model takes.
+
+        Only the distinct grams travel, so they must fit this machine, but the table need not.
+        `storage` and `workers` are those of `mlpr.Tensor`.
+        """
+        check_choice(storage, "storage", ("auto", "dense", "sparse"))
+        threads, lengths = check_workers(workers), self._model.lengths(self.order)
+        nbytes = (4 * self.order + 60) * self.nnz  # as they come, as they are sorted, and as stored
+        check_size(self.n, nbytes, f"a tensor of {self.nnz:,} entries on one machine")
+        entries = [*itertools.chain(*self._on_shards(Shard.entries))]
+        grams = count(self.n, lengths, entries, marginal=False, normalize=False, workers=threads)
+        del entries
+        plan = assemble.Plan(self.n, self.labels, self._model, storage, workers)
+        return Tensor._of(assemble.from_grams(grams, plan))
 
     def with_teleport(self, v: Any) -> Self:
         """Return the same shards with empty columns that teleport to `v`; `solve` calls this."""
@@ -165,9 +205,9 @@ class ShardedTensor:
         return other
 
     def __repr__(self) -> str:
-        return (
-            f"<ShardedTensor: {self.n:,} states, {self.nnz:,} nonzeros, {len(self._shards)} shards>"
-        )
+        order = f"order {self.order}, " if self.order != 2 else ""
+        size = f"{self.nnz:,} nonzeros, {len(self._shards)} shards"
+        return f"<ShardedTensor: {self.n:,} states, {order}{size}>"
 
     def __reduce_ex__(self, protocol: object) -> NoReturn:
         raise TypeError("a ShardedTensor cannot be pickled: its shards live on the cluster")
@@ -185,17 +225,20 @@ class ShardedTensor:
             for address in itertools.islice(itertools.cycle(sorted(threads)), count)
         ]
 
-    def _build(
-        self, build: Builder, pieces: list[list[Any]], dangling: Any, beta: float, **options: Any
-    ) -> None:
+    def _jacobian_norm(self, x: Floats) -> float:
+        """A bound on the 1-norm of B'(x) on vectors that sum to 0, for a solve's error."""
+        return 1 + float(np.add.reduce(self._on_shards(Shard.reach, x)).max())
+
+    def _build(self, build: Builder, pieces: list[list[Any]], dangling: Any, beta: float) -> None:
         """Make a shard of each list of `pieces`, which are let go of as they are used."""
-        check_size(self.n, 0)
-        model = check_model(dangling, beta, "sparse", self.n, self.labels)
-        options |= {**model._asdict(), "storage": "sparse", "workers": self._workers}
-        count = len(self._homes)
+        check_size(self.n, 0, f"a tensor with {self.n:,} states")
+        if dangling is None:
+            dangling = "backoff" if build is _events.build else "teleport"
+        self._model = check_model(dangling, beta, "sparse", self.n, self.labels, self.order)
+        plan = assemble.Plan(self.n, None, self._model, "sparse", self._workers)
         self._v: Any = None
         self._shards = [
-            self._submit(Shard, build, pieces.pop(0), index, count, self.n, options, **home)
+            self._submit(Shard, build, pieces.pop(0), index, len(self._homes), plan, **home)
             for index, home in enumerate(self._homes)
         ]
         reports = self._on_shards(Shard.report)

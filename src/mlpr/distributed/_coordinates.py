@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from mlpr._input.labels import check_weights
 from mlpr._runtime.checks import plain
-from mlpr._tensor.assemble import MAX_STATES
+from mlpr._tensor import assemble
+from mlpr._tensor.counts import MAX_STATES
 from mlpr.distributed._shard import by_shard, exchange
 
 
@@ -33,6 +34,12 @@ def regroup(client: Any, table: Any, columns: dict[str, Any], count: int) -> tup
     ]
     pieces, seen = exchange(client, splits, count)
     return pieces, max(seen)
+
+
+def build(*columns: NDArray[Any], plan: assemble.Plan, normalize: bool) -> assemble.Parts:
+    """The tensor of a shard's three columns of states, and perhaps one of weights."""
+    weights = columns[3] if len(columns) > 3 else None
+    return assemble.from_coordinates((columns[:3], weights), plan, normalize)
 
 
 def _split(partition: Any, number: int, columns: dict[str, Any], count: int) -> list:

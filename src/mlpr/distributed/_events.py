@@ -8,7 +8,7 @@ import itertools
 import numbers
 import uuid
 import zlib
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,11 +18,10 @@ from mlpr._input.extract import events_of
 from mlpr._input.labels import encode, without
 from mlpr._input.objects import frame_of
 from mlpr._input.roles import Choices, assign, listed
-from mlpr._runtime.checks import Labels, warn
-from mlpr._tensor import Tensor
-from mlpr._tensor.counts import Counts
-from mlpr._tensor.sequences import count_codes
-from mlpr.distributed._shard import by_shard, caught_warnings, exchange, owner
+from mlpr._runtime.checks import Labels
+from mlpr._tensor import assemble
+from mlpr._tensor.counts import coordinates_of, count, path_source
+from mlpr.distributed._shard import by_shard, exchange, owner
 
 _BUCKET_ROWS = 1 << 22
 
@@ -47,7 +46,9 @@ class Log:
         day_first: bool | None,
         missing: Any,
         collapse_repeats: bool,
+        order: int,
     ) -> None:
+        self.order = order
         self.by, self.state, self.time = listed(by, list), state, listed(time, list)
         self.day_first, self.missing, self.collapse_repeats = day_first, missing, collapse_repeats
         known = [*table.columns, *filter(None, [table.index.name])]
@@ -102,11 +103,13 @@ class Log:
     def count(
         self, pieces: list[Any], position: dict[Hashable, int], day_first: bool | None, shards: int
     ) -> list[Any]:
-        """A bucket's triples and pairs for each shard, then its warnings: None if it is empty."""
+        """A bucket's distinct grams and their counts for each shard, then whether it has a state.
+
+        A gram from the start of a path has -1 for the older states that it lacks.
+        """
         import pandas
 
-        none = np.empty(0, dtype=np.int32)
-        triples, pairs, messages = (none,) * 3, (none,) * 2, None
+        found = [[np.empty(0, np.int32)] * (self.order + 1) + [np.empty(0)]]
         if pieces := [piece for piece in pieces if len(piece)]:
             frame = frame_of(pandas.concat(pieces))
             choices = Choices(
@@ -119,13 +122,16 @@ class Log:
             paths, _ = events_of(frame, assign("events", frame, choices), choices)
             states = np.array([position[label] for label in paths.labels], dtype=np.int32)
             if len(paths.codes):
-                with caught_warnings() as messages:
-                    counts = count_codes(
-                        states[paths.codes], paths.offsets, (), None, self.collapse_repeats
-                    )
-                triples, pairs = counts.triples[:3], counts.pairs[:2]
-        dealt = zip(by_shard(triples, shards), by_shard(pairs, shards), strict=True)
-        return [*(three + two for three, two in dealt), messages]
+                found += self._grams(paths._replace(codes=states[paths.codes]), len(position))
+        columns = [np.concatenate(parts) for parts in zip(*found, strict=True)]
+        return [*by_shard(columns, shards), len(found) > 1]
+
+    def _grams(self, paths: Any, n: int) -> Iterator[list[NDArray[Any]]]:
+        source, lengths = path_source(paths, self.collapse_repeats), [True] * self.order
+        grams = count(n, lengths, [source], marginal=False, normalize=False, workers=1)
+        for length in range(1, self.order + 1):
+            states, counts = coordinates_of(grams[:length])
+            yield [*states, *[np.full(len(counts), -1, np.int32)] * (self.order - length), counts]
 
 
 def regroup(client: Any, table: Any, log: Log, shards: int) -> tuple[list[list[Any]], Labels]:
@@ -149,20 +155,15 @@ def regroup(client: Any, table: Any, log: Log, shards: int) -> tuple[list[list[A
         delayed(log.count)([pieces[bucket] for pieces in dealt], position, day_first, shards)
         for bucket in range(buckets)
     ]
-    pieces, reports = exchange(client, splits, shards)
-    reports = [set(messages) for messages in reports if messages is not None]
-    if not reports:
+    pieces, have_states = exchange(client, splits, shards)
+    if not any(have_states):
         raise ValueError("there are no states: every event is missing")
-    for message in sorted(set.intersection(*reports)):  # what holds of the whole log
-        warn(message)
     return pieces, tuple(position.result())
 
 
-def build(*columns: NDArray[Any], n: int, **options: Any) -> Tensor:
-    """The tensor of a shard's triples, three columns, and its pairs, two more."""
-    next, current, previous, after, before = columns
-    counts = Counts(n, None, (next, current, previous, None), (after, before, None))
-    return Tensor._from_counts(counts, **options)
+def build(*columns: NDArray[Any], plan: assemble.Plan) -> assemble.Parts:
+    """The tensor of a shard's grams, as `Log.count` gives them."""
+    return assemble.from_sources([(columns[:-1], columns[-1])], len(columns) - 2, plan)
 
 
 def _agreed_on_times(surveys: list[_Survey], log: Log) -> bool | None:

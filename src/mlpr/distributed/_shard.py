@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._runtime.checks import Floats
+from mlpr._runtime.checks import Floats, distribution, floats
 from mlpr._tensor import Tensor
+from mlpr._tensor.assemble import Parts, Plan
 
-#: From the columns of a shard's entries, `n` and the keywords of the model, to its tensor.
-Builder = Callable[..., Tensor]
+#: From the columns of a shard's entries and the `plan`, to its tensor.
+Builder = Callable[..., Parts]
 
 _BYTES_PER_ENTRY = 24  # what Dask is told, so that it moves the vectors and not the shards
 _CATCHING_WARNINGS = threading.Lock()
@@ -28,21 +29,30 @@ class Shard:
         pieces: Sequence[tuple[Any, ...]],
         index: int,
         count: int,
-        n: int,
-        options: dict[str, Any],
+        plan: Plan,
     ) -> None:
         entries = map(np.concatenate, zip(*pieces, strict=True))
         with caught_warnings() as self.warnings:
-            self.tensor = build(*entries, n=n, **options)
-        self.workers = options["workers"]
-        self.mine = owner(np.arange(n), count) == index
+            self.tensor = Tensor._of(build(*entries, plan=plan))
+        self.workers = plan.workers
+        self.mine = owner(np.arange(plan.n), count) == index
 
     def report(self) -> tuple[int, list[str]]:
         return self.tensor.nnz, self.warnings
 
-    def bilinear(self, v: Floats | None, x: Floats, y: Floats | None = None) -> Floats:
+    def product(self, v: Floats | None, places: list[int], *vectors: Floats) -> Floats:
+        """`places` numbers the vector of each place, so that none is sent twice."""
+        *older, current = (floats(vectors[number]) for number in places)
         # The other shards' columns look empty from here, so they must get no weight.
-        return self.tensor.bilinear(x, (x if y is None else y) * self.mine, v, self.workers)
+        factors = (*older, current * self.mine)
+        return self.tensor._apply(factors, distribution(v, self.tensor.n), self.workers)
+
+    def reach(self, x: Floats) -> Floats:
+        operator: Any = self.tensor._operator(1)
+        return operator.reach(floats(x))
+
+    def entries(self) -> list[Any]:
+        return self.tensor._parts.storage.state()["grams"]
 
     def __sizeof__(self) -> int:
         return _BYTES_PER_ENTRY * (self.tensor.nnz + self.tensor.n)

@@ -6,7 +6,7 @@ cdef struct Step:
     double* d           # Newton's step
     double* spread      # |J⁻¹| times the scale of each equation's rounding errors
     double* units       # the sizes of the entries, by which J is scaled
-    double* work        # two vectors
+    double* work        # four vectors
     double size         # of d
     double hidden       # what an inexact solve may have left out of d
     double gain         # the size of `spread`

@@ -1,11 +1,12 @@
 """The measurements behind a verdict: Newton's step, and what rounding and curvature add to it.
 
-They solve with J = I - G'(x) + 2 alpha x 1ᵀ, and need the operator linearised at x.
+They solve with J = I - G'(x) + d alpha x 1ᵀ, and need the operator linearised at x.
 """
 
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport uint64_t
 
+from mlpr._operators.taylor cimport second_order, second_order_bound
 from mlpr._runtime.cutoffs cimport FEW_STATES
 from mlpr._runtime.level1 cimport add, copy, draw, fill, norm1, scale, total
 from mlpr._solvers.acceptance.tolerances cimport SHIFT, unit_noise
@@ -15,7 +16,6 @@ cdef enum:
     PROBES = 3
 
 cdef double UNDERFLOW = 1e-11   # the least scale of an equation; an entry of 0 is not exact either
-cdef double SLOW_MIXING = 1e7   # up to here, 1 / (1 - alpha) stands for the gain of a large system
 
 
 cdef inline double scale_of(Run run, const double* x, Py_ssize_t i) noexcept nogil:
@@ -38,7 +38,7 @@ cdef bint newton_step(Run run, double alpha, const double* x, Step* step) noexce
     for i in range(n if run.system.direct else 0):
         step.units[i] = x[i] + fabs(run.F[i]) + 1e-20
     run.system.units = step.units
-    if run.system.factor(alpha * (1 - SHIFT), 2 * alpha, x, NULL, NULL) == 0:
+    if run.system.factor(alpha * (1 - SHIFT), run.order * alpha, x, NULL, NULL) == 0:
         return False
     # A slow mode can hide in the part of the residual that is left, so that must be small.
     copy(n, run.F, step.d)
@@ -50,11 +50,8 @@ cdef bint newton_step(Run run, double alpha, const double* x, Step* step) noexce
 
     if run.system.direct and n <= FEW_STATES:
         invert(run, x, step)
-    elif run.system.direct or mixing > SLOW_MIXING:
-        probe(run, x, step)
     else:
-        for i in range(n):
-            step.spread[i] = scale_of(run, x, i) * max(mixing, step.size / (run.residual + 1e-300))
+        probe(run, x, step)
     step.gain = norm1(n, step.spread)
     step.noise = unit_noise(n) * step.gain
     step.hidden = left * run.residual * step.gain
@@ -81,18 +78,19 @@ cdef void invert(Run run, const double* x, Step* step) noexcept nogil:
 
 
 cdef void probe(Run run, const double* x, Step* step) noexcept nogil:
-    """`spread`, from errors of random sign. These cancel by √n, where rounding errors may not."""
+    """`spread`, from errors of random sign, which excite every slow mode, as a residual may not.
+
+    In such a mode they cancel by √n, where rounding errors may not.
+    """
     cdef Py_ssize_t n = run.n, probes = PROBES if run.system.direct else 1, i, k
-    cdef double forcing = 0.01 / sqrt(n)
+    cdef double forcing = 0.01 / sqrt(n), weight = 2 * sqrt(n) / probes
     cdef bint solved
     fill(n, 0, step.spread)
     for k in range(probes):
         random_errors(run, x, k, step.work)
         solved = run.system.solve(step.work, forcing) <= 2 * forcing
         for i in range(n):
-            step.spread[i] += (
-                2 * sqrt(n) / probes * fabs(step.work[i]) if solved else scale_of(run, x, i) / SHIFT
-            )
+            step.spread[i] += weight * fabs(step.work[i]) if solved else scale_of(run, x, i) / SHIFT
 
 
 cdef void random_errors(Run run, const double* x, uint64_t seed, double* out) noexcept nogil:
@@ -106,29 +104,32 @@ cdef double remainder(
 ) noexcept nogil:
     """How far a root can be from x + d. Infinite unless Newton's method is seen to converge.
 
-    The residual at x + d is alpha B(d, d), so the next step tells. At a double root it is a
+    The residual at x + d is of second order in d, so the next step tells. At a double root it is a
     quarter of d, and where the root has vanished in a fold it is more. That takes J for
     constant, so where d could change its weakest mode, the true steps must be `settling` too.
     """
     cdef Py_ssize_t n = run.n, i
-    cdef double unit = unit_noise(n), relative = 0, condition = 0, inverse
+    cdef double unit = unit_noise(n), relative = 0, condition = 0, inverse, bend
     cdef double* second = step.work
     if run.op.linear:
         return 0
     if run.system.direct:
-        # Where |d| ≤ relative · x, B(d, d) is at most relative² x, and no product is needed.
+        # Where d is small beside x in each entry, no product is needed.
         for i in range(n):
             inverse = 1 / (x[i] + 1e-300)
             relative = max(relative, (fabs(step.d[i]) + unit * step.spread[i]) * inverse)
             condition = max(condition, step.spread[i] * inverse)
-        if relative * condition <= 0.02 and relative * relative * step.gain <= 0.1 * step.size:
-            return relative * relative * step.gain
-    elif step.size * step.gain <= 0.02:
-        return step.size * step.size * step.gain
+        bend = second_order_bound(run.order, relative) * relative
+        if bend * condition <= 0.02 and bend * relative * step.gain <= 0.1 * step.size:
+            return bend * relative * step.gain
+    else:
+        bend = second_order_bound(run.order, step.size) * step.size
+        if bend * step.gain <= 0.02:
+            return bend * step.size * step.gain
     if not settling:
         return INFINITY
 
-    run.op.apply(step.d, step.d, second)
+    second_order(run.op, x, step.d, True, second, second + n)
     scale(n, alpha, second, second)
     if not solve(run, second, max(min(0.01, 1 / step.gain), 1e-8)) < 0.1:
         return INFINITY
@@ -157,12 +158,12 @@ cdef double weakest_mode(Run run, const double* x, Step* step) noexcept nogil:
 
 
 cdef double weakest_curvature(Run run, double alpha, const double* x, Step* step) noexcept nogil:
-    """‖J⁻¹ alpha B(q, q)‖ for the weakest mode q. A move by r along q bends by r² times this."""
+    """A move by r along the weakest mode bends away from it by r² times this."""
     cdef double* bend = step.work + run.n
     if run.op.linear:
         return 0
     weakest_mode(run, x, step)
-    run.op.apply(step.work, step.work, bend)
+    second_order(run.op, x, step.work, False, bend, bend + run.n)
     solve(run, bend, 1e-3)
     return alpha * norm1(run.n, bend)
 

@@ -9,6 +9,8 @@ cdef extern from * nogil:
     const double TINY "2e-14"
     # A residual this small may be all rounding.
     const double QUIET "1e-14"
+    # An iteration is not asked to go below this for the sake of a bound: it might never get there.
+    const double LEAST_RESIDUAL "1e-13"
     # Added to a Jacobian's diagonal, it keeps a singular one solvable.
     const double SHIFT "1e-13"
 
@@ -21,12 +23,6 @@ cdef inline double unit_noise(Py_ssize_t n) noexcept nogil:
 cdef inline double wanted_error(double tol) noexcept nogil:
     """What the default method promises: 1e-6 at the default tol."""
     return 64 * tol
-
-
-cdef inline double wanted_residual(double alpha, double tol) noexcept nogil:
-    """The residual at which the trend alone can vouch for `wanted_error`, if within reach."""
-    cdef double residual = 0.99 * wanted_error(tol) * (1 - alpha)
-    return min(residual, tol) if residual > 10 * QUIET else tol
 
 
 cdef inline double near(double tol) noexcept nogil:

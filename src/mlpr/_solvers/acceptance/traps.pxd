@@ -2,8 +2,7 @@ from mlpr._solvers.driver cimport Run
 
 
 cdef double unresolved(Run run) noexcept nogil
-cdef bint may_trap(Run run, double alpha) noexcept nogil
-cdef double reachable_gain(
+cdef bint hides_no_trap(
     Run run, double alpha, const double* x, double tiny, double* work
 ) noexcept nogil
 cdef bint enter_trap(Run run, double* x) noexcept nogil

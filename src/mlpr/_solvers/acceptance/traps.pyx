@@ -4,7 +4,7 @@ A point that leaves a trap empty has a small residual, but the root next to it l
 simplex.
 """
 
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 
 from mlpr._runtime.level1 cimport add, largest, scale, smallest, total
 from mlpr._runtime.workspace cimport FOR_VERDICT
@@ -16,19 +16,34 @@ cdef double unresolved(Run run) noexcept nogil:
     return max(1000 * largest(run.n, run.F), 5 * TINY)
 
 
-cdef bint may_trap(Run run, double alpha) noexcept nogil:
-    return alpha > 0.5 and not run.op.linear
+cdef inline bint may_trap(Run run, double alpha) noexcept nogil:
+    return run.order * alpha > 1 and not run.op.linear
 
 
-cdef double reachable_gain(
+cdef bint fed_by_teleportation(Run run, double alpha, const double* x, double tiny) noexcept nogil:
+    """Whether each tiny entry gets more from v than its residual could take away.
+
+    Then G' shrinks x on those states, so they hide no trap.
+    """
+    cdef Py_ssize_t i
+    for i in range(run.n):
+        if x[i] <= tiny and not 2 * fabs(run.F[i]) < (1 - alpha) * run.v[i]:
+            return False
+    return True
+
+
+cdef bint hides_no_trap(
     Run run, double alpha, const double* x, double tiny, double* work
 ) noexcept nogil:
     """A trap that nothing leads to is harmless. That is rare, so it is asked only afterwards."""
-    cdef double gain = tail_gain(run, alpha, x, tiny, work)
-    if gain < INFINITY:
-        return gain
+    if not may_trap(run, alpha) or (
+        not run.system.direct and fed_by_teleportation(run, alpha, x, tiny)
+    ):
+        return True
+    if tail_gain(run, alpha, x, tiny, work) < INFINITY:
+        return True
     run.restrict_to(run.v if alpha < 1 else NULL, x, tiny)
-    return tail_gain(run, alpha, x, tiny, work) if run.system.active else gain
+    return run.system.active != NULL and tail_gain(run, alpha, x, tiny, work) < INFINITY
 
 
 cdef double tail_gain(

@@ -10,3 +10,4 @@ cdef enum Finding:
 
 cdef bint accepts(Run run, double alpha, double* x) noexcept nogil
 cdef void conclude(Run run, double alpha, double* x, bint converged) noexcept nogil
+cdef double proven_error(Run run, double alpha, const double* x) noexcept nogil

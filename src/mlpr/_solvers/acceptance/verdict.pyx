@@ -7,7 +7,7 @@ the tests, and conditioning.pyx makes the measurements.
 
 from libc.math cimport INFINITY, fabs, sqrt
 
-from mlpr._runtime.cutoffs cimport FEW_STATES
+from mlpr._runtime.cutoffs cimport BOUNDED_STATES, FEW_STATES
 from mlpr._runtime.level1 cimport add, copy, distance, to_simplex, total
 from mlpr._runtime.status cimport CONVERGED, MAX_ITERATIONS, NO_SOLUTION_NEAR, STOPPED, Status
 from mlpr._runtime.workspace cimport FOR_CANDIDATE, FOR_RESIDUAL, FOR_VERDICT
@@ -15,10 +15,8 @@ from mlpr._solvers.acceptance.conditioning cimport (
     Step, may_be_fold, newton_step, remainder, weakest_curvature,
 )
 from mlpr._solvers.acceptance.tolerances cimport QUIET, TINY, near, unit_noise, wanted_error
-from mlpr._solvers.acceptance.traps cimport may_trap, reachable_gain, unresolved
-from mlpr._solvers.driver cimport (
-    ARCLENGTH, AUTO, IS_SINGULAR, NO_CAVEAT, ROUNDING_LIMITS, is_regular,
-)
+from mlpr._solvers.acceptance.traps cimport hides_no_trap, unresolved
+from mlpr._solvers.driver cimport ARCLENGTH, AUTO, IS_SINGULAR, NO_CAVEAT, ROUNDING_LIMITS
 
 
 cdef enum:
@@ -90,17 +88,18 @@ cdef Finding examine(Run run, double alpha, double* x, bint improves) noexcept n
     cdef double residual = run.residual, wanted
     cdef Finding finding
     run.caveat, run.doubt = NO_CAVEAT, 0
-    cdef bint spares_system = n > FEW_STATES or (alpha < 0.5 and not run.system.direct)
-    if spares_system and error_from_history(run, alpha, x):
+    cdef bint spares_system = n > BOUNDED_STATES or not run.system.direct
+    if spares_system and proven_error(run, alpha, x) <= wanted_error(run.tol):
+        run.error = run.proven
         return SOLUTION
-    cdef double* memory = run.work.reserve(FOR_VERDICT, 7 * n)
+    cdef double* memory = run.work.reserve(FOR_VERDICT, 9 * n)
     if memory == NULL:
         return NOTHING
     cdef Step step
-    step.work, step.d, step.spread = memory, memory + 2 * n, memory + 3 * n
+    step.work, step.d, step.spread = memory, memory + 4 * n, memory + 5 * n
     step.units, step.exact = memory + 6 * n, False
-    cdef double* F = memory + 4 * n
-    cdef double* y = x if improves else memory + 5 * n
+    cdef double* F = memory + 7 * n
+    cdef double* y = x if improves else memory + 8 * n
     copy(n, x, y)
     if not run.system.direct and (n <= FEW_STATES or alpha > 1 - 1e-6):
         run.system.make_direct(False)
@@ -121,37 +120,13 @@ cdef Finding examine(Run run, double alpha, double* x, bint improves) noexcept n
     return finding
 
 
-cdef bint error_from_history(Run run, double alpha, const double* x) noexcept nogil:
-    """Estimate the error of a large problem without solving a system for it, if that is sound."""
-    cdef double residual = run.residual + 2 * unit_noise(run.n), wanted = wanted_error(run.tol)
-    cdef double contraction = alpha if run.op.linear else 2 * alpha
-    run.error = residual / (1 - contraction) if contraction < 1 else INFINITY
-    if run.error > wanted and not run.op.linear and is_regular(&run.trend):
-        run.error = residual * max(2 * run.trend.gain, 1 / (1 - alpha))
-        if run.error <= wanted:
-            run.error += tail_error(run, alpha, x)
-    return run.error <= wanted
-
-
-cdef double tail_error(Run run, double alpha, const double* x) noexcept nogil:
-    """The error in the entries that are too small to have shown in the trend.
-
-    A state is safe if teleportation brings it more than its residual could take away.
-    """
-    cdef double tiny = unresolved(run), inflow = 1e-300
-    cdef bint safe = True
-    cdef Py_ssize_t i
-    for i in range(run.n):
-        if x[i] <= tiny:
-            inflow += fabs(run.F[i])
-            safe = safe and 2 * fabs(run.F[i]) < (1 - alpha) * run.v[i]
-    if safe:
-        return 0
-    cdef double* work = run.work.reserve(FOR_VERDICT, 2 * run.n)
-    if not run.linearized:
-        run.op.linearize(x, x)
-        run.linearized = True
-    return inflow * reachable_gain(run, alpha, x, tiny, work) if work else INFINITY
+cdef double proven_error(Run run, double alpha, const double* x) noexcept nogil:
+    """The operator's bound at x, the point last measured, which needs no system; or infinity."""
+    if run.proven < 0:
+        run.proven = run.op.error_bound(
+            alpha, x, run.residual + 2 * unit_noise(run.n), wanted_error(run.tol)
+        )
+    return run.proven
 
 
 cdef Finding newton_test(
@@ -184,9 +159,7 @@ cdef Finding newton_test(
             if beyond < INFINITY or quiet:
                 finding = describe(run, alpha, x, y, step, beyond)
                 if quiet or suffices(run, x, y):
-                    if not may_trap(run, alpha) or (
-                        reachable_gain(run, alpha, y, tiny, step.work) < INFINITY
-                    ):
+                    if hides_no_trap(run, alpha, y, tiny, step.work):
                         return finding if y != x or run.residual <= run.tol else NOTHING
                     if quiet or idle or run.system.direct:
                         return TRAP
@@ -200,7 +173,7 @@ cdef Finding newton_test(
 cdef bint compensate_residual(Run run, double alpha, const double* y, double* F) noexcept nogil:
     """Work F out again without cancellation, so that steps can go on below the usual noise."""
     cdef Py_ssize_t i
-    cdef double surplus = total(run.n, y) - 1
+    cdef double surplus = (total(run.n, y) - 1) * (run.order - 1)
     if not run.op.exact_excess(y, F):
         return False
     for i in range(run.n):
@@ -283,7 +256,8 @@ cdef Finding describe(
     if step.saturated:
         run.doubt = max(run.doubt, 2e-13 * step.gain)
     run.error = distance(n, x, y) + run.doubt
-    return AT_FOLD if 0.5 < alpha < 1 - 1e-12 and may_be_fold(run, y, step) else SOLUTION
+    cdef bint may_fold = 1.0 / run.order < alpha < 1 - 1e-12
+    return AT_FOLD if may_fold and may_be_fold(run, y, step) else SOLUTION
 
 
 cdef bint advance(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from mlpr._runtime.checks import require_memory
 from mlpr._runtime.silence import silence
-from mlpr._tensor.assemble import check_size
+from mlpr._tensor.coordinates import check_entries_fit
 from mlpr.io._options import Options
 
 __all__ = ["library_errors", "require_room", "settle"]
@@ -29,7 +29,7 @@ def settle(
 def require_room(n: int) -> None:
     """Refuse a declared number of states that cannot fit, before anything is made for each."""
     require_memory(_BYTES_PER_NAMED_STATE * n, f"a tensor with {n:,} states")
-    check_size(n, 0)
+    check_entries_fit(n, 0)
 
 
 @contextlib.contextmanager

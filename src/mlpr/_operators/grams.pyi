@@ -1,0 +1,26 @@
+from typing import final
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mlpr._runtime.checks import Floats
+
+@final
+class Contexts:
+    @property
+    def n(self) -> int: ...
+    @property
+    def count(self) -> int: ...
+    @property
+    def parents(self) -> int: ...
+    def arrays(self) -> tuple[NDArray[np.int64], NDArray[np.int32]]: ...
+
+@final
+class Columns:
+    @property
+    def height(self) -> int: ...
+    @property
+    def count(self) -> int: ...
+    @property
+    def nnz(self) -> int: ...
+    def arrays(self) -> tuple[Floats, NDArray[np.int32], NDArray[np.int64]]: ...

@@ -1,0 +1,85 @@
+"""What a tensor makes of the histories that were not seen."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mlpr._runtime.checks import (
+    Floats,
+    Labels,
+    check_alpha,
+    check_choice,
+    distribution,
+    floats,
+    warn,
+)
+
+
+class Model(NamedTuple):
+    """R = beta (S, its empty columns filled by `dangling`) + (1 - beta) Q[:, current]."""
+
+    dangling: str | Floats | None
+    beta: float
+    #: Where the empty columns of Q go, if not to v.
+    dead_ends: Floats | None = None
+
+    @property
+    def backoff(self) -> bool:
+        return isinstance(self.dangling, str) and self.dangling == "backoff"
+
+    @property
+    def target(self) -> Floats | None:
+        return self.dangling if isinstance(self.dangling, np.ndarray) else None
+
+    def aligned(self) -> Model:
+        """With vectors that compiled code can read, which those from a pickle need not be."""
+        fields: list[Any] = [floats(x) if isinstance(x, np.ndarray) else x for x in self]
+        return Model(*fields)
+
+    def lengths(self, order: int) -> list[bool]:
+        """For each length of history from 1 on, whether its columns are needed."""
+        shorter = [self.backoff or (length == 1 and self.beta < 1) for length in range(1, order)]
+        return [*shorter, True]
+
+
+def check_model(
+    dangling: Any,
+    beta: Any,
+    storage: Any,
+    n: int,
+    labels: Labels | None,
+    order: int = 2,
+    dead_ends: Any = None,
+) -> Model:
+    """The model, with a warning for an argument that can have no effect."""
+    check_choice(storage, "storage", ("auto", "dense", "sparse"))
+    if isinstance(dangling, str):
+        if dangling not in ("backoff", "teleport"):
+            raise ValueError(
+                f"dangling must be 'backoff', 'teleport' or a probability vector; got {dangling!r}"
+            )
+    elif dangling is not None:
+        dangling = _vector(dangling, n, labels, "dangling")
+    beta = check_alpha(beta, "beta")
+    if order == 1 and 0 < beta < 1:
+        warn("beta has no effect at order 1, which has no second-order part to weigh")
+    if dead_ends is not None:
+        dead_ends = _vector(dead_ends, n, labels, "dead_ends")
+    model = Model(dangling, 0.0 if order == 1 else beta, dead_ends)
+    if model.target is not None and model.beta == 0:
+        warn(
+            f"the dangling vector has no effect {'at order 1' if order == 1 else 'with beta=0'}: "
+            "it is for unseen histories, and a state with no next one teleports to v. To send a "
+            "graph's dead ends to a vector, as networkx does, pass it to from_graph as dead_ends="
+        )
+    if dead_ends is not None and not model.lengths(2)[0]:
+        warn("dead_ends has no effect: no edge is followed unless beta < 1 or dangling='backoff'")
+    return model
+
+
+def _vector(value: Any, n: int, labels: Labels | None, name: str) -> Floats:
+    vector = distribution(value, n, labels, name)
+    vector.flags.writeable = False
+    return vector

@@ -1,0 +1,81 @@
+"""Chains of any order by their definitions, a history at a time. No code is shared with mlpr."""
+
+import itertools
+from collections import Counter, defaultdict
+from functools import reduce
+
+import numpy as np
+
+
+def grams_of(paths, order, weights=None, collapse=False):
+    """The weight of each run of 2 to order + 1 states, earliest first."""
+    total = Counter()
+    for path, weight in zip(paths, [1] * len(paths) if weights is None else weights, strict=True):
+        path = [state for state, _ in itertools.groupby(path)] if collapse else list(path)
+        for size in range(2, order + 2):
+            for start in range(len(path) - size + 1):
+                total[tuple(path[start : start + size])] += weight
+    return +total
+
+
+def marginals(entries):
+    """The grams of a tensor's entries, which count for their shorter ends too."""
+    total = Counter()
+    for gram, weight in entries:
+        for start in range(len(gram) - 1):
+            total[tuple(gram[start:])] += weight
+    return +total
+
+
+def matrix_of(grams, n, order, v, dangling="backoff", beta=1.0, dead_ends=None):
+    """The n x n^order matrix."""
+    seen = defaultdict(lambda: np.zeros(n))
+    for gram, weight in grams.items():
+        seen[gram[:-1]][gram[-1]] += weight
+    law = {context: counts / counts.sum() for context, counts in seen.items()}
+    columns = []
+    for history in itertools.product(range(n), repeat=order):
+        first_order = law.get(history[-1:], v if dead_ends is None else dead_ends)
+        if isinstance(dangling, str) and dangling == "backoff":
+            known = (law[history[k:]] for k in range(order - 1) if history[k:] in law)
+            column = next(known, first_order)
+        else:
+            column = law.get(history, v if isinstance(dangling, str) else dangling)
+        columns.append(first_order if order == 1 else beta * column + (1 - beta) * first_order)
+    return np.array(columns).T
+
+
+def power(x, order):
+    return reduce(np.kron, [x] * order, np.ones(1))
+
+
+def jacobian_of(R, x, order):
+    column, eye = x[:, None], np.eye(len(x))
+    places = ([column] * t + [eye] + [column] * (order - 1 - t) for t in range(order))
+    return sum(R @ reduce(np.kron, factors) for factors in places)
+
+
+def root_near(R, alpha, v, x, order):
+    """By Newton's method on the simplex."""
+    for _ in range(30):
+        J = np.eye(len(x)) - alpha * jacobian_of(R, x, order) + order * alpha * x[:, None]
+        x = x + np.linalg.solve(J, alpha * R @ power(x, order) + (1 - alpha) * v - x)
+        x /= x.sum()
+    return x
+
+
+def histories_of(R, alpha, v, order):
+    """The stationary distribution of the exact chain, with an axis for each state, oldest first."""
+    n, size = R.shape
+    A = np.zeros((size, size))
+    for history in range(size):
+        first = history * n % size
+        A[first : first + n, history] = alpha * R[:, history] + (1 - alpha) * v
+    return np.linalg.solve(np.eye(size) - A + 1, np.ones(size)).reshape((n,) * order)
+
+
+def random_tensor(n, order, rng, density=0.3):
+    """0/1 columns, normalised."""
+    R = (rng.random((n, n**order)) < density).astype(float)
+    R[rng.integers(n, size=n**order), np.arange(n**order)] = 1
+    return R / R.sum(axis=0)
