@@ -16,11 +16,13 @@ cdef class Chain(LinearMap):
     cdef bint exact                 # M is just that, at every point
     cdef bint leaks                 # some of its stored columns sum to less than 1
     cdef const double** landing     # the operator's field that says where the rest goes
+    cdef double accuracy            # the least relative residual that its series can reach
 
-    # out = s Q term, which is added to `series`; term sums to 0. Returns the 1-norm of out.
-    cdef double next_term(
-        self, double s, const double* term, double* out, double* series
-    ) noexcept nogil
+    # The series s Q b + (s Q)² b + …, for a b of this 1-norm that sums to 0. `multiply` is all
+    # that it needs, but a chain may do better. `next_term` returns that term's 1-norm.
+    cdef bint start_series(self, const double* b, double size) noexcept nogil
+    cdef double next_term(self, double s) noexcept nogil
+    cdef void add_series(self, double* b) noexcept nogil
     # The stored part of Q as a SciPy sparse array; or None if that is too large.
     cdef object stored(self)
 

@@ -4,8 +4,8 @@ cimport cython
 from libc.math cimport log
 
 from mlpr._runtime.arrays cimport doubles, new_vector
-from mlpr._runtime.level1 cimport add, copy, norm1, total
-from mlpr._runtime.workspace cimport FOR_SERIES
+from mlpr._runtime.level1 cimport add, copy, fill, norm1, scale, total
+from mlpr._runtime.workspace cimport FOR_SERIES, FOR_TERMS
 
 from mlpr._linalg.sparse_lu import factorize
 
@@ -17,10 +17,23 @@ cdef enum:
 
 
 cdef class Chain(LinearMap):
-    cdef double next_term(
-        self, double s, const double* term, double* out, double* series
-    ) noexcept nogil:
-        return 0
+    cdef bint start_series(self, const double* b, double size) noexcept nogil:
+        cdef double* term = self.work.reserve(FOR_TERMS, 3 * self.n)
+        if term:
+            copy(self.n, b, term)
+            fill(self.n, 0, term + self.n)
+        return term != NULL
+
+    cdef double next_term(self, double s) noexcept nogil:
+        cdef Py_ssize_t n = self.n
+        cdef double* term = self.work.reserve(FOR_TERMS, 3 * n)
+        self.multiply(term, term + 2 * n)
+        scale(n, s, term + 2 * n, term)
+        add(n, 1, term, term + n)
+        return norm1(n, term)
+
+    cdef void add_series(self, double* b) noexcept nogil:
+        add(self.n, 1, self.work.reserve(FOR_TERMS, 3 * self.n) + self.n, b)
 
     cdef object stored(self):
         return None
@@ -33,22 +46,18 @@ cdef class ChainSolver:
 
     cdef bint solve(self, double alpha, double* b, double forcing, double reduction) noexcept nogil:
         """Solve for b, which sums to 0, unless that is no quick way to gain the whole `reduction`
-        that the caller is after. On failure b is spoilt.
+        that the caller is after.
         """
         cdef Py_ssize_t n = self.Q.n, terms = 0
-        cdef double* given = self.work.reserve(FOR_SERIES, 3 * n)
-        if given == NULL:
+        cdef double size = norm1(n, b), judged = size, needed
+        cdef double goal = max(forcing, self.Q.accuracy) * size
+        if not (self.has_factors(alpha) or self.Q.start_series(b, size)):
             return False
-        cdef double* term = given
-        cdef double* out
-        cdef double size = norm1(n, b), goal = forcing * size, judged = size, needed
-        copy(n, b, given)
         while not (self.has_factors(alpha) or self.work.halted):
             self.work.spend(self.Q.cost)
-            out = given + (1 + terms % 2) * n
-            size = self.Q.next_term(alpha * self.Q.share, term, out, b)
-            term, terms = out, terms + 1
+            size, terms = self.Q.next_term(alpha * self.Q.share), terms + 1
             if size <= 1.5 * goal:  # the next term is the residual
+                self.Q.add_series(b)
                 return True
             if terms % JUDGED_EVERY == 0:
                 needed = JUDGED_EVERY * log(reduction) / log(min(size / judged, 1 - 1e-9))
@@ -57,13 +66,13 @@ cdef class ChainSolver:
                 if not (needed <= MOST_TERMS and terms <= MOST_TERMS or self.has_factors(alpha)):
                     return False
                 judged = size
-        copy(n, given, b)
         self.substitute(b)
         # What the columns lose lands in the amount that keeps the sum at 0.
-        if self.Q.leaks:
-            copy(n, self.Q.landing[0], given)
-            self.substitute(given)
-            add(n, -total(n, b) / total(n, given), given, b)
+        cdef double* landed = self.work.reserve(FOR_SERIES, n) if self.Q.leaks else NULL
+        if landed:
+            copy(n, self.Q.landing[0], landed)
+            self.substitute(landed)
+            add(n, -total(n, b) / total(n, landed), landed, b)
         return not self.work.halted
 
     cdef bint has_factors(self, double alpha) noexcept nogil:

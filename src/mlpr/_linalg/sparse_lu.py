@@ -11,6 +11,8 @@ from mlpr._runtime import machine
 from mlpr._runtime.checks import Floats
 
 _MOST_WORK = 2e11  # some seconds, in which Ctrl-C has to wait
+_SCREENED_FROM = 10**5  # entries; on fewer, the banded ordering itself is quick
+_SCREEN_MARGIN = 100  # a search from a poor start has wider levels than the ordering
 
 
 def factorize(Q: Any, s: float, worth: float) -> Callable[[Floats], Floats] | None:
@@ -22,7 +24,10 @@ def factorize(Q: Any, s: float, worth: float) -> Callable[[Floats], Floats] | No
     from scipy.sparse.csgraph import reverse_cuthill_mckee
     from scipy.sparse.linalg import splu
 
-    n, Q = Q.shape[0], Q.tocoo()
+    n, worth = Q.shape[0], min(worth, _MOST_WORK)
+    if Q.nnz > _SCREENED_FROM and _least_work(Q) > _SCREEN_MARGIN * worth:
+        return None
+    Q = Q.tocoo()
     system = identity(n, format="csc") - csc_matrix((s * Q.data, (Q.row, Q.col)), shape=(n, n))
     pattern = (system + system.T).tocsr()
     if np.diff(pattern.indptr).min() == 0:
@@ -33,8 +38,20 @@ def factorize(Q: Any, s: float, worth: float) -> Callable[[Floats], Floats] | No
     # A row of the envelope, however long, meets only the columns that reach down to it.
     heights = np.cumsum(np.bincount(place - widths, minlength=n)) - np.arange(n)
     work = np.square(heights, dtype=float).sum()
-    if work > min(worth, _MOST_WORK) or 64 * heights.sum() > machine.memory():
+    if work > worth or 64 * heights.sum() > machine.memory():
         return None
     # The diagonal dominates each column, so no pivoting is needed.
     options = {"SymmetricMode": True}
     return splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
+
+
+def _least_work(Q: Any) -> float:
+    """The same estimate from the tree of one breadth-first search, which is ten times as quick."""
+    from scipy.sparse.csgraph import breadth_first_order
+
+    order, parents = breadth_first_order(Q.T, int(np.diff(Q.indptr).argmax()))
+    # The children of one state come together, so each state is open until its last child is met.
+    is_last = np.append(parents[order[1:-1]] != parents[order[2:]], True)[: len(order) - 1]
+    opened = np.zeros(Q.shape[0], np.intp)
+    opened[parents[order[1:]]] = 1
+    return float(np.square(np.cumsum(opened[order[:-1]] - is_last), dtype=float).sum())

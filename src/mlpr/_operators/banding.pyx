@@ -12,7 +12,7 @@ from mlpr._runtime.threads cimport parallel_for
 
 
 cdef enum:
-    HEIGHT_BITS = 15    # of a band's rows, whose sums must stay in cache
+    HEIGHT_BITS = 15    # of a band's rows, whose sums must stay in cache beside x
     TILE_BITS = 14      # of the oldest states in a tile
     BIN_BITS = 14       # rows are counted in about so many bins, and a band is whole bins
     BANDS = 32          # unless that makes them too tall or too small
@@ -92,7 +92,7 @@ def banded(Columns columns not None, Contexts contexts, bint lists_empty, int wo
         bands.oldest_bits = max(bits_of(contexts.n), USUAL_BITS)
         bands.row_bits = min(64 - bands.oldest_bits - bits_of(block.width), ROW_BITS)
 
-    cdef int height_bits = min(bands.row_bits, HEIGHT_BITS)
+    cdef int height_bits = ROW_BITS if contexts is None else min(bands.row_bits, HEIGHT_BITS)
     job.bin_bits = min(max(bits_of(block.height) - BIN_BITS, 0), height_bits)
     cdef Py_ssize_t bins = ((block.height - 1) >> job.bin_bits) + 1
     cdef Py_ssize_t chunks = min(block.nnz // max(bins, MIN_BAND) + 1, CHUNKS), chunk, b
@@ -154,7 +154,9 @@ cdef int cut_bands(
 ) except -1:
     """Cut the rows into bands with about as many entries each, and those into tiles."""
     cdef Bands* bands = &block.bands
-    cdef Py_ssize_t target = max(block.nnz // BANDS + 1, MIN_BAND), size = 0, b, chunk, stop
+    # Each band reads y anew, which without x is most of the traffic.
+    cdef Py_ssize_t wanted = BANDS // 2 if block.contexts is None else BANDS
+    cdef Py_ssize_t target = max(block.nnz // wanted + 1, MIN_BAND), size = 0, b, chunk, stop
     cdef Py_ssize_t most = (block.height >> height_bits) + BANDS + 2
     bands.first_rows = <int64_t*>allocate(block.owners, 8 * (most + 1), True)
     for b in range(job.places):

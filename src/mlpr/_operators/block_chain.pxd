@@ -1,10 +1,30 @@
+from libc.stdint cimport int64_t, uint16_t
+
 from mlpr._linalg.chain_solver cimport Chain
 from mlpr._operators.sparse_block cimport Block
 
 
+# Its column is counted from the start of its page, and its row from that of its band.
+cdef struct RoughEntry:
+    uint16_t column
+    uint16_t row
+    float weight
+
+
+# A square block again in single precision, in half the bytes.
+cdef class RoughBlock:
+    cdef Block block
+    cdef Py_ssize_t pages           # of columns
+    cdef int64_t* first_entries     # of each page of each band, and nnz
+    cdef RoughEntry* entries
+    cdef list owners
+
+
 cdef class BlockChain(Chain):
     cdef Block block
-
-    cdef double advance(
-        self, double s, const double* y, double lost, double* out, double* series
-    ) noexcept nogil
+    cdef RoughBlock rough
+    cdef double unit                # of the terms, so that they suit single precision
+    cdef float* term
+    cdef float* spare
+    cdef float* series
+    cdef float* spill               # `landing`

@@ -27,5 +27,6 @@ class SparseHistoryChain(HistoryChain):
         dead_ends: Floats | None,
         alpha: float,
         v: Floats,
+        workers: int,
     ) -> None: ...
     def endings(self, z: Floats) -> Floats: ...

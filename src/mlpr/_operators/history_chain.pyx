@@ -5,7 +5,8 @@ from cpython.ref cimport PyObject
 from libc.math cimport expm1, log1p
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from mlpr._operators.block_chain cimport BlockChain
+from mlpr._linalg.chain_solver cimport Chain
+from mlpr._operators.block_chain cimport BlockChain, RoughBlock
 from mlpr._operators.histories cimport DEAD, UNSEEN, Histories, bounds_of
 from mlpr._operators.matrix_free cimport MatrixFreeOperator
 from mlpr._operators.sparse_block cimport Block
@@ -202,27 +203,28 @@ cdef void movers(
 
 @cython.final
 @cython.internal
-cdef class MixedMoves(BlockChain):
+cdef class MixedMoves(Chain):
     """The moves, where Q has a share in each step."""
 
+    cdef BlockChain moves
     cdef Histories histories
     cdef double beta
 
-    cdef double next_term(
-        self, double s, const double* term, double* out, double* series
-    ) noexcept nogil:
-        cdef double* y = self.work.reserve(FOR_PRODUCT, self.n)
-        if y == NULL:
-            return 0
-        movers(self.histories, self.beta, 1, term, y, self.work.workers)
-        return self.advance(s, y, self.block.on_empty(y) - total(self.n, y), out, series)
+    def __init__(self, BlockChain moves not None, Histories histories not None, double beta):
+        self.moves, self.histories, self.beta = moves, histories, beta
+        self.n, self.work, self.cost = moves.n, moves.work, moves.cost
+        self.share, self.landing = moves.share, moves.landing
 
-    cdef bint multiply_transposed(self, const double* z, double* out) noexcept nogil:
-        return False
+    cdef void multiply(self, const double* z, double* out) noexcept nogil:
+        cdef double* y = self.work.reserve(FOR_PRODUCT, self.n)
+        if y:
+            movers(self.histories, self.beta, 1, z, y, self.work.workers)
+            self.moves.block.product(NULL, y, 0, out, self.work.workers)
+            add(self.n, total(self.n, z) - total(self.n, out), self.landing[0], out)
 
     cdef object stored(self):
         cdef Py_ssize_t c
-        moves, own = BlockChain.stored(self), np.full(self.n, self.beta)
+        moves, own = self.moves.stored(), np.full(self.n, self.beta)
         own[:self.histories.n] *= self.histories.backoff
         current = np.array([self.histories.current[c] for c in range(self.n)])
         if np.diff(moves.indptr)[current].sum() > MOST_COPIES * moves.nnz:
@@ -247,18 +249,16 @@ cdef class SparseHistoryChain(HistoryChain):
 
     def __init__(
         self, Histories histories not None, Block moves not None, double beta, target, dead_ends,
-        double alpha, v,
+        double alpha, v, int workers,
     ):
         cdef Py_ssize_t n = histories.n
         self.describe(n, histories.order, alpha, v)
         self.n, self.histories, self.moves = histories.count, histories, moves
         self.beta, self.cost = beta if histories.order > 1 else 0, 10.0 * (moves.nnz + 2 * self.n)
         self.formed_up_to = self.affordable(MANY_STATES)
-        self.chain = (MixedMoves if self.beta < 1 else BlockChain)(
-            moves, self, alpha / self.damping
-        )
+        self.chain = BlockChain(RoughBlock(moves, workers), self, alpha / self.damping)
         if self.beta < 1:
-            (<MixedMoves>self.chain).histories, (<MixedMoves>self.chain).beta = histories, self.beta
+            self.chain = MixedMoves(self.chain, histories, self.beta)
         self.chain.leaks = True
         spilling = dead_ends if histories.backoff else target
         if spilling is not None:

@@ -1,6 +1,7 @@
 sources = [
   '__init__.py',
   'banding.pyi',
+  'block_chain.pyi',
   'foreign.pyi',
   'grams.pyi',
   'histories.pyi',
@@ -22,6 +23,7 @@ modules = [
   'sparse',
   'sparse_adjoint',
   'sparse_block',
+  'sparse_bound',
   'sparse_reach',
 ]
 foreach name : modules

@@ -2,15 +2,16 @@
 
 cimport cython
 from cpython.ref cimport PyObject
-from libc.math cimport cbrt
+from libc.math cimport INFINITY, cbrt
 from libc.stdint cimport int32_t, int64_t
 
 from mlpr._core cimport Operator
 from mlpr._operators.block_chain cimport BlockChain
 from mlpr._operators.grams cimport Contexts
 from mlpr._operators.matrix_free cimport MatrixFreeOperator
-from mlpr._operators.sparse_adjoint cimport measure_memory, pull_back, sparse_error_bound
+from mlpr._operators.sparse_adjoint cimport pull_back
 from mlpr._operators.sparse_block cimport Block, Place, band_start, place_of
+from mlpr._operators.sparse_bound cimport measure_memory, sparse_error_bound
 from mlpr._operators.sparse_model cimport Level, Model, longest, uses_chain
 from mlpr._operators.sparse_reach cimport find_reachable, room_to_search
 from mlpr._runtime.arrays cimport doubles, new_vector
@@ -63,8 +64,8 @@ cdef void split_chunk(void* context, Py_ssize_t chunk, int slot) noexcept nogil:
 
 @cython.final
 cdef class SparseOperator(MatrixFreeOperator):
-    """`levels` has the contexts and the block, or None, of each length. sparse_model.pxd describes
-    the other arguments. The columns that are not empty must sum to 1.
+    """`levels` has the contexts and the block, or None, of each length, and `rough` a copy of the
+    first block. sparse_model.pxd describes the rest. Columns must sum to 1 or be empty.
     """
 
     cdef Model model
@@ -72,7 +73,7 @@ cdef class SparseOperator(MatrixFreeOperator):
     cdef bint splits        # some weight falls to shorter contexts, or to the target
     cdef bint teleports     # or to v
 
-    def __init__(self, levels, double beta, bint backoff, target, dead_ends):
+    def __init__(self, levels, rough, double beta, bint backoff, target, dead_ends):
         cdef Model* model = &self.model
         if self.n:
             raise ValueError("expected to be initialised once")
@@ -100,7 +101,7 @@ cdef class SparseOperator(MatrixFreeOperator):
             self.formed_up_to = max(MANY_STATES, <Py_ssize_t>cbrt(100 * self.cost))
             self.formed_up_to = min(self.formed_up_to, MAX_FORMED_STATES)
         if uses_chain(model):
-            self.chain = BlockChain(levels[0][1], self, 1 if model.backoff else 1 - model.beta)
+            self.chain = BlockChain(rough, self, 1 if model.backoff else 1 - model.beta)
             self.chain.exact = self.linear and self.chain.share == 1
             self.cancels |= self.chain.leaks
             self.chain.leaks |= self.chain.share < 1
@@ -111,7 +112,7 @@ cdef class SparseOperator(MatrixFreeOperator):
         """That of `measure_memory`. On vectors that sum to 0, ‖B'(x)‖₁ ≤ 1 + its largest."""
         both = new_vector(2 * self.n)
         cdef double* out = doubles(both, 2 * self.n)
-        measure_memory(self, &self.model, doubles(x, self.n), out, out + self.n)
+        measure_memory(self, &self.model, doubles(x, self.n), INFINITY, out, NULL, out + self.n)
         self.work.raise_if_halted()
         return both[:self.n]
 
@@ -183,7 +184,7 @@ cdef class SparseOperator(MatrixFreeOperator):
         """For the Jacobian alone."""
         if self.a == NULL or not self.is_jacobian:
             return False
-        return pull_back(self, &self.model, self.a, z, False, out)
+        return pull_back(self, &self.model, self.a, z, out)
 
     cdef double error_bound(
         self, double alpha, const double* x, double residual, double wanted

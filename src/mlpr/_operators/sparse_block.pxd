@@ -8,7 +8,6 @@ cdef enum:
     ROW_BITS = 16       # of a row in a key, unless fewer are left
     MIN_BAND = 32768    # entries; a thread's share of a product
     AHEAD = 32          # entries between a prefetch and its use
-    SLICES = 4          # copies of a vector that threads would otherwise write to at random
 
 
 # The key is (column << oldest_bits | oldest) << row_bits | (row - the band's first row).
@@ -43,13 +42,10 @@ cdef class Block:
     cdef void product(
         self, const double* x, const double* y, double kept, double* out, int workers
     ) noexcept nogil
-    cdef double next_term(
-        self, const double* y, double s, double lost, const double* v, double* out, double* series,
-        double* norms, int workers,
-    ) noexcept nogil
-    cdef void transposed_product(
-        self, const double* g, const double* x, const double* y, double* by_oldest,
-        double* by_column, int workers,
+    cdef void transposed_product(self, const double* g, double* out, int workers) noexcept nogil
+    cdef void transpose_columns(
+        self, Py_ssize_t low, Py_ssize_t high, const double* g, const double* x, const double* y,
+        double* by_oldest, double* by_column,
     ) noexcept nogil
     cdef double on_empty(self, const double* y) noexcept nogil
 

@@ -6,9 +6,11 @@ only a cached part of x. Each row is summed in one order, whatever the number of
 """
 
 cimport cython
+from cpython.ref cimport PyObject
+from libc.stdint cimport uint16_t
 from libc.string cimport memcpy
 
-from mlpr._runtime.level1 cimport add, fill, norm1, scale, total
+from mlpr._runtime.level1 cimport fill, scale
 from mlpr._runtime.platform cimport prefetch, prefetch_once
 from mlpr._runtime.threads cimport parallel_for
 
@@ -25,12 +27,6 @@ cdef struct Product:
     const double* y
     double kept
     double* out
-    # For a term of a series:
-    double s
-    double lost
-    const double* v
-    double* series
-    double* norms
 
 
 cdef inline void add_entry(
@@ -67,7 +63,7 @@ cdef void multiply_band(void* context, Py_ssize_t band, int slot) noexcept nogil
     cdef const Bands* bands = job.bands
     cdef const Entry* first = bands.entries + band_start(bands, band)
     cdef const Entry* stop = bands.entries + band_start(bands, band + 1)
-    cdef Py_ssize_t top = bands.first_rows[band], height = bands.first_rows[band + 1] - top, i
+    cdef Py_ssize_t top = bands.first_rows[band], height = bands.first_rows[band + 1] - top
     cdef double* out = job.out + top
     cdef double private[SHORT_BAND]
     cdef double* sums = &private[0] if height <= SHORT_BAND else out
@@ -86,55 +82,24 @@ cdef void multiply_band(void* context, Py_ssize_t band, int slot) noexcept nogil
         accumulate(
             first, stop, job.x, job.y, sums, bands.oldest_bits, bands.row_bits, job.scattered
         )
-    if job.series == NULL:
-        memcpy(out, sums, height * sizeof(double) if sums != out else 0)
-        return
-    cdef double s = job.s
-    cdef double* series = job.series + top
-    add(height if job.lost else 0, job.lost, job.v + top, sums)
-    scale(height, s, sums, out)
-    for i in range(height):
-        series[i] += out[i]
-    job.norms[band] = norm1(height, out)
+    if sums != out:
+        memcpy(out, sums, height * sizeof(double))
 
 
 cdef struct Transposed:
-    const Bands* bands
-    Py_ssize_t width
+    PyObject* block
     Py_ssize_t ranges
-    Py_ssize_t n
     const double* g
-    const double* x
-    const double* y
-    double* by_oldest
-    double* by_column
+    double* out
 
 
 cdef void transpose_range(void* context, Py_ssize_t chunk, int slot) noexcept nogil:
     cdef Transposed* job = <Transposed*>context
-    cdef Bands bands = job.bands[0]
-    cdef Py_ssize_t low = job.width * chunk // job.ranges
-    cdef Py_ssize_t high = job.width * (chunk + 1) // job.ranges, segment, band, first, stop, e
-    cdef double* by_column = job.by_column
-    cdef double* by_oldest = job.by_oldest + chunk * job.n if job.x else NULL
-    cdef const double* g = job.g
-    cdef double value
-    cdef Place at
-    fill(high - low, 0, by_column + low)
-    fill(job.n if job.x else 0, 0, by_oldest)
-    for segment in range(bands.count * bands.tiles):
-        first, stop = column_start(&bands, segment, low), column_start(&bands, segment, high)
-        band = segment // bands.tiles
-        if job.x == NULL:
-            for e in range(first, stop):
-                at = place_of(&bands, band, e)
-                by_column[at.column] += bands.entries[e].weight * g[at.row]
-            continue
-        for e in range(first, stop):
-            at = place_of(&bands, band, e)
-            value = bands.entries[e].weight * g[at.row]
-            by_column[at.column] += value * job.x[at.oldest]
-            by_oldest[at.oldest] += value * job.y[at.column]
+    cdef Py_ssize_t width = (<Block>job.block).width
+    (<Block>job.block).transpose_columns(
+        width * chunk // job.ranges, width * (chunk + 1) // job.ranges, job.g, NULL, NULL, NULL,
+        job.out,
+    )
 
 
 @cython.final
@@ -147,45 +112,42 @@ cdef class Block:
         """out = kept out + the product with y, or if the block has `contexts` with x and y."""
         if self.contexts is None:
             x = NULL
-        cdef Product job = Product(
-            &self.bands, self.scattered, x, y, kept, out, 0, 0, NULL, NULL, NULL
-        )
+        cdef Product job = Product(&self.bands, self.scattered, x, y, kept, out)
         parallel_for(multiply_band, &job, self.bands.count, threads_for(self, workers))
 
-    cdef double next_term(
-        self, const double* y, double s, double lost, const double* v, double* out, double* series,
-        double* norms, int workers,
-    ) noexcept nogil:
-        """out = s (the product with y + lost v), which is added to `series`. Returns its 1-norm.
-
-        All that is done while a band is in cache. `norms` has room for a number a band.
-        """
-        cdef Product job = Product(
-            &self.bands, self.scattered, NULL, y, 0, out, s, lost, v, series, norms
-        )
-        parallel_for(multiply_band, &job, self.bands.count, threads_for(self, workers))
-        return total(self.bands.count, norms)
-
-    cdef void transposed_product(
-        self, const double* g, const double* x, const double* y, double* by_oldest,
-        double* by_column, int workers,
-    ) noexcept nogil:
-        """The derivatives of gᵀ `product` in y and, with `contexts`, in x.
-
-        Threads take ranges of columns. `by_oldest` has room for SLICES vectors, one for each.
-        """
-        cdef bint keyed = self.contexts is not None
-        cdef Py_ssize_t ranges = 1, n = self.contexts.n if keyed else 0, chunk
+    cdef void transposed_product(self, const double* g, double* out, int workers) noexcept nogil:
+        """For a block without `contexts`. Threads take ranges of columns, so none shares a sum."""
+        cdef Transposed job = Transposed(<PyObject*>self, 1, g, out)
         if self.nnz > 2 * MIN_BAND:
-            ranges = SLICES if keyed else COLUMN_RANGES
-        if not keyed:
-            x = NULL
-        cdef Transposed job = Transposed(
-            &self.bands, self.width, ranges, n, g, x, y, by_oldest, by_column
-        )
-        parallel_for(transpose_range, &job, ranges, workers)
-        for chunk in range(1, ranges if keyed else 0):
-            add(n, 1, by_oldest + chunk * n, by_oldest)
+            job.ranges = COLUMN_RANGES
+        parallel_for(transpose_range, &job, job.ranges, workers)
+
+    cdef void transpose_columns(
+        self, Py_ssize_t low, Py_ssize_t high, const double* g, const double* x, const double* y,
+        double* by_oldest, double* by_column,
+    ) noexcept nogil:
+        """Of these columns' part of gᵀ `product`, write the derivative in y to `by_column`, and
+        with `contexts` add that in x to `by_oldest`.
+        """
+        cdef Bands bands = self.bands
+        cdef Py_ssize_t segment, band, first, stop, e
+        cdef const double* rows
+        cdef double value
+        cdef uint64_t key
+        cdef Place at
+        fill(high - low, 0, by_column + low)
+        for segment in range(bands.count * bands.tiles):
+            first, stop = column_start(&bands, segment, low), column_start(&bands, segment, high)
+            band = segment // bands.tiles
+            rows = g + bands.first_rows[band]
+            for e in range(first, first if bands.oldest_bits else stop):
+                key = bands.entries[e].key
+                by_column[key >> ROW_BITS] += bands.entries[e].weight * rows[<uint16_t>key]
+            for e in range(first, stop if bands.oldest_bits else first):
+                at = place_of(&bands, band, e)
+                value = bands.entries[e].weight * g[at.row]
+                by_column[at.column] += value * x[at.oldest]
+                by_oldest[at.oldest] += value * y[at.column]
 
     cdef double on_empty(self, const double* y) noexcept nogil:
         """The sum of y over the empty columns."""

@@ -13,7 +13,7 @@ cdef enum Space:
     FOR_PRODUCT
     FOR_SEARCH
     FOR_BOUND
-    FOR_BANDS
+    FOR_TERMS
     # A linear system's
     FOR_FACTORS
     FOR_KRYLOV

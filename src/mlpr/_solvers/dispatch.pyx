@@ -45,7 +45,7 @@ cdef bint by_products(Run run, double alpha, double* x) noexcept nogil:
     """The methods for large problems. They go on past tol if a bound on the error then suffices."""
     cdef double tol = run.tol, needed
     cdef bint by_chain = run.chain is not None and run.nit == 0
-    run.tol = first_residual(run, alpha, x)
+    run.tol = target_residual(run, alpha, x)
     cdef bint converged = iterate(run, alpha, x, by_chain)
     run.tol = tol
     if converged and wanted_error(tol) < proven_error(run, alpha, x) < INFINITY:
@@ -57,7 +57,7 @@ cdef bint by_products(Run run, double alpha, double* x) noexcept nogil:
     return converged
 
 
-cdef double first_residual(Run run, double alpha, const double* x) noexcept nogil:
+cdef double target_residual(Run run, double alpha, const double* x) noexcept nogil:
     """The residual that a bound will ask for, as far as that is known at the start."""
     cdef double gain = 1 / (1 - alpha)
     if run.op.linear:

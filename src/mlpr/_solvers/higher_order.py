@@ -23,7 +23,7 @@ from mlpr._tensor.prepare import WORK_VECTORS, is_foreign
 from mlpr._tensor.storage import DenseStorage, SparseStorage
 
 #: An entry as a column and as a move; a history's links, and the vectors of the first method.
-_BYTES_PER_ENTRY, _BYTES_PER_HISTORY = 28, 100
+_BYTES_PER_ENTRY, _BYTES_PER_HISTORY = 36, 100
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -164,7 +164,7 @@ def _solve_sparse(
     require_memory(nbytes, f"the chain on {contexts:,} histories")
     histories, moves, tracked = _moves(storage, workers)
     chain = SparseHistoryChain(
-        histories, moves, model.beta, model.target, model.dead_ends, alpha, v
+        histories, moves, model.beta, model.target, model.dead_ends, alpha, v, workers
     )
     restart = np.zeros(chain.n)
     restart[:n] = v

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from mlpr._core import DenseOperator
 from mlpr._operators.banding import banded, unbanded
+from mlpr._operators.block_chain import RoughBlock
 from mlpr._operators.grams import Contexts
 from mlpr._operators.sparse import SparseOperator
 from mlpr._operators.sparse_block import Block
@@ -95,9 +96,12 @@ class SparseStorage:
 
     name = "sparse"
 
-    def __init__(self, levels: Sequence[tuple[Contexts, Block | None]], model: Model) -> None:
+    def __init__(
+        self, levels: Sequence[tuple[Contexts, Block | None]], model: Model, workers: int
+    ) -> None:
         self.levels, self.model = levels, model.aligned()
         self.n, self.order = levels[0][0].n, len(levels)
+        self.rough = None if levels[0][1] is None else RoughBlock(levels[0][1], workers)
 
     @classmethod
     def of(cls, grams: list[Grams], model: Model, workers: int) -> SparseStorage:
@@ -108,11 +112,11 @@ class SparseStorage:
             keys = contexts if levels and not grams else None
             block = None if columns is None else banded(columns, keys, not levels, workers)
             levels.append((contexts, block))
-        return cls(levels, model)
+        return cls(levels, model, workers)
 
     def operator(self) -> SparseOperator:
         _, beta, dead_ends = model = self.model
-        return SparseOperator(self.levels, beta, model.backoff, model.target, dead_ends)
+        return SparseOperator(self.levels, self.rough, beta, model.backoff, model.target, dead_ends)
 
     def grams(self, workers: int = 1) -> list[Grams]:
         return [
