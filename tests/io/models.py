@@ -1,9 +1,11 @@
 """The tensors of sequences and graphs, by plain loops, to check the readers against."""
 
+import contextlib
 import io
 import itertools
 
 import numpy as np
+import pytest
 
 import mlpr
 
@@ -11,6 +13,16 @@ import mlpr
 def read(content, kind=None, **options):
     data = content.encode() if isinstance(content, str) else content
     return mlpr.read(io.BytesIO(data), kind, **options)
+
+
+@contextlib.contextmanager
+def doubted(match, *, stops):
+    with (
+        pytest.raises(ValueError, match=match)
+        if stops
+        else pytest.warns(mlpr.ReadingWarning, match=match)
+    ):
+        yield
 
 
 def lines(rows, delimiter=","):

@@ -27,7 +27,8 @@ def test_every_case(data, capsys, monkeypatch):
             if status == 0 and case["same_as"]:
                 flags = shlex.split(re.search("; flags: (.*)", err)[1])
                 twins = solve(*case["same_as"])[1], solve(case["file"], *flags)[1]
-                right = all(ranking == pytest.approx(twin, abs=1e-12) for twin in twins)
+                warned = case.get("or_warns") and re.search(f"warning: .*({case['or_says']})", err)
+                right = warned or all(ranking == pytest.approx(x, abs=1e-12) for x in twins)
             else:
                 right = status == 2 and case["or_says"] and re.search(case["or_says"], err)
             if not right:

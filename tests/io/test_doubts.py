@@ -1,4 +1,4 @@
-"""Cells that are no states stop the reading, and the mend that is named gives the right tensor."""
+"""Cells that are no states are doubted, and the mend that is named gives the right tensor."""
 
 import datetime
 import io
@@ -8,7 +8,7 @@ import warnings
 import numpy as np
 import pytest
 import scipy.sparse
-from models import assert_edges, assert_paths, lines, read
+from models import assert_edges, assert_paths, doubted, lines, read
 
 import mlpr
 
@@ -24,7 +24,7 @@ NUMBERED_EDGES = [tuple(PAGES.index(page) + 1 for page in edge) for edge in EDGE
 @pytest.mark.parametrize("pad", ["(not set)", "[gap]", "void", "no_visit", "99"])
 def test_padding(pad):
     text = lines(path + [pad] * (7 - len(path)) for path in PATHS)
-    with pytest.raises(ValueError, match="only pads"):
+    with doubted("only pads", stops=pad == "(not set)"):
         read(text)
     assert_paths(read(text, missing=pad), PATHS)
 
@@ -38,7 +38,7 @@ def test_variants_of_spmf(tail):
 @pytest.mark.parametrize("answers", [["yes", "no"], ["TRUE", "FALSE"]])
 def test_an_outcome_after_each_path(answers):
     text = lines([*path, answers[count % 2]] for path, count in zip(PATHS, COUNTS, strict=True))
-    with pytest.raises(ValueError, match="only end the paths"):
+    with doubted("only end the paths", stops=False):
         read(text)
     assert_paths(read(text, missing=answers), PATHS)
 
@@ -98,7 +98,7 @@ def test_a_rule_below_the_header(names):
 @pytest.mark.parametrize("edges", [EDGES, NUMBERED_EDGES])
 def test_gaps_among_the_ends(gap, edges):
     text = "from,to\n" + lines(edges + [(source, gap) for source, _ in edges[::9]])
-    with pytest.raises(ValueError, match="empty cell"):
+    with doubted("empty cell", stops=edges is NUMBERED_EDGES or gap in ("\\N", "nan")):
         read(text)
     assert_edges(read(text, missing=gap), edges)
     assert gap in read(text, missing="").labels
@@ -156,7 +156,7 @@ def test_lists_of_neighbours(kind):
 @pytest.mark.parametrize("first", [1995, 20240301])
 def test_dates_are_no_weights(first):
     edges = [(*edge, first + index % 20) for index, edge in enumerate(EDGES)]
-    with pytest.raises(ValueError, match="weights or dates"):
+    with doubted("weights or dates", stops=first > 9999):
         read(lines(edges), "graph")
     assert_edges(read(lines(edges), "graph", weights=False), EDGES)
     assert_edges(read(lines(edges), "graph", weights=True), edges)
@@ -203,14 +203,14 @@ def test_a_short_year_that_may_come_first():
     ],
 )
 def test_records_are_no_paths(rows):
-    with pytest.raises(ValueError, match="records"):
+    with doubted("records", stops=len(rows) == len(PATHS)):
         mlpr.Tensor.from_sequences(rows)
     assert_paths(mlpr.Tensor.from_sequences(rows, missing=""), list(rows))
 
 
 def test_a_gap_in_a_list_of_edges():
     edges = EDGES + [(page, "NA") for page in PAGES]
-    with pytest.raises(ValueError, match="empty cell"):
+    with doubted("empty cell", stops=False):
         mlpr.Tensor.from_graph(edges)
     assert_edges(mlpr.Tensor.from_graph(edges, missing="NA"), EDGES)
 

@@ -92,10 +92,14 @@ def test_ties_and_logs_without_times_keep_the_order_of_the_file():
     assert_paths(read("user,page\nu,c\nv,a\nu,a\nu,b\n", by="user", state="page"), ["cab", "a"])
 
 
-@pytest.mark.parametrize("text", [log(str), lines(events(str)), log(lambda t: t.day)])
-def test_a_log_is_never_taken_for_paths(text):
-    with pytest.raises(ValueError, match="by=COLUMN"):
-        read(text)
+@pytest.mark.parametrize("text", [log(str), log(lambda t: t.toordinal())])
+def test_a_log_with_usual_names_needs_no_flags(text):
+    assert_paths(read(text), PATHS)
+
+
+def test_a_log_is_never_taken_for_paths():
+    with pytest.raises(ValueError, match="event log: pass by=1 state=2 time=3"):
+        read(lines(events(str)))
 
 
 @pytest.mark.parametrize(
@@ -107,7 +111,6 @@ def test_a_log_is_never_taken_for_paths(text):
         ("u1;;2024-02-03", {}, "line 62 has nothing in column 'page'"),
         ("u1;a;b;2024-02-03", {}, "line 62 has more cells"),
         ("", {"state": "url"}, "no column 'url'; the columns are 'user', 'page', 'when'"),
-        ("", {"state": None}, "needs by=COLUMN"),
     ],
 )
 def test_faults(extra, options, message):

@@ -3,7 +3,7 @@
 import random
 
 import pytest
-from models import assert_edges, assert_paths, lines, read
+from models import assert_edges, assert_paths, doubted, lines, read
 
 _rng = random.Random(1)
 STATES = ["quay", "mill", "barn", "pond", "forge", "well"]
@@ -30,8 +30,8 @@ def padded(paths, filler, left=False):
     ids=range(12),
 )
 def test_padding_and_separators(text, paths, missing):
-    with pytest.raises(ValueError, match=r"only (pads|separates|ends) .*missing="):
-        read(text)
+    with doubted(r"only (pads|separates|ends) .*missing=", stops=missing not in ("END", "0", "-2")):
+        read(text, weights=False, id_column=False)
     assert_paths(read(text, missing=missing), paths)
     assert missing in read(text, missing="", weights=False, id_column=False).labels
 
@@ -100,7 +100,7 @@ def test_years_head_columns_of_labels():
         (table("", [[a, "pp", b] for a, b in EDGES]), {"source": 1, "target": 3}),
         (table("", [[*edge, edge[0]] for edge in EDGES]), {"source": 1, "target": 2}),
         (
-            table("start_day,end_day,from,to", [[i % 2, i % 3, *e] for i, e in enumerate(EDGES)]),
+            table("start_gate,end_gate,from,to", [[i % 2, i % 3, *e] for i, e in enumerate(EDGES)]),
             {"source": "from", "target": "to"},
         ),
     ],
@@ -182,9 +182,12 @@ def test_a_line_of_sizes_is_no_edge(sizes, weight):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("from,a,b,c,d\na,0,1,2,0\nb,3,NA,0,1\nc,1,0,0,5\nd,0,2,1,0\n", "line 3 has 'NA'"),
-        (",a,b,c,d\na,NA,1,2,0\nb,3,NA,0,1\nc,1,0,NA,5\nd,0,2,1,NA\n", "line 2 has 'NA'"),
-        ("a,b,c,d,from\n0,1,2,0,a\n3,0,0,1,b\n1,0,0,5,c\n0,2,1,0,d\n", "adjacency matrix, but"),
+        ("from,a,b,c,d\na,0,1,2,0\nb,3,NA,0,1\nc,1,0,0,5\nd,0,2,1,0\n", "line 3: 'NA'.*adjacency"),
+        (",a,b,c,d\na,NA,1,2,0\nb,3,NA,0,1\nc,1,0,NA,5\nd,0,2,1,NA\n", "line 2: 'NA'.*adjacency"),
+        (
+            "a,b,c,d,from\n0,1,2,0,a\n3,0,0,1,b\n1,0,0,5,c\n0,2,1,0,d\n",
+            "do not start with their labels",
+        ),
         ("from,a,b,c\na,0,1,2\nb,3,0,0\nc,1,4,0\nTotal,4,5,2\n", "hold totals"),
         ("from,a,b,c,Sum\na,0,1,2,3\nb,3,0,0,3\nc,1,4,0,5\n", "hold totals"),
     ],

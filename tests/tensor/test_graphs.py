@@ -239,10 +239,12 @@ def test_keys_are_no_weights():
 
 def test_a_square_of_three_is_asked_about():
     square = np.array([[0, 1, 5], [1, 2, 3], [2, 0, 4]])
-    for form in (square, square.tolist(), pd.DataFrame(square), square / 10):
-        with pytest.raises(ValueError, match="adjacency matrix or three weighted edges"):
-            count_graph(form)
+    with pytest.raises(ValueError, match="adjacency matrix or three weighted edges"):
+        count_graph(square / 10)
     expected = np.array([[0, 5, 0], [0, 0, 3], [4, 0, 0]])
+    for form in (square, square.tolist(), pd.DataFrame(square)):
+        with pytest.warns(UserWarning, match="may be an adjacency matrix"):
+            assert_graph(count_graph(form), expected)
     assert_graph(count_graph(square, source=0, target=1, weight_column=2), expected)
     assert_graph(count_graph(list(map(tuple, square.tolist()))), expected)
 

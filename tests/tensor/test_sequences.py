@@ -233,7 +233,7 @@ def test_states_are_the_observed_values_as_plain_objects():
         (log(state=["a", ["b"], "c"]), TypeError, "'state' at row 1 is a list"),
         (log(time=["03/04/2024", "04/03/2024", "05/05/2024"]), ValueError, "day or the month"),
         (log(time=["soon", "later", "never"]), ValueError, "'time' at row 0: 'soon' is not a"),
-        (log(time=["1", "", "2"]), ValueError, "row 1: the cell is not a number"),
+        (log(time=["1", "", "2"]), ValueError, "'time' at row 1 is missing"),
         (log(time=[1, "2", 3]), TypeError, "cannot be put in order"),
         (log().drop(columns="time"), ValueError, r"time='time' is not a column.*\['id', 'state'\]"),
         (log()[["id", "id", "state", "time"]], ValueError, "several columns"),
@@ -288,7 +288,8 @@ def test_padded_arrays(filler):
     paths = [[1, 2, 3, 1], [2, 3], [3, 1, 2]]
     rows = [path + [filler] * (4 - len(path)) for path in paths]
     padded = np.array(rows, dtype=object if filler == "" else None)
-    with pytest.raises(ValueError, match="missing="):
+    doubt, kind = (pytest.warns, UserWarning) if filler == 0 else (pytest.raises, ValueError)
+    with doubt(kind, match="missing="):
         count_sequences(padded)
     counts = count_sequences(padded, missing=[filler])
     assert tally(counts) == by_hand(paths)

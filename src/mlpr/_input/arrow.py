@@ -1,110 +1,123 @@
 """Columns in Arrow's memory: those of PyArrow, Polars, Parquet, Feather, and some of pandas."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator
+import importlib
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._input.column_codes import arrow_codes, arrow_groups, arrow_lists
-from mlpr._input.columns import Column, spread
-from mlpr._input.times import Keys, Stamps, floats_of, keys_of_values
-
-__all__ = ["ArrowColumn"]
+from mlpr._input.cells import Coded
+from mlpr._input.column_codes import array_codes, arrow_codes, arrow_groups, arrow_lists
+from mlpr._input.labels import Place
+from mlpr._input.times import Stamps
 
 _TEXT = "string", "large_string", "string_view"
 _ROWS = 1 << 17  # at a time
 
 
-class ArrowColumn(Column):
-    """A column that is judged by `head`, a chunked array, and whose arrays `read` yields."""
+def objects(values: Any) -> NDArray[Any]:
+    return np.fromiter(values, dtype=object, count=len(values))
 
-    def __init__(
-        self,
-        name: Hashable,
-        number: int,
-        head: Any,
-        read: Callable[[], Iterable[Any]] | None = None,
-        workers: int = 1,
-    ) -> None:
-        super().__init__(name, number)
-        self.workers = workers
-        self.head, self.read = head, read or (lambda: head.chunks)
 
-    def _sample(self) -> list[Any]:
-        import pyarrow
+def sample(cells: Any, rows: NDArray[np.intp]) -> list[Any]:
+    import pyarrow
 
-        picked = [self.head[row] for row in spread(len(self.head)).tolist()]
-        if pyarrow.types.is_temporal(self.head.type):  # Python's types have no nanoseconds
-            return [np.timedelta64(cell.value, "ns") if cell.is_valid else None for cell in picked]
-        values = (cell.as_py() for cell in picked)
-        return [None if value != value else value for value in values]
+    picked = [cells[row] for row in rows.tolist()]
+    if not pyarrow.types.is_temporal(kind := cells.type) or pyarrow.types.is_interval(kind):
+        return [cell.as_py() for cell in picked]
+    # Python's types have no nanoseconds, and would import pandas for them.
+    unit: Any = getattr(kind, "unit", "D" if kind.bit_width == 32 else "ms")
+    if pyarrow.types.is_timestamp(kind) or pyarrow.types.is_date(kind):
+        return [np.datetime64(cell.value, unit) if cell.is_valid else None for cell in picked]
+    seconds = (cell.value and np.timedelta64(cell.value, unit).astype("m8[s]") for cell in picked)
+    return [
+        s if s is None else "{}:{:02}".format(*divmod(int(np.int64(s)) // 60, 60)) for s in seconds
+    ]
 
-    def _arrays(self) -> Iterator[Any]:
-        """The cells, some at a time, with dictionaries resolved and all text of one type."""
-        import pyarrow
 
-        for chunk in self.read():
-            for start in range(0, len(chunk), _ROWS):
-                array = chunk.slice(start, _ROWS)
-                if pyarrow.types.is_dictionary(array.type):
-                    array = _plain(array.dictionary).take(array.indices)
-                yield _plain(array)
+def load(
+    read: Callable[[], Iterable[Any]], kind: Any, form: str, place: Place, workers: int
+) -> Any:
+    """A column of the type `kind`, whose arrays `read` yields, in a form of `Table.load`."""
+    import pyarrow
 
-    def _is_text(self) -> bool:
-        kind = self.head.type
-        return str(kind.value_type if hasattr(kind, "index_type") else kind) in _TEXT
+    types = pyarrow.types
+    if isinstance(kind, pyarrow.BaseExtensionType):  # such as UUIDs, which are stored as bytes
+        found = load(lambda: (c.storage for c in read()), kind.storage_type, form, place, workers)
+        if isinstance(found, Coded) and found.labels:
+            stored = pyarrow.array(found.labels, kind.storage_type)
+            found.labels = pyarrow.ExtensionArray.from_storage(kind, stored).to_pylist()
+        return found
+    if form == "lists" and (listed := arrow_lists(read(), kind, workers)):
+        return listed
+    if form == "times" and getattr(kind, "ordered", False):
+        whole = pyarrow.chunked_array(read()).unify_dictionaries()
+        return load(
+            lambda: (c.indices for c in whole.chunks), kind.index_type, form, place, workers
+        )
+    kind = kind.value_type if types.is_dictionary(kind) else kind
+    is_text, is_number = (
+        str(kind) in _TEXT,
+        types.is_integer(kind) or str(kind) in ("float", "double"),
+    )
+    if form in ("labels", "owners", "groups"):
+        if not (is_text or is_number or types.is_temporal(kind) or "binary" in str(kind)[-10:]):
+            return Coded(*array_codes(_as_objects(read()), place, workers))
+        if form == "groups":
+            return Coded(arrow_groups(read(), place, workers), [])
+        codes, labels = arrow_codes(read(), place, workers)
+        nans = (
+            [] if is_text or types.is_integer(kind) else [c for c, x in enumerate(labels) if x != x]
+        )
+        return Coded(np.where(np.isin(codes, nans), -1, codes) if nans else codes, labels)
+    if form == "times" and is_text:
+        stamps = Stamps(workers=workers)
+        for array in _arrays(read()):
+            array = importlib.import_module("pyarrow.compute").ascii_trim_whitespace(array)
+            _, offsets, text = array.buffers()
+            ends = np.frombuffer(offsets, np.int64, len(array) + 1, 8 * array.offset)
+            stamps.add(np.frombuffer(text or b"", np.uint8), ends[:-1], ends[1:])
+        return stamps
+    if not (is_number or (form == "times" and types.is_temporal(kind))):
+        return _as_objects(read())
+    dtype = np.dtype(kind.to_pandas_dtype() if is_number else f"int{kind.bit_width}")
+    pieces, gaps = [], []
+    for array in _arrays(read()):  # to_numpy would import pandas
+        pieces.append(
+            np.frombuffer(array.buffers()[1], dtype, len(array), array.offset * dtype.itemsize)
+        )
+        gaps.append(array.is_null().to_numpy(zero_copy_only=False) if array.null_count else None)
+    values = np.concatenate(pieces)
+    values = values if is_number else values.astype(np.int64, copy=False).view("m8[ns]")
+    if all(mask is None for mask in gaps):
+        return values
+    masks = [np.zeros(len(p), bool) if m is None else m for p, m in zip(pieces, gaps, strict=True)]
+    return np.ma.array(values, mask=np.concatenate(masks))
 
-    def coded(self) -> tuple[NDArray[Any], list[Any]]:
-        return arrow_codes(self.read(), self.place, self.workers)
 
-    def groups(self) -> NDArray[Any]:
-        return arrow_groups(self.read(), self.place, self.workers)
+def _as_objects(chunks: Iterable[Any]) -> NDArray[Any]:
+    return objects([cell for chunk in chunks for cell in chunk.to_pylist()])
 
-    def lists(self) -> tuple[NDArray[Any], list[Any], NDArray[np.int64]] | None:
-        return arrow_lists(self.read(), self.head.type, self.workers)
 
-    def values(self) -> Any:
-        if self.type == "list":
-            return [cell for array in self._arrays() for cell in array.to_pylist()]
-        return np.concatenate([array.to_numpy(zero_copy_only=False) for array in self._arrays()])
-
-    def time_keys(self, day_first: bool | None) -> Keys:
-        import pyarrow
-        import pyarrow.compute
-
-        if getattr(self.head.type, "ordered", False):
-            whole = pyarrow.chunked_array(self.read()).unify_dictionaries()
-            indices = pyarrow.chunked_array([chunk.indices for chunk in whole.chunks])
-            return ArrowColumn(self.name, self.number, indices).time_keys(None)
-        stamps, pieces, rows = Stamps(workers=self.workers), [], 0
-        for array in self._arrays():
-            may_lack = array.null_count or pyarrow.types.is_floating(array.type)
-            if may_lack and (gaps := _nulls(array)).any():
-                raise self.gap(rows + int(gaps.argmax()))
-            rows += len(array)
-            if self._is_text():
-                stamps.add(*_spans(pyarrow.compute.ascii_trim_whitespace(array)))
-            elif pyarrow.types.is_temporal(array.type):  # to_numpy would import pandas
-                ticks = np.dtype(f"int{array.type.bit_width}")
-                start = array.offset * ticks.itemsize
-                pieces.append(np.frombuffer(array.buffers()[1], ticks, len(array), start))
-            else:
-                pieces.append(array.to_numpy(zero_copy_only=False))
-        if self._is_text():
-            return stamps.keys(day_first, self.place, floats_of)
-        return keys_of_values(np.concatenate(pieces), day_first, self.place)
+def _arrays(chunks: Iterable[Any]) -> Iterator[Any]:
+    """The cells, some at a time, with dictionaries resolved and all text of one type."""
+    for array in (c.slice(at, _ROWS) for c in chunks for at in range(0, len(c), _ROWS)):
+        if hasattr(array, "dictionary"):
+            array = _plain(array.dictionary).take(array.indices)
+        yield _plain(array)
 
 
 def _plain(array: Any) -> Any:
     return array.cast("large_string") if str(array.type) in _TEXT else array
 
 
-def _nulls(array: Any) -> NDArray[np.bool_]:
-    return array.is_null(nan_is_null=True).to_numpy(zero_copy_only=False)
-
-
-def _spans(array: Any) -> tuple[NDArray[np.uint8], NDArray[np.int64], NDArray[np.int64]]:
-    _, offsets, text = array.buffers()
-    ends = np.frombuffer(offsets, np.int64, len(array) + 1, 8 * array.offset)
-    return np.frombuffer(text or b"", np.uint8), ends[:-1], ends[1:]
+def counted_index(schema: Any, rows: int) -> list[tuple[str, NDArray[np.int64]]]:
+    """The index of pandas if it has a name and counts the rows, as that is only in the metadata."""
+    ranges = (schema.pandas_metadata or {}).get("index_columns", [])
+    return [
+        (str(index["name"]), np.arange(rows) * index["step"] + index["start"])
+        for index in ranges
+        if isinstance(index, dict) and index.get("name") not in (None, *schema.names)
+        if len(range(index["start"], index["stop"], index["step"])) == rows
+    ]

@@ -1,4 +1,4 @@
-"""The edges of a graph in memory: a matrix, a networkx graph or view, a table, or a list."""
+"""The edges of a table, or of a graph in memory: a matrix, a networkx graph or view, or a list."""
 
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._input.crosstab import adjacency_of, runs_backwards, share_nodes
-from mlpr._input.ends import check_ends
-from mlpr._input.extract import edges_of
-from mlpr._input.labels import Cells, check_weights, encode
-from mlpr._input.objects import frame_of, is_table
-from mlpr._input.roles import Choices, assign
+from mlpr._input.cells import states
+from mlpr._input.crosstab import adjacency_of, is_crosstab, may_be_square
+from mlpr._input.doubts.register import review, tell
+from mlpr._input.extract import load_rows, require_one_role_each, weights_of
+from mlpr._input.infer.edges import assign
+from mlpr._input.labels import check_weights, encode, first_empty
+from mlpr._input.objects import ObjectTable, is_table, read_object
+from mlpr._input.reading import Choices, Reading
 from mlpr._runtime.checks import plain, require_memory
 from mlpr._runtime.optional import is_a, is_sparse
-
-__all__ = ["Edges", "edges_in"]
 
 _BYTES_PER_NODE = 64
 _KINDS = "a SciPy sparse matrix, a networkx graph, a table, or edges (source, target[, weight])"
@@ -31,11 +31,72 @@ class Edges(NamedTuple):
     both_ways: bool
 
 
+def read_edges(reading: Reading) -> Edges:
+    """The edges of a table that lists them, or that is an adjacency matrix."""
+    table, choices = reading.table, reading.choices
+    reading.directed = not choices.two_way if choices.directed is None else choices.directed
+    if choices.source is None and (found := adjacency_of(table, choices.decimal)):
+        for name in ("weight_column", "ignore", "missing"):
+            if getattr(choices, name) is not None:
+                raise ValueError(f"the table is an adjacency matrix: drop {name}=...")
+        matrix, nodes, reading.backwards = found
+        return matrix_edges(matrix, nodes, not reading.directed, choices.weights is not False)
+    assign(reading)
+    require_one_role_each(reading)
+    review(reading, "ends")
+    # Gephi has a column that says whether each edge is directed.
+    types = [
+        column
+        for column in reading.free
+        if choices.directed is None and column.words == ("type",) and column not in reading.states
+        if {"directed", "undirected"}.intersection(map(str.lower, column.labels))
+    ][:1]
+    weight = {reading.weight: "values"} if reading.weight else {}
+    forms = dict.fromkeys(reading.states, "labels") | dict.fromkeys(types, "owners") | weight
+    load_rows(reading, forms, reading.states)
+    loaded, (codes, nodes, _) = reading.loaded, reading.cells
+    if reading.weight:
+        reading.weights = weights_of(reading, loaded.cells[reading.weight], loaded)
+    review(reading, "edges")
+    if not table.in_file and all(type(node) is float and node.is_integer() for node in nodes):
+        nodes = list(map(int, nodes))
+    two_way: Any = np.bool_(not reading.directed)
+    for column in types:
+        places, words, _ = states(loaded.cells[column], table.row)
+        kinds = {str(word).lower() for word in words}
+        two_way = np.array([str(word).lower() == "undirected" for word in words] + [False])[places]
+        two_way |= choices.two_way or kinds == {"undirected"}
+    edges = mixed_edges(codes.reshape(-1, 2), nodes, reading.weights, two_way)
+    reading.directed = not edges.both_ways
+    return edges
+
+
+def mixed_edges(ends: NDArray[Any], labels: Sequence[Any], weights: Any, two_way: Any) -> Edges:
+    """Pairs of nodes, of which all, none or some are `two_way`. Beside arcs, those are two arcs."""
+    if np.any(two_way) and not np.all(two_way):
+        back = two_way & (ends[:, 0] != ends[:, 1])
+        ends = np.concatenate([ends, ends[back, ::-1]])
+        weights = None if weights is None else np.concatenate([weights, weights[back]])
+    return Edges(len(labels), labels, ends[:, 0], ends[:, 1], weights, bool(np.all(two_way)))
+
+
+def matrix_edges(matrix: Any, labels: Sequence[Any], both_ways: bool, weighed: bool) -> Edges:
+    """An edge from a to b for each entry (a, b) of a dense or sparse matrix."""
+    from scipy.sparse import coo_array
+
+    entries = coo_array(matrix.astype(float))
+    entries.eliminate_zeros()
+    if not weighed:
+        entries.data[:] = 1
+    return _from_matrix(entries, both_ways, None, list(labels))
+
+
 def edges_in(
     graph: Any, both_ways: bool, weights: Any, labels: list | None, roles: dict[str, Any]
 ) -> Edges:
     """The edges of `graph`. The `roles`, such as `source`, are those of a table's columns."""
     roles = {role: value for role, value in roles.items() if value is not None}
+    directed = roles.pop("directed", False if both_ways else None)
     if type(graph).__module__ == "networkx.classes.reportviews" and "Edge" in type(graph).__name__:
         graph, both_ways = _behind_view(graph, both_ways)
     is_network = is_a(graph, "networkx", "Graph")
@@ -43,12 +104,16 @@ def edges_in(
         roles["weight_column"], weights = weights, None
     if is_network and weights is None:
         weights = roles.pop("weight_column", None)
-    if _is_labelled_matrix(graph) and not roles:
-        graph, nodes = _square(graph)
-        labels = labels or nodes
+    is_given = not isinstance(weights, bool | None)
+    choices = Choices("graph", weights=False if is_given else weights, **roles)
+    choices = choices.but(directed=False if both_ways else None if directed is None else True)
 
     if is_table(graph) or (roles and isinstance(graph, Mapping | list | np.ndarray)):
-        ends, own = _split_table(graph, weights, roles)
+        if is_a(graph, "pandas", "DataFrame") and not roles:
+            graph = _labelled(graph, weights is None) or graph
+        if isinstance(graph, ObjectTable) and labels and len(labels) == len(graph.columns) - 1:
+            return read_object(graph, read_edges, choices, 1)._replace(labels=labels)
+        edges = read_object(graph, read_edges, choices, 1)
     elif roles:
         raise TypeError(f"{next(iter(roles))} is for the columns of a table, and graph is none")
     elif is_sparse(graph):
@@ -56,17 +121,15 @@ def edges_in(
     elif is_network:
         return _from_networkx(graph, both_ways, weights, labels)
     else:
-        is_array = isinstance(graph, np.ndarray) and graph.size > 0
-        flat, own = _split_array(graph) if is_array else _split_rows(graph, weights is not False)
-        ends = encode(flat, lambda end: f"the {('source', 'target')[end % 2]} of edge {end // 2}")
-        if (gaps := ends.codes < 0).any():
-            raise ValueError(f"{ends.place(int(gaps.argmax()))} is missing; drop such edges")
-        check_ends(ends)
-    if isinstance(weights, bool):
-        weights, own = None, own if weights else None
-    if own is not None and weights is not None:
-        raise ValueError("the edges carry their weights already; leave weights out")
-    return _from_ends(ends, own if weights is None else weights, labels, both_ways)
+        edges = _from_list(
+            graph, Reading(ObjectTable([], 1), choices.but(weights=weights), "graph")
+        )
+    if is_given:
+        if edges.weights is not None:
+            raise ValueError("the edges carry their weights already; leave weights out")
+        weights = check_weights(weights, len(edges.source), "edge", "edge {}".format)
+        edges = edges._replace(weights=weights)
+    return edges if labels is None else _relabelled(edges, labels)
 
 
 def _behind_view(view: Any, both_ways: bool) -> tuple[Any, bool]:
@@ -78,32 +141,19 @@ def _behind_view(view: Any, both_ways: bool) -> tuple[Any, bool]:
     return rows, both_ways or not type(view).__name__.startswith(("In", "Out"))
 
 
-def _is_labelled_matrix(graph: Any) -> bool:
-    """Whether the rows and the columns of a pandas table are labelled by the same nodes."""
-    if not is_a(graph, "pandas", "DataFrame") or len(graph) > 2 * graph.shape[1] + 9:
-        return False
-    nodes, names = set(graph.index), set(graph.columns)
-    if len(nodes) != len(graph) or len(names) != graph.shape[1]:
-        return False
-    if nodes != names:
-        named = None not in (graph.index.name, graph.columns.name)
-        worded = all(isinstance(name, str) for name in names)
-        return (named or worded) and share_nodes(nodes, names)
-    if len(nodes) > 3 or nodes != set(range(len(nodes))):
-        return True
-    if len(nodes) == 3:
-        _refuse_small_matrix(graph.to_numpy().tolist(), always=True)
-    return False
-
-
-def _square(table: Any) -> tuple[Any, list]:
-    """The sparse adjacency matrix of a cross table, and its nodes."""
-    from scipy.sparse import coo_array
-
-    rows, columns = ([plain(label) for label in axis] for axis in table.axes)
-    nodes = list(dict.fromkeys(rows + columns))
-    matrix = adjacency_of(coo_array(table.to_numpy(dtype=float)), rows, columns, nodes)
-    return matrix.T if runs_backwards(table.index.name, table.columns.name) else matrix, nodes
+def _labelled(table: Any, doubted: bool) -> ObjectTable | None:
+    """A pandas table with its index as the first column, if that makes it a cross table."""
+    if not may_be_square(*table.shape):
+        return None
+    if len(table) <= 3 and list(table.index) == list(table.columns) == list(range(len(table))):
+        if doubted and len(table) == 3:
+            _doubt_small_matrix(table.to_numpy().tolist(), always=True)
+        return None
+    axes = table.index.name, table.columns.name
+    is_named = None not in axes or all(isinstance(name, str) for name in table.columns)
+    corner = "{}/{}".format(*axes) if is_named else ""
+    named = [(corner, list(table.index)), *((plain(name), cells) for name, cells in table.items())]
+    return found if is_crosstab(found := ObjectTable(named, 1, index=table.index)) else None
 
 
 def _from_matrix(matrix: Any, both_ways: bool, weights: Any, labels: list | None) -> Edges:
@@ -156,29 +206,37 @@ def _from_networkx(graph: Any, both_ways: bool, attribute: Any, labels: list | N
     )
 
 
-def _from_ends(ends: Cells, weights: Any, labels: list | None, both_ways: bool) -> Edges:
-    codes, found, place = ends
-    if weights is not None:
-        weights = check_weights(weights, len(codes) // 2, "edge", "edge {}".format)
-    if labels is None:
-        return Edges(len(found), found, codes[::2], codes[1::2], weights, both_ways)
+def _from_list(graph: Any, reading: Reading) -> Edges:
+    weighed = reading.choices.weights is not False
+    is_array = isinstance(graph, np.ndarray) and graph.size > 0
+    flat, own = _split_array(graph) if is_array else _split_rows(graph, weighed)
+    reading.cells = encode(
+        flat, lambda end: f"the {('source', 'target')[end % 2]} of edge {end // 2}"
+    )
+    codes, nodes, place = reading.cells
+    if (gap := first_empty(codes)) is not None:
+        raise ValueError(f"{place(gap)} is missing; drop such edges")
+    if own is not None and weighed:
+        reading.weights = check_weights(own, len(codes) // 2, "edge", "edge {}".format)
+    review(reading, "edges")
+    return mixed_edges(
+        codes.reshape(-1, 2), nodes, reading.weights, reading.choices.directed is False
+    )
+
+
+def _relabelled(edges: Edges, labels: list) -> Edges:
     position = {label: index for index, label in enumerate(labels)}
     if not any(isinstance(label, int | float) for label in labels):
         position.update((index, index) for index in range(len(labels)))
-    positions = np.array([position.get(label, -1) for label in found], dtype=np.int32)[codes]
-    if (positions < 0).any():
-        end = int(positions.argmin())
-        raise ValueError(f"{place(end)}, {found[codes[end]]!r}, is not among the labels")
-    return Edges(len(labels), labels, positions[::2], positions[1::2], weights, both_ways)
-
-
-def _split_table(table: Any, weights: Any, roles: dict[str, Any]) -> tuple[Cells, Any]:
-    stated = weights if isinstance(weights, bool | None) else False
-    frame, choices = frame_of(table), Choices(**roles, weights=stated)
-    ends, own = edges_of(frame, assign("graph", frame, choices), choices)
-    if all(type(node) is float and node.is_integer() for node in ends.labels):
-        ends = ends._replace(labels=list(map(int, ends.labels)))
-    return ends, own
+    found = list(edges.labels or ())
+    positions = np.array([position.get(label, -1) for label in found], dtype=np.int32)
+    ends = {"source": edges.source, "target": edges.target}
+    for name, codes in ends.items():
+        if (edge := first_empty(positions[codes])) is not None:
+            label = found[codes[edge]]
+            raise ValueError(f"the {name} of edge {edge}, {label!r}, is not among the labels")
+    moved: Any = {name: positions[codes] for name, codes in ends.items()}
+    return edges._replace(n=len(labels), labels=labels, **moved)
 
 
 def _split_array(edges: Any) -> tuple[NDArray[Any], Any]:
@@ -190,7 +248,7 @@ def _split_array(edges: Any) -> tuple[NDArray[Any], Any]:
         )
     edges = np.asarray(edges)
     if len(edges) == edges.shape[1]:
-        _refuse_small_matrix(edges.tolist(), always=len(edges) == 3)
+        _doubt_small_matrix(edges.tolist(), always=len(edges) == 3)
     ends, weights = edges[:, :2].ravel(), edges[:, 2] if edges.shape[1] == 3 else None
     if ends.dtype.kind == "f" and (np.abs(ends) < 2.0**63).all() and (ends % 1 == 0).all():
         ends = ends.astype(np.int64)
@@ -220,7 +278,7 @@ def _split_rows(edges: Any, weighed: bool) -> tuple[list, list | None]:
         _refuse_keys(ends, weights)
     if bare and len(weights) == 3:
         rows = [[*ends[2 * e : 2 * e + 2], weights[e]] for e in range(3)]
-        _refuse_small_matrix(rows, always=not isinstance(edge, tuple))
+        _doubt_small_matrix(rows, always=not isinstance(edge, tuple))
     paired = ends and all(type(end) is tuple and len(end) == 2 for end in ends[::2])
     if paired and not weighted and all(isinstance(plain(end), int | float) for end in ends[1::2]):
         raise ValueError(
@@ -244,16 +302,19 @@ def _refuse_keys(ends: list, weights: list) -> None:
     )
 
 
-def _refuse_small_matrix(rows: list, *, always: bool) -> None:
-    """Refuse a square of numbers, unless it need not be refused and reads better as edges."""
+def _doubt_small_matrix(rows: list, *, always: bool) -> None:
+    """Doubt a square of numbers, unless it need not be doubted and reads better as edges."""
     if not all(isinstance(plain(entry), int | float) for row in rows for entry in row):
         return
+    fractions = any(entry % 1 > 0 for row in rows for entry in row[:2]) and (
+        always or len(rows) < 3
+    )
     only_bits = len(rows) == 3 and all(entry in (0, 1) for row in rows for entry in row)
-    if always or only_bits or any(entry % 1 > 0 for row in rows for entry in row[:2]):
+    hollow = len(rows) == 3 and (np.transpose(rows) == rows).all() and not np.diagonal(rows).any()
+    if (sure := only_bits or (always and hollow) or fractions) or always:
         n, edges = len(rows), "three weighted edges" if len(rows) == 3 else "two edges"
-        raise ValueError(
-            f"a {n} x {n} array may be an adjacency matrix or {edges}; pass "
-            "scipy.sparse.csr_array(matrix), or name the columns: source=0, target=1"
-            + ", weight_column=2"
-            * (n == 3)
+        what = (
+            f"a {n} x {n} array may be an adjacency matrix or{', as is read,' * (not sure)} {edges}"
         )
+        ways = "pass scipy.sparse.csr_array(matrix), or name the columns: source=0, target=1"
+        tell("small square", f"{what}; {ways}{', weight_column=2' * (n == 3)}", sure=sure)

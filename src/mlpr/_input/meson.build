@@ -1,24 +1,21 @@
 sources = [
   '__init__.py',
   'arrow.py',
+  'cells.py',
   'clocks.pyi',
   'column_codes.py',
-  'columns.py',
   'crosstab.py',
   'edges.py',
-  'ends.py',
   'event_order.py',
   'extract.py',
   'flatten.py',
-  'kinds.py',
   'labels.py',
   'names.py',
   'objects.py',
-  'padding.py',
   'paths.py',
-  'roles.py',
+  'reading.py',
   'sequences.py',
-  'steps.py',
+  'table.py',
   'times.py',
   'words.pyi',
 ]
@@ -31,3 +28,6 @@ modules = [
 foreach name : modules
   py.extension_module(name, name + '.pyx', subdir: 'mlpr/_input', kwargs: compiled)
 endforeach
+
+subdir('doubts')
+subdir('infer')

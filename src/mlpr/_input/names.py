@@ -1,31 +1,88 @@
-"""What the usual names of columns mean."""
+"""What the usual names of columns mean, and how messages show names and counts."""
 
+import functools
 import re
 from collections.abc import Hashable
 
-__all__ = ["is_total", "is_usual_name", "loosely", "point_back", "quote", "role"]
+
+def _meanings(**groups: str) -> dict[str, str]:
+    return {word: meaning for meaning, words in groups.items() for word in words.split()}
+
 
 #: The words of column names, by what the column holds. In a name with several, the first wins.
-_ROLES = {
-    "time": "time timestamp date datetime ts when unixts epoch",
-    "weight": "weight weights count counts freq frequency value val prob probability",
-    "source": "from source src origin start",
-    "target": "to target dst dest destination end",
-    "next": "next",
-    "current": "current cur curr",
-    "previous": "previous prev",
-    "step": "step stop hop via leg first second third fourth then middle",
-    "state": "state states place page location station event activity item url node label",
-    "id": "id user session case trip customer visitor index key",
-    "path": "path paths sequence route trajectory journey itinerary",
-}
-_ROLE_OF = {word: name for name, words in _ROLES.items() for word in words.split()}
-#: Words that tell the ends of a link apart, but are too common in other columns to pick them.
-_LINKS = dict.fromkeys(["citing", "citer", "follower", "sender", "caller", "referrer"], "source")
-_LINKS |= dict.fromkeys(
-    ["cited", "followee", "followed", "receiver", "recipient", "callee"], "target"
+_ROLES = _meanings(
+    time="time timestamp date datetime ts when unixts epoch",
+    weight="weight weights count counts freq frequency value val prob probability",
+    source="from source src origin start",
+    target="to target dst dest destination end",
+    next="next",
+    current="current cur curr",
+    previous="previous prev",
+    step="step stop hop via leg first second third fourth then middle",
+    state="state states place page location station event activity item url node label",
+    id="id user session case trip customer visitor index key",
+    path="path paths sequence route trajectory journey itinerary",
 )
-_FILLERS = {"name", "no", "number", "of", "unnamed", "column", "col", "rank", "type"}
+#: More words for the ends of an edge. Other columns have them too, so the cells must agree.
+SIDES = _meanings(
+    source="orig pickup pu departure depart dep boarding entry checkout rental starting sender "
+    "caller",
+    target="dropoff do arrival arr alighting exit return ending finish receiver recipient callee",
+    previous="referrer referer referring prior",
+    citing="citing citer follower",
+    cited="cited followee followed",
+)
+#: Whose path an event is on, the narrowest first. The last word of a name decides.
+OWNERS = _meanings(
+    case="case trace ticket incident",
+    session="session visit sess sid",
+    trip="trip journey trajectory traj order basket invoice playlist episode conversation voyage",
+    person="user visitor customer client member person patient student player account cookie uid "
+    "anonymous distinct subject participant reviewer shopper listener buyer learner reader guest "
+    "vehicle taxi cab bus bike card vessel mmsi animal",
+    machine="ip device",
+)
+#: Where an event is, the likeliest first. The first word of a name decides.
+STATES = _meanings(
+    activity="activity task concept",
+    page="page url uri screen path pathname request",
+    item="item product movie film song track article video book sku asin artist game business "
+    "content news course question exercise iid",
+    place="place location station stop room zone venue poi airport node port",
+    event="event action state touchpoint",
+    trait="status channel category stage step label type",
+)
+#: Words that tell how a thing is named, and not which thing it is.
+_NAMING = _meanings(
+    id="id ids no nr num number code key uuid guid token hash idx",
+    name="name title description pseudo full ga unique address float",
+)
+_USUAL = {*_ROLES, "referrer", "referer", "sender", "recipient", "follower", "citing", "cited"}
+_USUAL |= {"name", "no", "number", "of", "unnamed", "column", "col", "rank", "type"}
+#: Words that a name may end in without a break, as "bikeid" and "starttime" do.
+_JOINED = re.compile(r"([a-z]{3})(id|time|date|name|duration)(?![a-z])|(page)(path|url)")
+
+#: When an event was, with nothing in the name that makes it the time of something else.
+WHEN = _meanings(
+    time="time timestamp date datetime ts when unixts epoch t at timeframe stamp",
+    filler="event hit click visit view unix utc local server client created occurred review start "
+    "started complete arrival ms micros millis seconds float",
+)
+#: The parts of a time that is split into columns, the largest first.
+UNITS = "year", "month", "week", "day", "hour", "minute", "second"
+#: What a column of numbers may do: number the events of a path, count the rows that a row stands
+#: for, or describe a trip or its traveller.
+_NUMBERS = _meanings(
+    rank="seq sequence step order position pos index hit hits rank",
+    count="n num total trips rides journeys flights flow flows volume views pageviews clicks "
+    "visits sessions users transitions occurrences cnt",
+    trait="duration distance dist length km miles lat latitude lon lng long longitude x y birth "
+    "birthyear age gender sex zip zipcode postal fare tip tolls tax extra surcharge fee price "
+    f"amount cost delay speed type flag sec seconds minutes quarter {' '.join(UNITS)}",
+)
+RANKS, COUNTS, TRAITS = (
+    {word for word in _NUMBERS if _NUMBERS[word] == use} for use in ("rank", "count", "trait")
+)
 
 
 def quote(word: Hashable) -> str:
@@ -33,33 +90,53 @@ def quote(word: Hashable) -> str:
     return repr(word[:37] + "..." if isinstance(word, str) and len(word) > 40 else word)
 
 
+def counted(number: int, noun: str) -> str:
+    """Such as "1 entry" or "2,400 entries"."""
+    plural = noun[:-1] + "ies" if noun.endswith("y") else noun + "s"
+    return f"{number:,} {noun if number == 1 else plural}"
+
+
 def loosely(name: Hashable) -> str:
     """A name without what differs between "User ID" and "user_id"."""
     return re.sub(r"[\s_-]+", " ", str(name).strip()).casefold()
 
 
+@functools.lru_cache(maxsize=1024)
+def words_of(name: Hashable) -> tuple[str, ...]:
+    text = name if isinstance(name, str) else ""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text).lower()
+    parted = _JOINED.sub(lambda joined: " ".join(filter(None, joined.groups())), spaced)
+    return tuple(re.findall(r"[^\W\d_]+", parted))
+
+
 def role(name: Hashable) -> str | None:
     """What a column of this name holds, if the name is a usual one."""
-    found = {_ROLE_OF.get(word) for word in _words(name)}
-    return next((name for name in _ROLES if name in found), None)
+    found = {_ROLES.get(word) for word in words_of(name)}
+    return next((role for role in _ROLES.values() if role in found), None)
+
+
+def stem(name: Hashable) -> tuple[str, ...]:
+    """The thing that a column names: "station" in "start_station_id" and "End Station Name"."""
+    sides = "source", "target", "previous", "current", "next"
+    plain = (word for word in words_of(name) if word not in _NAMING and word not in SIDES)
+    return tuple(word for word in plain if _ROLES.get(word) not in sides)
+
+
+def thing(name: Hashable) -> tuple[str, ...]:
+    """The words of a name, but for those such as "id" and "name"."""
+    return tuple(word for word in words_of(name) if word not in _NAMING)
+
+
+def is_id(name: Hashable) -> bool:
+    return any(_NAMING.get(word) == "id" for word in words_of(name)[1:]) or role(name) == "id"
 
 
 def is_usual_name(name: str) -> bool:
-    words = _words(name)
-    return bool(words) and all(word in _ROLE_OF or word in _FILLERS for word in words)
-
-
-def point_back(first: Hashable, second: Hashable) -> bool:
-    """Whether the names say that the second column links to the first, as in "cited,citing"."""
-    ends = [{_LINKS.get(word) for word in _words(name)} - {None} for name in (first, second)]
-    return ends == [{"target"}, {"source"}]
+    words = words_of(name)
+    known = bool(words) and all(word in _USUAL for word in words)
+    return known or (words[-1:] == ("id",) and not re.search(r"\d", name))
 
 
 def is_total(label: Hashable) -> bool:
     """Whether this is how spreadsheets and pandas name a row or a column of sums."""
     return loosely(label).rstrip(":") in ("all", "sum", "total", "totals", "grand total")
-
-
-def _words(name: Hashable) -> list[str]:
-    text = name if isinstance(name, str) else ""
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower())

@@ -1,13 +1,13 @@
-"""Tables in memory as frames: pandas, Polars, PyArrow, and plain columns or records."""
+"""Tables in memory: pandas, Polars, PyArrow, and plain columns or records."""
 
 import importlib.util
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mlpr._input.arrow import ArrowColumn
+from mlpr._input import arrow
+from mlpr._input.cells import Coded
 from mlpr._input.column_codes import (
     array_codes,
     array_groups,
@@ -15,13 +15,17 @@ from mlpr._input.column_codes import (
     pandas_codes,
     pandas_groups,
 )
-from mlpr._input.columns import Column, Frame, spread
+from mlpr._input.doubts.register import inquire
 from mlpr._input.labels import is_missing
-from mlpr._input.times import Keys, keys_of_values
+from mlpr._input.reading import Choices, Reading
+from mlpr._input.table import Column, Table, spread
 from mlpr._runtime.checks import plain
 from mlpr._runtime.optional import is_a, require
 
-__all__ = ["column_of", "frame_of", "is_a", "is_table"]
+Found = TypeVar("Found")
+Named = Sequence[tuple[Hashable, Any]]
+
+_REHEARSED_ROWS = 1 << 15
 
 
 def is_table(value: object) -> bool:
@@ -30,66 +34,60 @@ def is_table(value: object) -> bool:
     if isinstance(value, np.ndarray):
         return value.ndim == 1 and value.dtype.names is not None
     described = any(hasattr(value, name) for name in ("schema", "columns"))
-    return described and (hasattr(value, "__arrow_c_stream__") or hasattr(value, "to_pandas"))
+    if hasattr(value, "__arrow_c_stream__"):  # a single column has one too
+        return described or not np.iterable(value)
+    return described and hasattr(value, "to_pandas")
 
 
-def frame_of(table: Any) -> Frame:
-    """The frame of anything that `is_table`, of a mapping of columns, or of a list of records."""
+def read_object(
+    table: Any, read: Callable[[Reading], Found], choices: Choices, workers: int
+) -> Found:
+    """Read anything that `is_table`, a mapping of columns, or a list of records."""
+    table = table if isinstance(table, ObjectTable) else table_of(table, workers)
+
+    def attempt(choices: Choices, rehearsal: bool) -> Found:
+        table.rehearsal = rehearsal
+        return read(Reading(table, choices, choices.kind or ""))
+
+    return inquire(attempt, choices)
+
+
+def table_of(table: Any, workers: int = 1) -> "ObjectTable":
+    levels: Named = ()
+    index = None
+    if not is_a(table, "pandas", "DataFrame") and not hasattr(table, "__arrow_c_stream__"):
+        is_own = is_a(table, "polars", "LazyFrame") or is_a(
+            table, "pyarrow", "Table", "RecordBatch"
+        )
+        table = table.to_pandas() if hasattr(table, "to_pandas") and not is_own else table
     if is_a(table, "pandas", "DataFrame"):
-        frame: Frame = _PandasFrame(table)
-    else:
-        named = _named_cells(table)
-        if len({len(cells) for _, cells in named}) > 1:
-            raise ValueError("the columns of the table differ in length")
-        columns = [column_of(cells, name, number) for number, (name, cells) in enumerate(named, 1)]
-        frame, table = Frame(columns, named=True, in_file=False), named and named[0][1]
-    if not len(table) or not frame.columns:
-        raise ValueError("the table has no rows")
-    return frame
-
-
-def column_of(cells: Any, name: Hashable = None, number: int = 1) -> Column:
-    """The column of a pandas or Polars series, an Arrow or NumPy array, or a list."""
-    if is_a(cells, "pandas", "Series"):
-        column: Column = _PandasColumn(name, number, cells)
-        if str(getattr(cells.dtype, "storage", "")).startswith("pyarrow"):
-            column = ArrowColumn(name, number, cells.array.__arrow_array__())
-        column.index = cells.index
-        return column
-    if is_a(cells, "polars", "Series"):
-        if importlib.util.find_spec("pyarrow"):
-            cells = cells.to_arrow()
-        elif cells.dtype == importlib.import_module("polars").Enum:
-            return _ArrayColumn(name, number, cells.to_list(), cells.to_physical().to_numpy())
-        else:
-            cells = cells.to_numpy() if cells.dtype.is_temporal() else cells.to_list()
-    if is_a(cells, "pyarrow", "Array"):
-        cells = importlib.import_module("pyarrow").chunked_array([cells])
-    if is_a(cells, "pyarrow", "ChunkedArray"):
-        return ArrowColumn(name, number, cells)
-    return _ArrayColumn(name, number, cells)
-
-
-def _named_cells(table: Any) -> list[tuple[Hashable, Any]]:
-    if is_a(table, "polars", "DataFrame", "LazyFrame"):
-        return [(series.name, series) for series in table.lazy().collect().get_columns()]
-    if isinstance(table, np.ndarray):
-        names = table.dtype.names
-        return [(name, table[name]) for name in names] if names else list(enumerate(table.T))
-    if isinstance(table, Mapping):
-        sizes = [len(cells) for cells in table.values() if _is_listed(cells)]
-        return [
-            (name, cells if _is_listed(cells) else [cells] * max(sizes, default=1))
-            for name, cells in table.items()
+        named, index = [(plain(name), series) for name, series in table.items()], table.index
+        levels = [
+            (name, index.get_level_values(level).to_series())
+            for level, name in enumerate(index.names)
+            if name is not None and name not in table.columns
         ]
-    if isinstance(table, list):
+    elif is_a(table, "polars", "DataFrame", "LazyFrame"):
+        named = [(series.name, series) for series in table.lazy().collect().get_columns()]
+    elif isinstance(table, np.ndarray):
+        fields = table.dtype.names
+        named = [(name, table[name]) for name in fields] if fields else list(enumerate(table.T))
+    elif isinstance(table, Mapping):
+        size = max((len(cells) for cells in table.values() if _is_listed(cells)), default=1)
+        named = [(name, c if _is_listed(c) else [c] * size) for name, c in table.items()]
+    elif isinstance(table, list):
         rows = [_as_record(row) for row in table]
-        names = dict.fromkeys(name for row in rows for name in row)
-        return [(name, [row.get(name) for row in rows]) for name in names]
-    if not (is_a(table, "pyarrow", "Table", "RecordBatch") or hasattr(table, "__arrow_c_stream__")):
-        return list(table.to_pandas().items())
-    table = require("pyarrow", "reading this table").table(table)
-    return list(zip(table.column_names, table.columns, strict=True))
+        titles = dict.fromkeys(name for row in rows for name in row)
+        named = [(name, [row.get(name) for row in rows]) for name in titles]
+    else:
+        table = require("pyarrow", "reading this table").table(table)
+        named = list(zip(table.column_names, table.columns, strict=True))
+        levels = arrow.counted_index(table.schema, len(table))
+    if len({len(cells) for _, cells in named}) > 1:
+        raise ValueError("the columns of the table differ in length")
+    if not named or not len(named[0][1]):
+        raise ValueError("the table has no rows")
+    return ObjectTable(named, workers, levels, index)
 
 
 def _is_listed(cells: Any) -> bool:
@@ -105,85 +103,95 @@ def _as_record(row: Any) -> Mapping[Hashable, Any]:
     return dict(enumerate(row if _is_listed(row) else [row]))
 
 
-class _ArrayColumn(Column):
-    """A NumPy array or a list. `ranks` puts categories in order."""
+class ObjectTable(Table):
+    """Named series of pandas or Polars, arrays of Arrow or NumPy, or lists."""
 
-    def __init__(self, name: Hashable, number: int, cells: Any, ranks: Any = None) -> None:
-        super().__init__(name, number)
-        if not isinstance(cells, np.ndarray):
-            cells = np.fromiter(cells, dtype=object, count=len(cells))
-        self.cells, self.ranks = cells, ranks
+    #: Whether only the first rows are loaded.
+    rehearsal = False
 
-    def _sample(self) -> list[Any]:
-        values = map(plain, self.cells[spread(len(self.cells))])
-        return [None if is_missing(value) else value for value in values]
+    def __init__(self, named: Named, workers: int, levels: Named = (), index: Any = None) -> None:
+        titles = [name for name, _ in named]
+        has_names = titles != list(range(len(titles)))
+        super().__init__(titles, len(named[0][1]) if named else 0, has_names, workers)
+        self.levels = [Column(self, name, 0) for name, _ in levels]
+        every = zip([*self.columns, *self.levels], [*named, *levels], strict=True)
+        self.cells, self.index = {column: cells for column, (_, cells) in every}, index
 
-    def coded(self) -> tuple[NDArray[Any], list[Any]]:
-        return array_codes(self.cells, self.place, self.workers)
+    def row(self, row: int) -> str:
+        return f"row {row if self.index is None else plain(self.index[row])!r}"
 
-    def groups(self) -> NDArray[Any]:
-        return array_groups(self.cells, self.place, self.workers)
+    def sample(self, column: Column) -> list[Any]:
+        cells, rows = self.cells[column], spread(self.size)
+        if is_a(cells, "pyarrow", "Array", "ChunkedArray"):
+            return arrow.sample(cells, rows)
+        if is_a(cells, "polars", "Series"):
+            return cells.gather(rows).to_list()
+        cells = cells.iloc[rows] if is_a(cells, "pandas", "Series") else _as_array(cells)[rows]
+        if isinstance(cells.dtype, np.dtype) and cells.dtype.kind == "M":
+            return list(np.asarray(cells))
+        return cells.tolist()
 
-    def lists(self) -> tuple[NDArray[Any], list[Any], NDArray[np.int64]] | None:
-        return array_lists(self.cells, self.workers)
+    def load(self, forms: dict[Column, str]) -> dict[Column, Any]:
+        return {column: self._whole(column, form) for column, form in forms.items()}
 
-    def values(self) -> Any:
-        return self.cells
+    def arrays(self, column: Column, cells: Any) -> Iterable[Any]:
+        """The pieces of an Arrow column, of which `cells` are the first."""
+        return getattr(cells, "chunks", [cells])
 
-    def time_keys(self, day_first: bool | None) -> Keys:
-        cells = self.cells
-        gaps = np.array(list(map(is_missing, cells))) if cells.dtype == object else cells != cells
-        if gaps.any():
-            raise self.gap(int(gaps.argmax()))
-        return keys_of_values(cells if self.ranks is None else self.ranks, day_first, self.place)
+    def _whole(self, column: Column, form: str) -> Any:
+        def place(row: int) -> str:
+            return self.cell(column, row)
 
-
-class _PandasColumn(Column):
-    def __init__(self, name: Hashable, number: int, series: Any) -> None:
-        super().__init__(name, number)
-        self.series = series
-
-    def _sample(self) -> list[Any]:
-        values = self.series.iloc[spread(len(self.series))].tolist()
-        return [None if is_missing(value) else value for value in values]
-
-    def coded(self) -> tuple[NDArray[Any], list[Any]]:
-        return pandas_codes(self.series, self.place, self.workers)
-
-    def groups(self) -> NDArray[Any]:
-        return pandas_groups(self.series, self.place, self.workers)
-
-    def lists(self) -> tuple[NDArray[Any], list[Any], NDArray[np.int64]] | None:
-        return array_lists(self.series.to_numpy(), self.workers)
-
-    def values(self) -> Any:
-        return self.series.to_numpy()
-
-    def time_keys(self, day_first: bool | None) -> Keys:
-        series = self.series
-        if (gaps := series.isna().to_numpy()).any():
-            raise self.gap(int(gaps.argmax()))
-        if series.dtype == "category":
-            ordered = series.cat.ordered
-            series = series.cat.codes if ordered else series.astype(series.cat.categories.dtype)
-        if getattr(series.dtype, "tz", None):
-            series = series.dt.tz_convert(None)
-        return keys_of_values(series.to_numpy(), day_first, self.place)
+        cells, workers = _native(self.cells[column], form), self.workers
+        is_series = is_a(cells, "pandas", "Series")
+        if self.rehearsal:
+            cells = (cells.iloc if is_series else cells)[:_REHEARSED_ROWS]
+        if is_a(cells, "pyarrow", "Array", "ChunkedArray"):
+            found = arrow.load(lambda: self.arrays(column, cells), cells.type, form, place, workers)
+        elif form == "groups":
+            return Coded((pandas_groups if is_series else array_groups)(cells, place, workers), [])
+        elif form in ("labels", "owners"):
+            return Coded(*(pandas_codes if is_series else array_codes)(cells, place, workers))
+        elif is_series and form == "times":
+            return _pandas_times(cells)
+        else:
+            found = cells.to_numpy() if is_series else cells
+            if form == "lists" and column.type == "list":
+                return array_lists(found, workers) or found
+        may_lack = form == "times" and type(found) is np.ndarray and found.dtype.kind in "OfmM"
+        if may_lack and (found.dtype == object or np.isnan(found.min())):
+            return np.ma.array(found, mask=[is_missing(x) or x == "" for x in found.tolist()])
+        return found
 
 
-class _PandasFrame(Frame):
-    """The levels of the index can be named as columns too."""
+def _as_array(cells: Any) -> Any:
+    return cells if isinstance(cells, np.ndarray) else arrow.objects(cells)
 
-    def __init__(self, table: Any) -> None:
-        numbered = enumerate(table.items(), 1)
-        columns = [column_of(series, plain(name), number) for number, (name, series) in numbered]
-        super().__init__(columns, named=True, in_file=False)
-        taken = [None, *table.columns]
-        self.levels = [
-            column_of(table.index.get_level_values(level).to_series(index=table.index), name, 0)
-            for level, name in enumerate(table.index.names)
-            if name not in taken
-        ]
 
-    def _all(self) -> Sequence[Column]:
-        return [*self.columns, *self.levels]
+def _native(cells: Any, form: str) -> Any:
+    """The cells as a series of pandas, or an array of Arrow or NumPy."""
+    if is_a(cells, "pandas", "Series"):
+        in_arrow = str(getattr(cells.dtype, "storage", "")).startswith("pyarrow")
+        return cells.array.__arrow_array__() if in_arrow else cells
+    if is_a(cells, "polars", "Series"):
+        kind = str(cells.dtype)
+        # Arrow has no integers of 128 bits, and would get the addresses of objects.
+        if importlib.util.find_spec("pyarrow") and "Int128" not in kind and "Object" not in kind:
+            return cells.to_arrow()
+        if form == "times" and kind.startswith("Enum"):
+            return cells.to_physical().to_numpy()
+        return cells.to_numpy() if cells.dtype.is_temporal() else arrow.objects(cells.to_list())
+    return cells if is_a(cells, "pyarrow", "Array", "ChunkedArray") else _as_array(cells)
+
+
+def _pandas_times(series: Any) -> Any:
+    gaps = (series.isna() | (series == "") if series.dtype == object else series.isna()).to_numpy()
+    if has_gaps := gaps.any() and not gaps.all():  # or whole numbers would turn into floats
+        series = series.iloc[np.where(gaps, gaps.argmin(), np.arange(len(gaps)))]
+    if series.dtype == "category" and not gaps.all():
+        series = (
+            series.cat.codes if series.cat.ordered else series.astype(series.cat.categories.dtype)
+        )
+    if getattr(series.dtype, "tz", None):
+        series = series.dt.tz_convert(None)
+    return np.ma.array(series.to_numpy(), mask=gaps) if has_gaps or gaps[0] else series.to_numpy()

@@ -3,24 +3,25 @@
 import contextlib
 import datetime
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mlpr._input import clocks
+from mlpr._input.cells import Vocabulary, spans_of, written_values
+from mlpr._input.doubts.register import tell
 from mlpr._input.labels import Place
 from mlpr._input.names import quote
 from mlpr._input.words import Words
-from mlpr._runtime.checks import warn
-
-__all__ = ["DATE", "Keys", "Stamps", "floats_of", "keys_of_values", "spans_of"]
 
 #: The start of a text that is a date or a time of day.
 DATE = re.compile(
     r"\d{1,4}([-/.])\d\d?\1\d{1,4}(?![\d.])|\d\d?:\d\d(:\d\d)?(?![\d:])|\d{8}T\d{4}"
-    r"|\d\d?[ -][A-Za-z]{3,9}[ -]\d{2,4}|\[?\d\d/[A-Z][a-z]{2}/\d{4}|[A-Z][a-z]{2,8} \d\d?, \d{4}"
+    r"|\d\d?[ -][A-Za-z]{3,9}[ -]\d{2,4}|\[?\d\d/[A-Z][a-z]{2}/\d{4}"
+    r"|(?:[A-Z][a-z]{2},? )?(?:[A-Z][a-z]{2} +\d\d?,? (?:\d{4} |\d\d:)|\d\d? [A-Z][a-z]{2} \d{4})"
+    r"|\d\d[A-Za-z]{3}\d{2,4}[: ]\d|\d\d[A-Z]{3}\d{4}$|\d{4}-\d\d-\d\d-\d\d\.|\d+ days?,? \d"
 )
 
 # The forms of a cell, as `clocks.split` reports them, and one more.
@@ -29,14 +30,18 @@ _HAS = {_LOCAL: "no time zone", _ZONED: "a time zone", _DATELESS: "no date", _NU
 
 _ZONES = {"Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
 _ZONES |= {"EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+_ZONES |= {"CST": -6, "CDT": -5, "BST": 1, "WET": 0, "WEST": 1, "AEST": 10, "AEDT": 11}
 _CLOCK = re.compile(
     r"(?:^|[\sT:_])(?P<hour>\d\d?):(?P<minute>[0-5]\d)"
-    r"(?::(?P<second>[0-5]\d|60)(?:[.,](?P<part>\d+))?)?(?:\s*(?P<half>[AP])\.?M\b\.?)?"
+    r"(?::(?P<second>[0-5]\d|60)(?:[.,:](?P<part>\d+))?)?(?:\s*(?P<half>[AP])\.?M\b\.?)?"
     rf"(?:\s*(?P<zone>{'|'.join(_ZONES)})\b)?"
-    r"(?:\s*(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?\b)?",
+    r"(?:\s*(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?\b)?"
+    r"(?:(?(sign) ?(?:[A-Z]{3,5}\b|[(\[].*)|(?!))|\s(?P<place>[A-Z]+/[\w/-]+|[A-Z]{2,3}T\b))?",
     re.ASCII,
 )
 _BASIC = re.compile(r"^(\d{8}|\d{4}-\d\d-\d\d)[T _](\d\d)(\d\d)?(\d\d)?(?![\d:])")
+#: A clock with dots, as Oracle and Db2 print it.
+_DOTTED = re.compile(r"(?<=\d)[ -](\d\d?)\.([0-5]\d)\.([0-5]\d)(?!\d)")
 _WEEKDAY = re.compile(r"\b(MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*\b|(?<=\d)(ST|ND|RD|TH)\b|\bAT\b")
 _NAMED = [
     pattern.format(month=month, year=year)
@@ -45,6 +50,7 @@ _NAMED = [
     for year in ("%Y", "%y")
 ]
 _DAY_AND_MONTH = re.compile(r"(?<![\d:./-])\d\d?[-/. ] ?\d\d?[-/. ] ?\d")
+_DURATION = re.compile(r"(?:(\d{1,6}) DAYS?,?)?")
 _SECOND = 10**9
 _DAY = 86_400 * _SECOND
 #: So many times are tried as dates before all of them are.
@@ -64,8 +70,8 @@ class Keys(NamedTuple):
 class Stamps:
     """Times written as text, gathered a piece at a time. Only the distinct dates stay text."""
 
-    def __init__(self, points: bool = True, workers: int = 1) -> None:
-        self.points, self.workers, self.words = points, workers, Words()
+    def __init__(self, points: bool = True, workers: int = 1, delimiter: str = ",") -> None:
+        self.points, self.workers, self.delimiter, self.words = points, workers, delimiter, Words()
         self.pieces: tuple[list[NDArray[Any]], ...] = [], [], []
 
     def add(self, text: Any, starts: NDArray[np.int64], ends: NDArray[np.int64]) -> None:
@@ -75,22 +81,37 @@ class Stamps:
         self.pieces[1].append(wholes)
         self.pieces[2].append(parts)
 
-    def keys(
-        self, day_first: bool | None, place: Place, numbers: Callable[[list[str]], Any]
-    ) -> Keys:
-        """Use the times up. `numbers` gives the value of each word, or NaN."""
+    def holding(self, wanted: Collection[Any]) -> NDArray[np.bool_] | None:
+        """As `Coded.holding`."""
+        texts = [text or "" for text in wanted if isinstance(text, str | None)]
+        words = Vocabulary(self.words).find(texts)
+        if not words or all(forms.all() for forms in self.pieces[0]):
+            return None
+        pairs = zip(*self.pieces[:2], strict=True)
+        held = np.concatenate([(forms == _OTHER) & np.isin(codes, words) for forms, codes in pairs])
+        return held if held.any() else None
+
+    def __getitem__(self, rows: Any) -> "Stamps":
+        self.pieces = tuple([_joined(pieces)[rows]] for pieces in self.pieces)
+        return self
+
+    def keys(self, day_first: bool | None, decimal: str | None, place: Place) -> Keys:
+        """Use the times up."""
         forms, wholes, parts = map(_joined, self.pieces)
-        words = self.words.decode(np.arange(len(self.words)))
         plain = forms == _NUMBER
         if plain.all():
             if not parts.any():
                 return _keys_of_integers(wholes, day_first)
             if _short_date_fields(wholes[:_GLANCE] + parts[:_GLANCE] / 1e18):
                 _doubt_short_dates(wholes + parts / 1e18)
-            return Keys(_combined(wholes, parts, 10**18))
+            return Keys(combined(wholes, parts, 10**18))
         codes = np.where(plain, 0, wholes) if plain.any() else wholes
+        occurs = np.zeros(len(self.words), dtype=bool)
+        occurs[codes] = True
+        words = self.words.decode(np.arange(len(occurs)) * occurs)
         if (plain | (forms == _OTHER)).all():
-            values = np.where(plain, wholes + parts / 1e18, np.asarray(numbers(words))[codes])
+            numbers = written_values(words, decimal, self.delimiter, lambda _: "among the times")
+            values = np.where(plain, wholes + parts / 1e18, numbers[codes])
             if (finite := np.isfinite(values)).all():
                 _doubt_short_dates(values)
                 return Keys(values)
@@ -100,23 +121,11 @@ class Stamps:
         return _keys_of_dates(words, codes, forms, parts, day_first, place)
 
 
-def spans_of(texts: Sequence[str]) -> tuple[bytes, NDArray[np.int64], NDArray[np.int64]]:
-    """Strings as cells of one buffer, trimmed as those of a file are."""
-    encoded = [text.strip().encode(errors="replace") for text in texts]
-    ends = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
-    return b"".join(encoded), ends[:-1], ends[1:]
-
-
-def floats_of(words: list[str]) -> NDArray[np.float64]:
-    values = np.full(len(words), np.nan)
-    for index, word in enumerate(words):
-        with contextlib.suppress(ValueError):
-            values[index] = float(word)
-    return values
-
-
-def keys_of_values(values: NDArray[Any], day_first: bool | None, place: Place) -> Keys:
-    """The keys of an array of numbers, times, text or other objects, none of them missing."""
+def keys_of(cells: Any, day_first: bool | None, decimal: str | None, place: Place) -> Keys:
+    """The keys of a column that was loaded as "times", and in which nothing is missing."""
+    if isinstance(cells, Stamps):
+        return cells.keys(day_first, decimal, place)
+    values = np.ma.getdata(cells)
     if values.dtype.kind in "iu":
         return _keys_of_integers(values, day_first)
     if values.dtype.kind == "f":
@@ -131,7 +140,7 @@ def keys_of_values(values: NDArray[Any], day_first: bool | None, place: Place) -
     if all(issubclass(kind, str) for kind in types):
         stamps = Stamps()
         stamps.add(*spans_of(items))
-        return stamps.keys(day_first, place, floats_of)
+        return stamps.keys(day_first, ".", place)
     try:
         return Keys(np.unique(values, return_inverse=True)[1])
     except TypeError as error:
@@ -196,10 +205,8 @@ def _doubt_short_dates(values: NDArray[Any]) -> None:
     if True in _as_dates(last, second, first) and np.ptp(first) < 15:
         return  # the year is first, as in 240331
     if all((np.diff(keys) < 0).any() for keys in _as_dates(*fields).values()):
-        warn(
-            f"times such as {distinct[-1]:g} are put in order as numbers; "
-            "if they are dates, write them as 2024-03-31"
-        )
+        what = f"times such as {distinct[-1]:g} are put in order as numbers"
+        tell("short dates", f"{what}; if they are dates, write them as 2024-03-31")
 
 
 def _joined(pieces: list[NDArray[Any]]) -> NDArray[Any]:
@@ -208,7 +215,7 @@ def _joined(pieces: list[NDArray[Any]]) -> NDArray[Any]:
     return whole
 
 
-def _combined(major: NDArray[Any], minor: NDArray[Any], unit: int) -> NDArray[Any]:
+def combined(major: NDArray[Any], minor: NDArray[Any], unit: int) -> NDArray[Any]:
     """One key in the exact order of ``major * unit + minor``, which may not fit 64 bits."""
     if not minor.any():
         return major
@@ -219,7 +226,7 @@ def _combined(major: NDArray[Any], minor: NDArray[Any], unit: int) -> NDArray[An
         major += minor
         return major
     if (common := int(np.gcd(np.gcd.reduce(minor), unit))) > 1:
-        return _combined(major, minor // common, unit // common)
+        return combined(major, minor // common, unit // common)
     carry, minor = np.divmod(minor, unit)
     major, minor = (np.unique(key, return_inverse=True)[1] for key in (major + carry, minor))
     return major * len(minor) + minor
@@ -238,13 +245,16 @@ def _keys_of_dates(
     place: Place,
 ) -> Keys:
     """The keys of cells that are a word, by its code, and perhaps a clock that followed it."""
-    dates, nanoseconds, implied = zip(*map(_without_clock, words), strict=True)
+    dates, nanoseconds, implied, zones = zip(*map(_without_clock, words), strict=True)
+    if len(named := sorted(filter(None, set(zones)))) > 1:
+        raise ValueError(f"the times are in the zones {named[0]} and {named[1]}: write them in UTC")
     if any(nanoseconds):
         parts += np.array(nanoseconds)[codes]
     if not (clocked := forms != _OTHER).all():
         forms = np.where(clocked, forms, np.array(implied, dtype=np.uint8)[codes])
     bad = (forms == _NUMBER) | (forms == _OTHER)
-    forms[np.array([not date for date in dates])[codes]] = _DATELESS
+    if any(dateless := [bool(_DURATION.fullmatch(date)) for date in dates]):
+        forms[np.array(dateless)[codes]] = _DATELESS
 
     swappable = next(filter(_DAY_AND_MONTH.search, dates), None)
     orders = [True, False] if swappable and day_first is None else [bool(day_first)]
@@ -268,35 +278,37 @@ def _keys_of_dates(
         fitting.pop()  # where dates have dots, the day comes first
 
     if swappable and day_first is None:
-        _refuse_year_first(days[fitting[0]], place(0))
+        _doubt_year_first(days[fitting[0]], place(0))
 
     keys = []
     for order in fitting:
         numbers = np.array([days[order][date] for date in dates], dtype=np.int64)
-        keys.append(_combined(numbers[codes], parts, _DAY))
+        keys.append(combined(numbers[codes], parts, _DAY))
     return Keys(keys[0], fitting[0] if swappable else None, *keys[1:])
 
 
-def _refuse_year_first(days: dict[str, Any], where: str) -> None:
+def _doubt_year_first(days: dict[str, Any], where: str) -> None:
     """Stop at dates such as 24/03/31 that span decades if the year is last, and months if first."""
     dates = [date for date in days if date]
     if len(dates) < 3 or not all(re.fullmatch(r"\d\d([/.])\d\d\1\d\d", date) for date in dates):
         return
     read, other = [days[date] for date in dates], [_day(f"20{date}", False) or 0 for date in dates]
     if all(other) and np.ptp(read) > 15 * 365 and np.ptp(other) < 3 * 365:
-        raise ValueError(
+        tell(
+            "year first",
             f"{where}: dates such as {quote(min(dates))} may start with the year: write it with "
-            "four digits, or pass day_first=True or day_first=False if it comes last"
+            "four digits, or pass day_first=True or day_first=False if it comes last",
         )
 
 
-def _without_clock(word: str) -> tuple[str, int, int]:
-    """A word's date, the nanoseconds of any clock that is still in it, and the word's form."""
-    word = word.upper().strip("[] ")
+def _without_clock(word: str) -> tuple[str, int, int, str | None]:
+    """A word's date, the nanoseconds of any clock still in it, its form, and any unknown zone."""
+    word = _DOTTED.sub(r" \1:\2:\3", word.upper().strip("[] "))
+    word = re.sub(r"(:[\d.]+) (\d{4}) ([A-Z]{3,4})$", r"\1 \3 \2", word)  # PostgreSQL's own style
     word = _BASIC.sub(lambda at: f"{at[1]} {at[2]}:{at[3] or '00'}:{at[4] or '00'}", word)
     clock = _CLOCK.search(word)
     if not clock or int(clock["hour"]) > (12 if clock["half"] else 47):
-        return word, 0, _LOCAL if word else _OTHER
+        return word, 0, _LOCAL if word else _OTHER, None
     hour = int(clock["hour"])
     if clock["half"]:
         hour = hour % 12 + 12 * (clock["half"] == "P")
@@ -308,12 +320,13 @@ def _without_clock(word: str) -> tuple[str, int, int]:
         f"{word[: clock.start()]} {word[clock.end() :]}".strip(),
         seconds * _SECOND + int((clock["part"] or "")[:9].ljust(9, "0")),
         _ZONED if clock["zone"] or clock["sign"] else _LOCAL,
+        clock["place"],
     )
 
 
 def _day(text: str, day_first: bool) -> int | None:
     """The number of the day, or None if the text is no date. Without a text it is 0."""
-    if span := re.fullmatch(r"(?:(\d{1,6}) DAYS?,?)?", text):  # also a duration, as in pandas
+    if span := _DURATION.fullmatch(text):
         return int(span[1] or 0)
     with contextlib.suppress(ValueError):
         return datetime.date.fromisoformat(text).toordinal()

@@ -29,6 +29,7 @@ def count_graph(
     if directed not in (None, True, False):
         raise TypeError(f"directed must be True, False or None, not {directed!r}")
     names = None if labels is None else [plain(label) for label in labels]
+    roles["directed"] = directed
     edges = edges_in(graph, directed is not None and not directed, weights, names, roles)
     return count_edges(edges, workers, cycles=cycles)
 

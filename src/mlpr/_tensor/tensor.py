@@ -163,8 +163,8 @@ class Tensor:
         ----------
         paths : iterable of paths, 2-D array, or table of pandas, Polars or PyArrow
             It is read once. A table has a column of whole paths, or a column for each step.
-        weights : array-like or False, optional
-            One number for each path; False says that no column of a table holds any.
+        weights : array-like or bool, optional
+            One number for each path, or whether the rows of a table end in one.
         path, weight_column, ignore : names of columns, optional
             The whole paths, as lists or as text such as ``"a > b"``; their weights; and a column,
             or a list of them, to leave out.
@@ -192,10 +192,11 @@ class Tensor:
         cls,
         table: Any,
         *,
-        by: Any,
-        state: Any,
+        by: Any = None,
+        state: Any = None,
         time: Any = None,
         day_first: bool | None = None,
+        newest_first: bool | None = None,
         missing: Any = None,
         collapse_repeats: bool = False,
         order: int = 2,
@@ -207,20 +208,21 @@ class Tensor:
         """Count the paths in a table of pandas, Polars or PyArrow: one for each value of `by`.
 
         `state` names the column of states. Events are ordered by the column `time`, and otherwise
-        by row. `by` and `time` may be lists of columns. `day_first` says whether 03/04/2024 is the
-        3rd of April. With `missing`, events are left out whose owner or state is that, or empty.
+        by row. `by` and `time` may be lists of columns. Without `by` or `state`, the columns that
+        are not given are found by their usual names. `day_first` says whether 03/04/2024 is the
+        3rd of April, and `newest_first` whether, at the same time, the lower row came first. With
+        `missing`, events are left out whose owner, state or time is that, or empty.
 
         Examples
         --------
         >>> import mlpr, pandas
         >>> log = pandas.DataFrame({"user": [1, 2, 1, 1], "page": ["a", "b", "b", "c"]})
-        >>> mlpr.Tensor.from_events(log, by="user", state="page").nnz
+        >>> mlpr.Tensor.from_events(log).nnz
         1
         """
         order = check_order(order)
-        coded = events_in(
-            table, by, state, time, day_first=day_first, missing=missing, workers=workers
-        )
+        timing = {"day_first": day_first, "newest_first": newest_first}
+        coded = events_in(table, by, state, time, missing=missing, workers=workers, **timing)
         return cls._from_paths(coded, collapse_repeats, dangling, beta, storage, workers, order)
 
     @classmethod

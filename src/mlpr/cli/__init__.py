@@ -38,7 +38,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         say(f"mlpr: {as_flags(str(error))}")
         return 1
     except (ValueError, TypeError, ImportError, MemoryError) as error:
-        say(f"mlpr: error: {as_flags(str(error)) or 'out of memory'}")
+        notes = getattr(error, "__notes__", ())  # such as a command, which must stay as it is
+        say(". ".join([f"mlpr: error: {as_flags(str(error)) or 'out of memory'}", *notes]))
     except OSError as error:
         place = f"{os.fsdecode(error.filename)}: " if error.filename else ""
         say(f"mlpr: error: {place}{error.strerror or error}")

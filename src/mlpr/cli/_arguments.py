@@ -53,7 +53,8 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
             "files",
             metavar="FILE",
             nargs="*" if several else 1,
-            help="a matrix, coordinates, sequences, an event log or a graph; - is standard input",
+            help="a matrix, coordinates, sequences, an event log or a graph, or a folder of "
+            "Parquet files; - is standard input",
         )
         problem, output = (command.add_argument_group(title) for title in ("problem", "output"))
         add_flags(problem.add_argument, output.add_argument)
@@ -61,7 +62,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         reading_flags(
             command.add_argument_group("reading, where the file leaves doubt").add_argument
         )
-    return parser.parse_args(_repeat_flags(argv))
+    return parser.parse_args(_repeat_flags(argv), argparse.Namespace(argv=list(argv)))
 
 
 def _repeat_flags(argv: Sequence[str]) -> list[str]:

@@ -2,15 +2,18 @@
 
 import dataclasses
 import functools
+import shlex
 from argparse import BooleanOptionalAction, Namespace
 from collections.abc import Iterable
 from typing import Any
 
 from mlpr import Tensor
+from mlpr._input.doubts.register import Doubted, listed, sentences_of
 from mlpr.cli._console import progress, say, show_bytes
 from mlpr.cli._flags import whole_number
 from mlpr.io._load import Loaded, errors_named, load
-from mlpr.io._options import KINDS, Options
+from mlpr.io._options import KINDS, Options, as_command
+from mlpr.io._source import name_of
 from mlpr.io._vector import read_vector
 
 __all__ = ["given", "reading_flags", "tensors", "vector"]
@@ -27,7 +30,7 @@ def reading_flags(flag: Any) -> None:
     flag("--undirected", dest="directed", action="store_false", default=None, help="--no-directed")
     flag("--by", action="append", metavar="COLUMN", help="events: whose path; a name or number")
     flag("--state", metavar="COLUMN", help="events: the state visited")
-    flag("--time", action="append", metavar="COLUMN", help="events: when (default: file order)")
+    flag("--time", action="append", metavar="COLUMN", help="events: when")
     flag("--source", metavar="COLUMN", help="edges: where they start")
     flag("--target", metavar="COLUMN", help="edges: where they end")
     flag("--weight-column", metavar="COLUMN", help="edges or paths: their weights")
@@ -35,6 +38,7 @@ def reading_flags(flag: Any) -> None:
     flag("--ignore", action="append", metavar="COLUMN", help="leave this column out")
     flag("--missing", action="append", metavar="TEXT", help="padding or a separator, not a state")
     flag("--day-first", action=switch, help="03/04/2024 is the 3rd of April")
+    flag("--newest-first", action=switch, help="events: at the same time, the lower row is earlier")
     flag("--header", action=switch, help="a row of column names comes before the data")
     flag("--skip-rows", type=whole_number, metavar="N", help="ignore the first N lines")
     flag("--delimiter", metavar="CHARS", help="what separates cells: characters, tab or space")
@@ -56,13 +60,29 @@ def tensors(path: str, args: Namespace, *, several: bool = False) -> list[Loaded
     options = Options(**given(args, (field.name for field in dataclasses.fields(Options))))
     with progress("reading") as bar:
         watcher = None if bar is None else functools.partial(show_bytes, bar)
-        found = load(path, options, several=several, watcher=watcher)
+        try:
+            found = load(path, options, several=several, watcher=watcher)
+        except Doubted as error:
+            error.args = (f"{name_of(path)}: {sentences_of(error)}",)
+            if error.answer:
+                error.add_note(f"With each first choice: {_command(args, error.answer)}")
+            raise
     if len(found) == 1:
         say(found[0].summary)
     else:
         sizes = " or ".join(map(str, sorted({loaded.tensor.n for loaded in found})))
         say(f"{path}: {len(found)} tensors, {sizes} states, {found[0].var} to {found[-1].var}")
     return found
+
+
+def _command(args: Namespace, answer: dict[str, Any]) -> str:
+    """The command as it was typed, with the flags that it lacks."""
+    lacking = {
+        name: [x for x in listed(value) if x not in listed(getattr(args, name))] or None
+        for name, value in answer.items()
+    }
+    switches = {name: value for name, value in answer.items() if isinstance(value, bool)}
+    return f"mlpr {shlex.join(args.argv)} {as_command(lacking | switches)}"
 
 
 def vector(args: Namespace, name: str, tensor: Tensor) -> Any:

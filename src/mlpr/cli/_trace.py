@@ -8,11 +8,11 @@ import numpy as np
 import mlpr
 from mlpr import plot
 from mlpr._analysis.stability import repels
+from mlpr._input.names import counted
 from mlpr.cli._console import progress, say
 from mlpr.cli._flags import float_list, whole_number
 from mlpr.cli._input import tensors, vector
 from mlpr.cli._output import as_csv, as_json, as_table, emit, figure, format_of
-from mlpr.io._options import counted
 
 __all__ = ["add_flags", "run"]
 

@@ -14,11 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._input.extract import events_of
+from mlpr._input.extract import Trend, read_events, trend
 from mlpr._input.labels import encode, without
-from mlpr._input.objects import frame_of
-from mlpr._input.roles import Choices, assign, listed
-from mlpr._runtime.checks import Labels
+from mlpr._input.objects import table_of
+from mlpr._input.reading import Choices, Reading
+from mlpr._input.times import Keys, keys_of
+from mlpr._runtime.checks import Labels, ReadingWarning, plain, warn
 from mlpr._tensor import assemble
 from mlpr._tensor.counts import coordinates_of, count, path_source
 from mlpr.distributed._shard import by_shard, exchange, owner
@@ -31,7 +32,8 @@ class _Survey(NamedTuple):
     #: A table of the first row, to compare with those of the other partitions.
     first: Any
     #: What the dates prove: True or False, for the day or the month first.
-    day_first: set[bool]
+    day_first: set[Any]
+    trend: Trend
 
 
 class Log:
@@ -48,8 +50,8 @@ class Log:
         collapse_repeats: bool,
         order: int,
     ) -> None:
-        self.order = order
-        self.by, self.state, self.time = listed(by, list), state, listed(time, list)
+        self.by, self.time = (x if type(x) is list else [x] * (x is not None) for x in (by, time))
+        self.order, self.state = order, state
         self.day_first, self.missing, self.collapse_repeats = day_first, missing, collapse_repeats
         known = [*table.columns, *filter(None, [table.index.name])]
         for role, names in (("by", self.by or [None]), ("state", [state]), ("time", self.time)):
@@ -68,20 +70,22 @@ class Log:
 
     def survey(self, table: Any, number: int) -> tuple[_Survey, list[Any]]:
         """Check a partition; return its survey, and its distinct states as they come."""
-        proved = set()
+        rows, states = len(table), table[self.state].drop_duplicates().tolist()
         try:
-            for name in [*self.by, self.state] if self.missing is None else ():
-                if (gaps := table[name].isna().to_numpy()).any():
-                    raise frame_of(table).find(name, "").gap(int(gaps.argmax()))
-            for name in self.time if len(table) else ():
-                keys = frame_of(table).find(name, "time").time_keys(self.day_first)
-                if keys.day_first is not None and keys.otherwise is None:
-                    proved.add(keys.day_first)
-            states = table[self.state].drop_duplicates().tolist()
+            for name in self.names if self.missing is None else ():
+                if (gaps := table[name].isna()).any():
+                    where = f"column {name!r} at row {plain(gaps.idxmax())!r}"
+                    raise ValueError(f'{where} is missing: pass missing="" to leave out such rows')
+            table = table if self.missing is None else table.dropna()
+            times = [_keys(table, name, self.day_first) for name in self.time if len(table)]
         except (TypeError, ValueError) as error:
             raise type(error)(f"partition {number}: {error}") from None
-        first = table[self.time].iloc[:1].set_axis([number][: len(table)])
-        return _Survey(len(table), first, proved), states
+        proved = {time.day_first for time in times if time.otherwise is None} - {None}
+        first, found = table[self.time].iloc[:1].set_axis([number][: len(table)]), Trend()
+        if times:
+            owners = table.groupby(self.by, sort=False, observed=True).ngroup().to_numpy(np.int32)
+            found = trend(owners, [time.keys for time in times], table[self.state].factorize()[0])
+        return _Survey(rows, first, proved, found), states
 
     def positions(self, states: Sequence[list[Any]]) -> dict[Hashable, int]:
         """The number of each label, given the states of each partition."""
@@ -101,7 +105,7 @@ class Log:
         return [table.take(rows) for rows in np.split(order, cuts)]
 
     def count(
-        self, pieces: list[Any], position: dict[Hashable, int], day_first: bool | None, shards: int
+        self, pieces: list[Any], position: dict[Hashable, int], timing: dict[str, Any], shards: int
     ) -> list[Any]:
         """A bucket's distinct grams and their counts for each shard, then whether it has a state.
 
@@ -111,15 +115,10 @@ class Log:
 
         found = [[np.empty(0, np.int32)] * (self.order + 1) + [np.empty(0)]]
         if pieces := [piece for piece in pieces if len(piece)]:
-            frame = frame_of(pandas.concat(pieces))
-            choices = Choices(
-                by=self.by,
-                state=self.state,
-                time=self.time,
-                missing=self.missing,
-                day_first=day_first,
+            choices = Choices(by=self.by, state=self.state, time=self.time, missing=self.missing)
+            paths = read_events(
+                Reading(table_of(pandas.concat(pieces)), choices.but(**timing), "events")
             )
-            paths, _ = events_of(frame, assign("events", frame, choices), choices)
             states = np.array([position[label] for label in paths.labels], dtype=np.int32)
             if len(paths.codes):
                 found += self._grams(paths._replace(codes=states[paths.codes]), len(position))
@@ -147,12 +146,17 @@ def regroup(client: Any, table: Any, log: Log, shards: int) -> tuple[list[list[A
     rows = sum(survey.rows for survey in facts)
     if not rows:
         raise ValueError("the table has no rows")
-    day_first = _agreed_on_times([survey for survey in facts if survey.rows], log)
+    day_first = _agreed_on_times([survey for survey in facts if len(survey.first)], log)
+    newest_first = Trend(*map(sum, zip(*(s.trend for s in facts), strict=True))).newest_first
+    if newest_first:
+        what = "the log runs from the newest event to the oldest"
+        warn(f"{what}, and events at the same time are read from the bottom up", ReadingWarning)
+    timing = {"day_first": day_first, "newest_first": bool(newest_first)}
 
     buckets = max(shards, -(-rows // _BUCKET_ROWS))
     dealt = [delayed(log.deal)(partition, buckets) for partition in partitions]
     splits = [
-        delayed(log.count)([pieces[bucket] for pieces in dealt], position, day_first, shards)
+        delayed(log.count)([pieces[bucket] for pieces in dealt], position, timing, shards)
         for bucket in range(buckets)
     ]
     pieces, have_states = exchange(client, splits, shards)
@@ -181,10 +185,16 @@ def _agreed_on_times(surveys: list[_Survey], log: Log) -> bool | None:
                 "give all the same, by astype(pandas.CategoricalDtype(...))"
             )
         try:
-            frame_of(pandas.concat(firsts).to_frame()).columns[0].time_keys(day_first)
+            _keys(pandas.concat(firsts).to_frame(name), name, day_first)
         except (TypeError, ValueError) as error:
             raise type(error)(f"among the first rows of the partitions, {error}") from None
     return day_first
+
+
+def _keys(rows: Any, name: Hashable, day_first: bool | None) -> Keys:
+    table = table_of(rows)
+    loaded = table.fetch({(column := table.find(name, "time")): "times"})
+    return keys_of(loaded.cells[column], day_first, None, loaded.place(column))
 
 
 def _stable_hash(value: Any) -> int:

@@ -33,6 +33,7 @@ def read(
     ignore: Columns | None = None,
     missing: Any = None,
     day_first: bool | None = None,
+    newest_first: bool | None = None,
     header: bool | None = None,
     skip_rows: int = 0,
     delimiter: str | None = None,
@@ -56,7 +57,8 @@ def read(
     ----------
     file : str, path-like or open file
         Text, a table, or a file of arrays or of a graph, plain or compressed with gzip, bzip2 or
-        xz. ``"-"`` is standard input. If it is not given, `path` names the file.
+        xz; or a folder of Parquet files. ``"-"`` is standard input. If it is not given, `path`
+        names the file.
     kind : {"matrix", "tensor", "sequences", "events", "graph"}, optional
         What the file holds; ``"tensor"`` is rows of ``next current previous [value]``.
     var : str, optional
@@ -73,8 +75,8 @@ def read(
         Count consecutive visits to a state as one.
     by, state, time : str or int, optional
         The columns of an event log, by name or numbered from 1: whose path an event is on,
-        the state visited, and when. `by` and `time` may be lists of columns. Without `time`
-        the order is that of the file.
+        the state visited, and when. `by` and `time` may be lists of columns. Usual names are found
+        without them. With `by` and `state` but no `time`, the order is that of the file.
     source, target, weight_column : str or int, optional
         The columns of an edge list; the last also weighs paths.
     path : str or int, optional
@@ -86,6 +88,8 @@ def read(
         out whole. ``""`` stands for empty cells, and says that all labels are states.
     day_first : bool, optional
         Whether 03/04/2024 is the 3rd of April.
+    newest_first : bool, optional
+        Whether, of two events at the same time, the lower row came first.
     header : bool, optional
         Whether a row of column names comes before the data.
     skip_rows : int

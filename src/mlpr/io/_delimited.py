@@ -1,140 +1,217 @@
-"""From delimited text to a reading: its heading, then its kind, then the columns' roles."""
+"""Delimited text as a table, with what its comments and its markers say about it."""
 
+import itertools
 import re
+from collections.abc import Iterator, Sequence
+from typing import Any
 
-from mlpr._input.kinds import kind_of, refuse_event_log
-from mlpr._input.roles import Roles, assign, candidates, listed, named_ends
-from mlpr.io._detect import declared_kind, kind_by_comments, kind_by_shape, konect_format
-from mlpr.io._frame import TextFrame
-from mlpr.io._graphs import is_adjacency, is_crosstab, read_adjacency, refuse_spoilt_crosstab
+import numpy as np
+from numpy.typing import NDArray
+
+from mlpr._input.cells import Coded, Vocabulary, spans_of
+from mlpr._input.crosstab import may_be_square
+from mlpr._input.doubts.register import inquire
+from mlpr._input.infer.steps import MANY_COLUMNS
+from mlpr._input.table import Column, Loaded, Table, spread
+from mlpr._input.times import Stamps
+from mlpr._input.words import Words
+from mlpr._runtime.checks import check_workers
+from mlpr._runtime.pipeline import overlap
 from mlpr.io._header import below_heading, strip_heading
-from mlpr.io._options import Options
-from mlpr.io._roles import Found, Walks, direction_column, extract
-from mlpr.io._sequences import as_spmf, read_rows, sole_column
-from mlpr.io._table import Table
-from mlpr.io._tensors import read_coordinates, read_matrix
+from mlpr.io._options import Found, Options
+from mlpr.io._rows import Rows
+from mlpr.io._source import Content
+from mlpr.io._tables import declared_kind, read_table
 from mlpr.io._text import Text
 
-__all__ = ["read_text"]
+
+def read_text(content: Content, options: Options) -> Found:
+    def attempt(options: Options, rehearsal: bool) -> Found:
+        lines = content.lines(options.encoding, options.notes, rehearsal)
+        text = Text(lines, options, lambda: content.share)
+        options = _as_declared(text, options, content.suffix)
+        table = TextTable(strip_heading(text.head, options), options, text)
+        if declared_kind(options, content.suffix) != "events":
+            table.look_further()
+        table.ends_in_counts = content.suffix == ".ngram"
+        return read_table(table, options, content.suffix)
+
+    return inquire(attempt, options)
 
 
-def read_text(text: Text, suffix: str, options: Options) -> Found:
-    """Where options or names settle the roles, only those columns are kept; else all the cells."""
-    if text.dialect.networkx:
-        options = _as_networkx(options)
-    options = as_spmf(text.head, options)
-    head = strip_heading(text.head, options)
-    frame = TextFrame(head, options)
-    kind = declared_kind(options, suffix) or kind_by_comments(head)
-    if kind is None and frame.named and not is_crosstab(head, whole=text.is_short):
-        kind = kind_of(frame, options)
-        if kind is None and any(column.role == "time" for column in frame.columns):
-            refuse_event_log(frame, candidates(frame, options))
-    if kind:
-        options.require_fit(kind, is_table=True)
+def _as_declared(text: Text, options: Options, suffix: str) -> Options:
+    """The options that the conventions of networkx, SPMF, KONECT and SNAP imply."""
+    head, kind = text.head, declared_kind(options, suffix)
+    if text.dialect.is_ruled and options.header is None:
+        return options.but(header=True)
+    if text.dialect.networkx:  # the attribute that holds the weights has become the third column
+        column = None if options.weights is False else 3
+        options.decided["weight_column"] = options.weight_column or column
+        return options.but(kind=options.kind or "graph", weight_column=column, header=False)
+    if options.missing is None and head.text(0)[-2:] == ["-1", "-2"]:
+        end_of_step, end_of_row = head.cells(0)[-2:]
+        if (head.column(-1) == end_of_row).all():
+            is_state = (head.codes != end_of_step) & (head.codes != end_of_row)
+            if (several := is_state[1:] & is_state[:-1]).any():
+                raise ValueError(
+                    f"line {head.line_of_cell(several.argmax())} of this SPMF file has several "
+                    "items in one step; to read them in a row, pass missing=-1 missing=-2"
+                )
+            options.notes.append("SPMF")
+            options.decided["missing"] = ["-1", "-2"]
+            given = {name: bool(getattr(options, name)) for name in ("id_column", "weights")}
+            return options.but(kind=options.kind or "sequences", missing=["-1", "-2"], **given)
 
-    roles = None
-    if kind == "events" or (kind and frame.named and _has_roles(kind, frame, options)):
-        roles = assign(kind, frame, options)
-        if roles.kind != "sequences" or roles.path:
-            used = [*roles.by, *roles.states, roles.path, roles.weight, direction_column(frame)]
-            frame.load(text, [column for column in used if column], roles.time)
-            return _extract(head, frame, roles, options)
-
-    table = text.table()
-    if text.is_short:
-        table = head
-    else:
-        table = below_heading(table, head)
-        frame, roles = TextFrame(table, options), None
-    return _read_table(table, frame, kind or kind_by_shape(table, frame, options), roles, suffix)
-
-
-def _as_networkx(options: Options) -> Options:
-    """The attribute that holds the weights has become the third column."""
-    column = None if options.weights is False else 3
-    options.decided["weight_column"] = options.weight_column or column
-    return options.but(kind=options.kind or "graph", weight_column=column, header=False)
-
-
-def _has_roles(kind: str, frame: TextFrame, options: Options) -> bool:
-    if kind == "graph" and options.source is None:
-        return named_ends(frame, candidates(frame, options)) is not None
-    return kind in ("graph", "sequences")
-
-
-def _read_table(
-    table: Table, frame: TextFrame, kind: str, roles: Roles | None, suffix: str
-) -> Found:
-    options = frame.store.options
-    options.require_fit(kind, is_table=True)
-    if kind == "matrix":
-        return read_matrix(table, options)
-    if kind == "tensor":
-        ignored = [frame.find(name, "ignore").number - 1 for name in listed(options.ignore) if name]
-        return read_coordinates(table.without_columns(ignored), options)
-    is_list = options.source is not None or konect_format(table)
-    if kind == "graph" and not is_list and is_adjacency(table):
-        return read_adjacency(table, options)
-    if kind == "graph":
-        _refuse_sizes(table, options)
-        if not is_list:
-            refuse_spoilt_crosstab(table)
-        _require_edges(table, frame, options)
-        if konect_format(table) and options.weights is None and len(frame.columns) > 2:
-            options = options.but(weights=True)
-    roles = roles or assign(kind, frame, options)
-    if kind == "sequences":
-        roles = sole_column(table, roles)
-        if not roles.path:
-            return Walks(read_rows(table, frame, roles, suffix, options))
-    table.require_no_surplus()
-    return _extract(table, frame, roles, options)
-
-
-def _refuse_sizes(table: Table, options: Options) -> None:
-    """Many programs open a list of edges with the numbers of nodes and of edges."""
-    if options.header is not None or table.header or len(table) < 6:
-        return
-    *nodes, edges = table.words.values[table.cells(0)[:4]]
-    if edges == len(table) - 1 and len(set(nodes)) == 1:
-        largest = max(table.words.values[table.column(end)[1:]].max() for end in (0, 1))
-        if largest <= nodes[0] and (len(nodes) == 2 or table.counts[table.cells(0)[-1]] == 1):
-            raise ValueError(
-                f"line {table.lines[0]} may hold the numbers of nodes and of edges: pass "
-                f"skip_rows={table.lines[0]} to leave it out, or header=False if it is an edge"
-            )
-
-
-def _require_edges(table: Table, frame: TextFrame, options: Options) -> None:
-    """Rows of several lengths are edges only where a format or the caller says so."""
-    if frame.named or konect_format(table) or options.source is not None:
-        return
-    shortest, longest = table.widths.min(), table.widths.max()
-    each_once = table.tally(table.column(0)).max() == 1 and len(table) > 4
-    if shortest < longest and each_once and not (options.weights and longest == 3):
+    comments = [line.lstrip("#% \t").lower() for line in head.preamble]
+    konect = comments[0].split() if comments and head.preamble[0].lstrip("% ")[:1] != "#" else []
+    is_konect = konect[:1] in (["sym"], ["asym"], ["bip"])
+    if kind is None and (is_konect or re.search("directed graph|fromnodeid", " ".join(comments))):
+        options = options.but(kind=(kind := "graph"))
+    if kind not in (None, "graph"):
+        return options
+    if is_konect and (konect[0] == "bip" or "dynamic" in konect):
         raise ValueError(
-            "each line starts with another node, as in an adjacency list: name such a file "
-            ".adjlist, or pass source=1 target=2 for edges"
+            "this KONECT graph is bipartite, so one id names two different nodes: give the two "
+            "sides distinct ids and remove the first line"
+            if konect[0] == "bip"
+            else "this is a dynamic KONECT graph, whose lines add and remove edges: list the edges "
+            "that exist at one time"
         )
-    stated = options.weights is not None or options.weight_column is not None
-    if not stated:
-        table.require_width(max(table.width, 2), '; if the lines are paths, pass kind="sequences"')
+    if is_konect and options.source is None:
+        weighed = options.weights is None and head.widths.max() > 2
+        options = options.but(source=1, target=2, weights=weighed or options.weights)
+    if konect[:1] == ["sym"] or any(re.match(r"undirected\b", line) for line in comments):
+        return options.but(two_way=True)
+    return options
 
 
-def _extract(table: Table, frame: TextFrame, roles: Roles, options: Options) -> Found:
-    konect = konect_format(table) if roles.kind == "graph" else []
-    if konect[:1] == ["bip"]:
-        raise ValueError(
-            "this KONECT graph is bipartite, so one id names two different nodes: "
-            "give the two sides distinct ids and remove the first line"
+class TextTable(Table):
+    """The rows of a text. While they are only its head, columns are picked from the rest."""
+
+    in_file = True
+
+    def __init__(self, rows: Rows, options: Options, text: Text | None = None) -> None:
+        self.options, self.text = options, text
+        # Between blanks, a weight of 1 is commonly left out.
+        self.optional_weights = " " in rows.words.delimiter
+        self._judge(rows)
+
+    def _judge(self, rows: Rows) -> None:
+        titles: list[str | None] = [*(rows.header or ())]
+        titles += [None] * (min(int(rows.widths.max()), MANY_COLUMNS) - len(titles))
+        super().__init__(titles, len(rows), bool(rows.header), check_workers(self.options.workers))
+        self.cells, self.lines, self.widths, self.width = (
+            rows,
+            [rows.lines],
+            rows.widths,
+            rows.width,
         )
-    if "dynamic" in konect:
+
+    def look_further(self) -> None:
+        """Judge by all the rows, unless the names of the columns will do."""
+        will_do = self.named and not may_be_square(self.size, self.width)
+        if self.text and not self.text.is_short and not will_do:
+            self._judge(self._whole())
+
+    def _whole(self) -> Rows:
+        if text := self.text:
+            self.text, rows = None, text.whole()
+            self.cells = self.cells if text.is_short else below_heading(rows, self.cells)
+            self.lines = [self.cells.lines]
+        return self.cells
+
+    def row(self, row: int) -> str:
+        return f"line {np.concatenate([np.asarray(lines) for lines in self.lines])[row]}"
+
+    def cell(self, column: Column, row: int) -> str:
+        return f"{self.row(row)}, column {column}"
+
+    def sample(self, column: Column) -> list[Any]:
+        rows, picked = self.cells, spread(len(self.cells))
+        cells = rows.offsets[picked] + column.number - 1
+        codes = np.where(cells < rows.offsets[picked + 1], rows.codes.take(cells, mode="clip"), 0)
+        return rows.words.decode(codes)
+
+    def rows(self, columns: Sequence[Column], weight: Column | None) -> tuple[Coded, Any, Loaded]:
+        if any(a.number > b.number for a, b in itertools.pairwise(columns)):
+            return super().rows(columns, weight)
+        rows, kept = self._whole(), set(columns)
+        weights = {weight: Coded(rows.column(weight.number - 1), rows.words)} if weight else {}
+        codes, offsets = rows.codes, rows.offsets
+        for index in [column.number - 1 for column in self.columns[::-1] if column not in kept]:
+            has = np.diff(offsets) > index
+            codes = np.delete(codes, offsets[:-1][has] + index)
+            offsets = offsets - np.concatenate([[0], np.cumsum(has)])
+        return Coded(codes, rows.words), offsets, Loaded(self, weights)
+
+    def matrix(
+        self, skip: int, decimal: str | None, advice: str = "", blank: float | None = None
+    ) -> NDArray[np.float64]:
+        rows = self._whole()
+        present = np.arange(rows.widths.max()) < rows.widths[:, None]
+        codes = np.zeros(present.shape, dtype=np.int32)
+        codes[present] = rows.codes
+        values = rows.weights(codes[:, skip:].ravel(), decimal, advice, blank=blank)
+        values = values.reshape(len(rows), -1)
+        return np.pad(values, ((0, 0), (0, max(len(rows.header or ()) - len(codes[0]), 0))))
+
+    def load(self, forms: dict[Column, str]) -> dict[Column, Any]:
+        delimiter, decimal = self.cells.words.delimiter, self.options.decimal
+        # Among semicolons, 1.234 may be a thousand and more.
+        points = decimal == "." or (decimal is None and delimiter != ";")
+        timed = [column for column, form in forms.items() if form == "times"]
+        found: dict[Column, Any] = {c: Stamps(points, self.workers, delimiter) for c in timed}
+        if self.text and (timed or not self.text.is_short):
+            return self._picked(self.text, forms, found)
+        rows = self._whole()
+        if rows.header:
+            _require_no_surplus(rows.widths, rows.lines, len(rows.header))
+        for column in forms:
+            if column in found:
+                found[column].add(*spans_of(rows.words.decode(rows.column(column.number - 1))))
+            else:
+                found[column] = Coded(rows.column(column.number - 1), rows.words)
+        return found
+
+    def _picked(self, text: Text, forms: dict[Column, str], found: dict[Column, Any]) -> Any:
+        """Code these columns as the text passes by. Only the states share their words."""
+        head, shared = self.cells, Words()
+        words = {c: shared if forms[c] == "labels" else Words() for c in forms if c not in found}
+        codes: dict[Column, list[NDArray[np.int32]]] = {column: [] for column in words}
+        lines: list[Any] = []
+
+        def pieces() -> Iterator[tuple[Any, Any]]:
+            for spans in text.spans():
+                first = int(np.searchsorted(spans.lines, head.lines[0]))
+                spans = spans._replace(offsets=spans.offsets[first:], lines=spans.lines[first:])
+                most = len(head.header or ()) or head.width
+                _require_no_surplus(np.diff(spans.offsets), spans.lines, most)
+                if len(spans.lines):
+                    yield {column: spans.column(column.number - 1) for column in forms}, spans.lines
+
+        def code(piece: tuple[Any, Any]) -> None:
+            spans, own = piece
+            text.admit(sum(map(len, lines)) * len(forms), *{*words.values()})
+            for column, cells in spans.items():
+                if column in words:
+                    codes[column].append(words[column].add(*cells))
+                else:
+                    found[column].add(*cells)
+            lines.append(range(own[0], own[-1] + 1) if own[-1] - own[0] < len(own) else own)
+
+        overlap(pieces(), code, 1 if text.is_short else self.workers)
+        text.comments.settle(self.options, *{*words.values()})
+        self.text, self.lines = None, lines
+        vocabularies = {own: Vocabulary(own, head.words.delimiter) for own in words.values()}
+        for column, own in words.items():
+            found[column] = Coded(np.concatenate(codes.pop(column)), vocabularies[own])
+        return found
+
+
+def _require_no_surplus(widths: NDArray[Any], lines: NDArray[Any], most: int) -> None:
+    """Report a row that is longer than the header, since its cells may have shifted."""
+    if (surplus := widths > most).any():
         raise ValueError(
-            "this is a dynamic KONECT graph, whose lines add and remove edges: "
-            "list the edges that exist at one time"
+            f"line {lines[surplus.argmax()]} has more cells than the table's {most} columns; "
+            "put quotes around a cell that holds the delimiter"
         )
-    # Between blanks, a weight of 1 is commonly left out.
-    frame.store.optional_weights = roles.kind == "graph" and " " in table.delimiter
-    says_so = any(re.match(r"[#%\s]*undirected\b", line, re.I) for line in table.preamble)
-    return extract(frame, roles, options, undirected=says_so or konect[:1] == ["sym"])

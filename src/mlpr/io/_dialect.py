@@ -1,14 +1,14 @@
 """How a text is split into cells, as its first lines show."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+from mlpr._input.paths import WRAPPED
 from mlpr.io._options import Options
-
-__all__ = ["BLANKS", "Dialect", "find_dialect"]
 
 BLANKS = " \t"
 
@@ -17,6 +17,14 @@ _NAMED = {"space": BLANKS, "whitespace": BLANKS, "tab": "\t", "\\t": "\t"}
 _ONE_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|\.\d+)([eE][+-]?\d+)?(/\d+)?")
 _ARROW = r"(?<! ) ++[-=]*+> +|(?<!-)-++>|=>|→"
 _NETWORKX = re.compile(rb"(?:#.*\n)*+[^{\n]+[\t ,;|:]\{(?:'.*)?\} *(?:\n|$)")
+#: What the clients of SQL Server, PostgreSQL, MySQL, Oracle and Db2 print below a result.
+_FOOTER = re.compile(
+    rb'(?m)^[ \t"]*(\(\d+ rows?(\(s\))?( affected)?\)|\d+ (rows?|record\(s\)) (selected\.?|in set '
+    rb'\(.*)|Completion time: \d{4}-.*|(Time|Elapsed): [\d:.]+( ms.*)?)[ \t",;]*$'
+)
+_FOOTER_BYTES = 400
+_BORDER = re.compile(rb"(?m)^\+[-=+]+\+ *$")
+_RULED = re.compile(rb"\s*?(.*\S.*\n)(-+(?: +-+)+) *\n")
 
 
 class Dialect(NamedTuple):
@@ -29,11 +37,18 @@ class Dialect(NamedTuple):
     rewrites: list[Callable[[bytes], bytes]]
     #: Whether the rows end in the attributes of networkx, which have become weights.
     networkx: bool
+    #: Whether a header stood above a rule, as a database prints it.
+    is_ruled: bool
 
 
 def find_dialect(head: bytes, options: Options) -> Dialect:
     """The dialect of a text that starts with `head`, unless the options name it."""
-    rewrites: list[Callable[[bytes], bytes]] = []
+    rewrites: list[Callable[[bytes], bytes]] = [_without_footer]
+    if _BORDER.match(head.lstrip()):
+        rewrites.append(partial(_BORDER.sub, b""))
+    elif options.delimiter is None and (cutter := _column_cutter(head)):
+        return Dialect("\t", options.comments or "", [], [*rewrites, cutter], False, True)
+    is_ruled = len(rewrites) > 1 and bool(re.match(rb"\s*.*\n.*\n\+[-=]", head))
     marks = options.comments
     if marks is None:  # SPMF describes its items in lines of @
         marks = "#%@" if re.match(rb"\s*@(CONVERTED_FROM|ITEM=)", head) else "#%"
@@ -41,12 +56,15 @@ def find_dialect(head: bytes, options: Options) -> Dialect:
         raise ValueError(f"comments must be ASCII characters, not {marks!r}")
     if networkx := bool(_NETWORKX.match(head[:_SAMPLE].lstrip())):
         rewrites.append(_attribute_reader(head, options))
-        head = rewrites[0](head[:_SAMPLE])
+    for rewrite in rewrites:
+        head = rewrite(head[:_SAMPLE] if networkx else head)
 
     preamble, sample = _sample(head, marks)
     delimiter = options.delimiter or _find_delimiter(sample)
     if options.delimiter is None and sample and sample[0].strip() == options.path:
         delimiter = "\t"  # the header names no other column
+    elif options.delimiter is None and options.kind != "graph" and _are_lists(sample):
+        delimiter = "\t"
     elif options.delimiter is None and delimiter == BLANKS:
         arrows = 2 * sum(map(_has_arrow, sample)) > len(sample)
         if options.path is not None and (arrows or " " not in sample[0]):
@@ -65,7 +83,39 @@ def find_dialect(head: bytes, options: Options) -> Dialect:
         )
     if options.comments is None:
         marks = "".join(mark for mark in marks if mark not in delimiter)
-    return Dialect(delimiter, marks, preamble, rewrites, networkx)
+    return Dialect(delimiter, marks, preamble, rewrites, networkx, is_ruled)
+
+
+def _without_footer(piece: bytes) -> bytes:
+    cut = piece.rfind(b"\n", 0, max(len(piece) - _FOOTER_BYTES, 0)) + 1
+    return piece[:cut] + _FOOTER.sub(b"", piece[cut:]) if _FOOTER.search(piece, cut) else piece
+
+
+def _are_lists(lines: list[str]) -> bool:
+    """Whether each line is a list such as ``<a,b,c>``, and some are more than pairs."""
+    return all(map(WRAPPED.fullmatch, lines)) and any(line.count(",") > 1 for line in lines)
+
+
+def _column_cutter(head: bytes) -> Callable[[bytes], bytes] | None:
+    """What puts tabs between columns of fixed width, if a rule below the header shows them."""
+    if not (ruled := _RULED.match(head[:_SAMPLE])):
+        return None
+    rule = ruled[2].decode()
+    starts = [dashes.start() for dashes in re.finditer("-+", rule)]
+
+    def cut(piece: bytes) -> bytes:
+        lines = ["" if x.rstrip() == rule else x.rstrip() for x in piece.decode().split("\n")]
+        for line in lines:
+            if len(line) > len(rule) or any(line[at - 1 : at].strip() for at in starts[1:]):
+                raise ValueError(f"the line {line!r:.60} does not fit the columns of the header")
+        spans = list(itertools.pairwise([*starts, None]))
+        return "\n".join("\t".join(line[a:b] for a, b in spans) for line in lines).encode()
+
+    try:
+        cut(_without_footer(head[: head.rfind(b"\n", 0, _SAMPLE) + 1]))
+    except ValueError:
+        return None
+    return cut
 
 
 def _attribute_reader(head: bytes, options: Options) -> Callable[[bytes], bytes]:

@@ -8,9 +8,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from mlpr._runtime.checks import require_memory, warn
-
-__all__ = ["BYTES_PER_BYTE", "line_at", "utf8_lines"]
+from mlpr._input.doubts.register import tell
+from mlpr._runtime.checks import require_memory
 
 #: What splitting a piece of text may take, for each of its bytes.
 BYTES_PER_BYTE = 40
@@ -90,10 +89,8 @@ def _wide_encoding(data: bytes) -> str | None:
 
 
 def _recoded(chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
-    try:
-        b"a".decode(
-            encoding, "ignore"
-        )  # unlike a decoder, this refuses codecs that are not for text
+    try:  # unlike a decoder, this refuses codecs that are not for text
+        b"a".decode(encoding, "ignore")
     except LookupError:
         raise ValueError(f"there is no text encoding named {encoding!r}") from None
     decoder, line = codecs.getincrementaldecoder(encoding)(), 1
@@ -132,8 +129,6 @@ def _decode_unmarked(data: bytes, above: int, notes: list[str]) -> str:
     text = re.sub("[\udc80-\udcff]+", western, data.decode(errors="surrogateescape"))
     if "cp1252" not in notes:
         notes.append("cp1252")
-        warn(
-            f"line {first} is not UTF-8 and is read as Windows-1252; "
-            "if labels look wrong, pass encoding=NAME"
-        )
+        what = f"line {first} is not UTF-8 and is read as Windows-1252"
+        tell("code page", f"{what}; if labels look wrong, pass encoding=NAME")
     return text

@@ -7,26 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._input.names import is_usual_name, loosely, role
+from mlpr._input.doubts.register import Answer, listed, tell
+from mlpr._input.names import is_usual_name, loosely, quote, role
 from mlpr._input.paths import joint_of, states_in
-from mlpr._input.roles import listed
 from mlpr._input.times import DATE
-from mlpr._runtime.checks import warn
 from mlpr.io._options import Options
-from mlpr.io._table import Table, quote
-
-__all__ = ["below_heading", "columns_with", "strip_heading", "take_header"]
+from mlpr.io._rows import Rows
 
 _MAX_HEADING = 20  # rows
 _MAX_CELLS = 500  # of a row, that are looked at
+#: A first row that is so unlikely as data gets a warning, or stops the reading.
+_SMALL_CHANCE, _NO_CHANCE = 0.1, 0.002
 
 
-def columns_with(table: Table, wanted: str) -> list[int]:
-    """The columns whose names have this role."""
-    return [index for index, name in enumerate(table.header or []) if role(name) == wanted]
-
-
-def take_header(table: Table, row: int, options: Options) -> Table:
+def take_header(table: Rows, row: int, options: Options) -> Rows:
     """Make `row` the header. The rows above it go, as do its repeats in joined files."""
     _note_title(table, row, options)
     options.notes.append(f"header on line {table.lines[row]}")
@@ -38,7 +32,7 @@ def take_header(table: Table, row: int, options: Options) -> Table:
     return body
 
 
-def _is_underlined(table: Table, row: int) -> bool:
+def _is_underlined(table: Rows, row: int) -> bool:
     """Whether a rule follows the row, as in Markdown and in what databases print."""
     rule = "".join(table.text(row + 1)[:_MAX_CELLS]) if row + 2 < len(table) else ""
     if not re.fullmatch(r"[-=:+]+", rule) or not re.search("---|===", rule):
@@ -47,7 +41,7 @@ def _is_underlined(table: Table, row: int) -> bool:
     return bool(table.counts[np.unique(cells[cells != 0])].sum() == np.count_nonzero(cells))
 
 
-def _without_repeats(body: Table, header: NDArray[np.int32]) -> Table:
+def _without_repeats(body: Rows, header: NDArray[np.int32]) -> Rows:
     if not len(body) or body.words.numeric[header].all():
         return body
     repeat = body.widths == len(header)
@@ -56,7 +50,7 @@ def _without_repeats(body: Table, header: NDArray[np.int32]) -> Table:
     return body.rows_where(~repeat) if repeat.any() else body
 
 
-def below_heading(table: Table, head: Table) -> Table:
+def below_heading(table: Rows, head: Rows) -> Rows:
     """The data of a whole table, given its `head` with the heading stripped."""
     row = int(np.searchsorted(table.lines, head.lines[0]))
     body = replace(table.rows_from(row) if row else table, header=head.header)
@@ -65,7 +59,7 @@ def below_heading(table: Table, head: Table) -> Table:
     return body
 
 
-def strip_heading(table: Table, options: Options) -> Table:
+def strip_heading(table: Rows, options: Options) -> Rows:
     """Separate the data from a header and from any title above it."""
     if options.header is False:
         return table
@@ -82,12 +76,17 @@ def strip_heading(table: Table, options: Options) -> Table:
         if top.is_header(row) or top.is_over_paths(row, options.path is not None):
             recurs = ~top.new(row) & ~top.typed(top.cells(row))
             plain = top.cells(row)[0] and not top.is_over_labelled_rows(row)
+            words, line = table.text(row), table.lines[row]
             if options.header is None and plain and recurs.any():
-                warn(
-                    f"line {table.lines[row]} is read as a header, though "
-                    f"{quote(table.text(row)[recurs.argmax()])} recurs below it; if it is data, "
-                    "pass header=False"
+                what = f"line {line} is read as a header, though {quote(words[recurs.argmax()])}"
+                tell(
+                    "header",
+                    f"{what} recurs below it; if it is data, pass header=False",
+                    sure=False,
                 )
+            elif options.header is None and top.is_brief(row, options):
+                what = f"{quote(' '.join(words))} is read as a header"
+                tell("header", f"{what}; else pass header=False", sure=False)
             return _align(take_header(table, row, options))
         if not top.may_be_title(row):
             break
@@ -96,14 +95,16 @@ def strip_heading(table: Table, options: Options) -> Table:
         row += 1
     if options.header:
         return _align(take_header(table, row, options))
-    if (chance := top.chance_as_data(row)) < 0.1:
-        doubt = (
-            f"line {table.lines[row]} ({quote(' '.join(table.text(row)))}) shares no label with "
-            "the rest: pass header=True if it is a header or a title, header=False if it is data"
+    if (chance := top.chance_as_data(row)) < _SMALL_CHANCE:
+        sure, text = chance < _NO_CHANCE, quote(" ".join(table.text(row)))
+        tell(
+            "header",
+            f"line {table.lines[row]} ({text}) shares no label with the rest"
+            f"{', and is read as data' * (not sure)}: pass header=True if it is a header or a "
+            "title, header=False if it is data",
+            Answer(header=True) if sure else None,
+            sure,
         )
-        if chance < 0.002:
-            raise ValueError(doubt)
-        warn(doubt.replace("the rest:", "the rest, and is read as data:"))
     _note_title(table, row, options)
     table = table.rows_from(row) if row else table
     if (commented := commented_names(table)) and all(map(is_usual_name, commented)):
@@ -112,7 +113,7 @@ def strip_heading(table: Table, options: Options) -> Table:
     return table
 
 
-def _note_title(table: Table, rows: int, options: Options) -> None:
+def _note_title(table: Rows, rows: int, options: Options) -> None:
     if rows:
         first, last = table.lines[[0, rows - 1]]
         span = f"line {first}" if rows == 1 else f"lines {first} to {last}"
@@ -120,7 +121,7 @@ def _note_title(table: Table, rows: int, options: Options) -> None:
         options.decided["skip_rows"] = int(table.lines[rows]) - 1
 
 
-def _align(table: Table) -> Table:
+def _align(table: Rows) -> Rows:
     """R leaves out the name of its column of row numbers."""
     if table.header and (table.widths == len(table.header) + 1).all():
         counting = table.words.values[table.column(0)] == np.arange(1, len(table) + 1)
@@ -129,10 +130,10 @@ def _align(table: Table) -> Table:
     return table
 
 
-def commented_names(table: Table) -> list[str]:
+def commented_names(table: Rows) -> list[str]:
     """The last opening comment, where SNAP and `numpy.savetxt` name the columns, if it fits."""
-    line = table.preamble[-1].rstrip(table.delimiter) if table.preamble else ""
-    for delimiter in (re.escape(table.delimiter), r"\s"):
+    line = table.preamble[-1].rstrip(table.words.delimiter) if table.preamble else ""
+    for delimiter in (re.escape(table.words.delimiter), r"\s"):
         names = [name.strip("#% \t") for name in re.split(f"[{delimiter}]+", line)]
         if len(names) > table.width and not names[0]:
             del names[0]
@@ -144,7 +145,7 @@ def commented_names(table: Table) -> list[str]:
 class _Top:
     """Judges the first rows of a table against the rest."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Rows) -> None:
         self.table = table
 
     def cells(self, row: int) -> NDArray[np.int32]:
@@ -173,6 +174,13 @@ class _Top:
     def has_usual_names(self, row: int) -> bool:
         names = [name for name in self.table.words.decode(self.cells(row)) if name]
         return 2 * sum(map(is_usual_name, names)) > len(names)
+
+    def is_brief(self, row: int, options: Options) -> bool:
+        """Whether too few paths follow to bear out a header of words that may be states."""
+        names, below = self.table.text(row), self.table.widths[row + 1 :]
+        sure = any(role(n) in ("path", "step", "weight") or n[-1:].isdecimal() for n in names)
+        is_paths = options.kind == "sequences" or (below != len(names)).any()
+        return len(below) < 4 and is_paths and not sure and not self.typed_columns(row)
 
     def typed_columns(self, row: int) -> list[int]:
         """The columns that hold numbers or dates below `row`; -1 is each row's last."""
@@ -203,9 +211,9 @@ class _Top:
             )
             return bool(new.all() and typed[1:].all() and len(below) > 8 and not below.any())
         if self.has_usual_names(row) and 2 * new.sum() > len(new):
-            return self.table.delimiter != " \t" or width is None or len(cells) <= width
+            return self.table.words.delimiter != " \t" or width is None or len(cells) <= width
         fits = width is None or self.table.widths[row] >= width - 1
-        if self.table.delimiter == " \t" and width is not None:
+        if self.table.words.delimiter == " \t" and width is not None:
             fits = self.table.widths[row] == width
         if not cells[0] and self.table.words.numeric[self.cells(len(self.table) - 1)[1:]].all():
             return bool(fits)  # above a matrix, whose row labels may recur as column names

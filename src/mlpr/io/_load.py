@@ -2,20 +2,18 @@
 
 import contextlib
 import dataclasses
+import os
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from mlpr._input.edges import Edges
+from mlpr._input.extract import Paths
+from mlpr._input.names import counted
 from mlpr._tensor import Tensor
-from mlpr.io import _columnar, _workbook
-from mlpr.io._delimited import read_text
-from mlpr.io._encoding import utf8_lines
-from mlpr.io._formats import recognise
-from mlpr.io._options import Options, Reading, counted
-from mlpr.io._roles import Found, build
-from mlpr.io._source import Content, Source, Watcher, name_of, opened, suffix_of
-from mlpr.io._text import Text
-
-__all__ = ["Loaded", "errors_named", "load"]
+from mlpr._tensor.graphs import count_edges
+from mlpr.io._formats import parquet, read_any
+from mlpr.io._options import Found, Options
+from mlpr.io._source import Source, Watcher, name_of, opened
 
 
 class Loaded(NamedTuple):
@@ -41,38 +39,65 @@ def load(
     source: Source, options: Options, *, several: bool = False, watcher: Watcher | None = None
 ) -> list[Loaded]:
     """Read the file's one tensor or, if `several`, all that it holds."""
-    name = name_of(source)
+    name, loaded = name_of(source), []
     options = dataclasses.replace(options)  # with notes of its own
     with errors_named(name):
-        with opened(source, watcher) as content:
-            found = _read(content, suffix_of(name), options, several)
-        del content  # the memory of the text is free before the tensor needs it
-        return [
-            _describe(build(found.pop(var), options), name, var, options) for var in list(found)
-        ]
+        for var, found in _find(source, options, several, watcher).items():
+            tensor = _build(found, options)
+            facts = f"{counted(tensor.n, 'state')}, {_size(found)}"
+            if found.kind not in ("matrix", "tensor"):
+                facts += f", {counted(tensor.nnz, 'tensor entry')}"
+            loaded.append(
+                Loaded(tensor, var, _summary(name, var, found, facts, options), found.kind)
+            )
+    return loaded
 
 
-def _read(
-    content: Content, suffix: str, options: Options, several: bool
-) -> dict[str, Found] | dict[str, Reading]:
-    if _columnar.SIGNATURE.match(content.head):
-        return {"": _columnar.read(content, options)}
-    if _workbook.opens(content):
-        return {"": _workbook.read(content, options)}
-    reader = recognise(content.head[: 1 << 16], suffix, options)
-    if readings := reader and reader(content.whole(), options, several):
-        return readings
-    if options.var is not None:
-        raise ValueError("it is text, so it has no arrays to choose from with var=NAME")
-    lines = utf8_lines(content.chunks(), options.encoding, options.notes)
-    return {"": read_text(Text(lines, options, lambda: content.share), suffix, options)}
+def load_paths(
+    source: Source, options: Options, watcher: Watcher | None = None
+) -> tuple[Paths, str]:
+    """A file's coded paths, with any repeats still in them, and the line on how it was read."""
+    name, options = name_of(source), dataclasses.replace(options)
+    with errors_named(name):
+        ((var, found),) = _find(source, options, False, watcher).items()
+        if not isinstance(found.data, Paths):
+            raise ValueError(
+                f"it holds a {found.kind}, and no paths: give sequences or an event log; if its "
+                'rows are paths, pass kind="sequences"'
+            )
+    facts = f"{counted(len(found.data.labels), 'state')}, {_size(found)}"
+    return found.data, _summary(name, var, found, facts, options)
 
 
-def _describe(reading: Reading, name: str, var: str, options: Options) -> Loaded:
-    facts = f"{reading.kind}, {counted(reading.tensor.n, 'state')}, {reading.size}"
-    if reading.kind not in ("matrix", "tensor"):
-        facts += f", {counted(reading.tensor.nnz, 'tensor entry')}"
-    flags = (options.but(var=var) if var else options).flags(reading.kind)
+def _find(
+    source: Source, options: Options, several: bool, watcher: Watcher | None
+) -> dict[str, Found]:
+    """What the file holds. Its memory is free again before a tensor needs it."""
+    if isinstance(source, str | os.PathLike) and source != "-" and os.path.isdir(source):
+        return {"": parquet.read_folder(os.fspath(source), options)}
+    with opened(source, watcher) as content:
+        return read_any(content, options, several)
+
+
+def _build(found: Found, options: Options) -> Tensor:
+    if isinstance(found.data, Paths):
+        return Tensor._from_paths(found.data, options.collapse_repeats, **options.model("backoff"))
+    if isinstance(found.data, Edges):
+        counts = count_edges(found.data, options.workers, cycles=options.beta != 0)
+        return Tensor._from_counts(counts, **options.model("backoff"))
+    return found.data
+
+
+def _size(found: Found) -> str:
+    if isinstance(edges := found.data, Edges):
+        return counted(len(edges.source), f"{'un' * edges.both_ways}directed edge")
+    if isinstance(paths := found.data, Paths):
+        events = f"{counted(len(paths.codes), 'event')} on " * (found.kind == "events")
+        return events + counted(len(paths.offsets) - 1, "path")
+    return found.size
+
+
+def _summary(name: str, var: str, found: Found, facts: str, options: Options) -> str:
+    flags = (options.but(var=var) if var else options).flags(found.kind)
     place = f"{name}, {var}" if var else name
-    summary = f"{place}: {'; '.join([facts, *options.notes])}; flags: {flags}"
-    return Loaded(reading.tensor, var, summary, reading.kind)
+    return f"{place}: {'; '.join([f'{found.kind}, {facts}', *options.notes])}; flags: {flags}"

@@ -1,16 +1,13 @@
 """What the caller says about a file, and what a reader makes of it."""
 
-import copy
 import numbers
 import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from mlpr._input.roles import Choices, listed
-from mlpr._tensor import Tensor
-
-__all__ = ["KINDS", "Columns", "Options", "Reading", "counted"]
+from mlpr._input.doubts.register import listed
+from mlpr._input.reading import Choices
 
 KINDS = ("matrix", "tensor", "sequences", "events", "graph")
 
@@ -26,6 +23,7 @@ _ONLY_FOR = {
     "state": ("events",),
     "time": ("events",),
     "day_first": ("events",),
+    "newest_first": ("events",),
     "labels": ("matrix",),
     "source": ("graph",),
     "target": ("graph",),
@@ -37,30 +35,24 @@ _ONLY_FOR = {
 _FOR_TABLES = ("source", "target", "path", "ignore", "missing")
 #: The options that say how a file is read, in the order in which their flags are shown.
 _FLAGS = (
-    "kind var encoding delimiter decimal comments skip_rows header by state time day_first source "
-    "target directed path id_column ignore weight_column weights missing index_base normalize "
-    "collapse_repeats"
+    "kind var encoding delimiter decimal comments skip_rows header by state time day_first "
+    "newest_first source target directed path id_column ignore weight_column weights missing "
+    "index_base normalize collapse_repeats"
 )
-_SWITCHES = ("id_column", "weights", "directed", "collapse_repeats", "day_first", "header")
+_SWITCHES = "id_column weights directed collapse_repeats day_first newest_first header"
 
 
 @dataclass(frozen=True)
 class Options(Choices):
     """The keywords of `mlpr.read`. None leaves the choice to the file."""
 
-    kind: str | None = None
     var: str | None = None
     index_base: int | None = None
-    directed: bool | None = None
-    collapse_repeats: bool = False
-    header: bool | None = None
     skip_rows: int = 0
     delimiter: str | None = None
-    decimal: str | None = None
     comments: str | None = None
     encoding: str | None = None
     labels: Sequence[Any] | None = None
-    normalize: bool = False
     dangling: Any = None
     beta: float = 1.0
     storage: str = "auto"
@@ -75,7 +67,7 @@ class Options(Choices):
             "kind": KINDS,
             "index_base": (0, 1),
             "decimal": (".", ","),
-            **dict.fromkeys(_SWITCHES, (True, False)),
+            **dict.fromkeys(_SWITCHES.split(), (True, False)),
         }
         for name, allowed in choices.items():
             value = getattr(self, name)
@@ -89,27 +81,10 @@ class Options(Choices):
         if not isinstance(self.skip_rows, numbers.Integral) or self.skip_rows < 0:
             raise ValueError(f"skip_rows must be a count of lines, not {self.skip_rows!r}")
 
-    def but(self, **changes: Any) -> "Options":
-        """Other options for the same reading, with the same notes."""
-        changed = copy.copy(self)
-        vars(changed).update(changes)
-        return changed
-
     def flags(self, kind: str) -> str:
         """The flags of the command that repeat the reading."""
-        words = []
-        for name in _FLAGS.split():
-            value = {"kind": kind, **self.decided}.get(name, getattr(self, name))
-            flag = name.replace("_", "-")
-            if value is False and name == "directed":
-                words.append("--undirected")
-            elif isinstance(value, bool):
-                if value or name not in ("normalize", "collapse_repeats"):
-                    words.append(f"--{'' if value else 'no-'}{flag}")
-            elif value or name != "skip_rows":
-                for text in map(str, listed(value)):
-                    words.append(f"--{flag}{'=' if text[:1] == '-' else ' '}{shlex.quote(text)}")
-        return " ".join(words)
+        settled = {name: getattr(self, name) for name in _FLAGS.split()}
+        return as_command(settled | {"kind": kind} | self.decided)
 
     def require_fit(self, kind: str, *, is_table: bool = False) -> None:
         """Refuse an option that a file of this kind would ignore."""
@@ -135,16 +110,28 @@ class Options(Choices):
         }
 
 
-class Reading(NamedTuple):
-    """A tensor and what it was read from."""
+class Found(NamedTuple):
+    """What a file holds: `Paths` or `Edges`, which are counted later, or a `Tensor`."""
 
-    tensor: Tensor
+    data: Any
     kind: str
-    #: The size in the file's own terms, such as "12 paths".
-    size: str
+    #: The size of a tensor in the file's own terms, such as "12 entries".
+    size: str = ""
+    #: Whether it was read by its shape, and not by the names of its columns.
+    guessed: bool = False
 
 
-def counted(number: int, noun: str) -> str:
-    """Such as "1 entry" or "2,400 entries"."""
-    plural = noun[:-1] + "ies" if noun.endswith("y") else noun + "s"
-    return f"{number:,} {noun if number == 1 else plural}"
+def as_command(keywords: dict[str, Any]) -> str:
+    """The keywords as flags that a shell leaves as they are."""
+    words = []
+    for name, value in keywords.items():
+        flag = name.replace("_", "-")
+        if value is False and name == "directed":
+            words.append("--undirected")
+        elif isinstance(value, bool):
+            if value or name not in ("normalize", "collapse_repeats"):
+                words.append(f"--{'' if value else 'no-'}{flag}")
+        elif value or name != "skip_rows":
+            for text in map(str, listed(value)):
+                words.append(f"--{flag}{'=' if text[:1] == '-' else ' '}{shlex.quote(text)}")
+    return " ".join(words)

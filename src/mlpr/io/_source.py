@@ -4,6 +4,7 @@ import bz2
 import contextlib
 import gzip
 import io
+import itertools
 import lzma
 import os
 import re
@@ -15,9 +16,7 @@ from pathlib import PurePath
 from typing import IO, Any
 
 from mlpr._runtime.checks import require_memory
-from mlpr.io._encoding import line_at, utf8_lines
-
-__all__ = ["Content", "Source", "chunks_of", "line_at", "name_of", "opened", "suffix_of", "to_utf8"]
+from mlpr.io._encoding import utf8_lines
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 #: Is told the bytes read so far, and the size of the file if that is known.
@@ -41,11 +40,6 @@ def name_of(source: Source) -> str:
     return os.fsdecode(name) if isinstance(name, str | os.PathLike) else "stream"
 
 
-def suffix_of(name: str) -> str:
-    """The file's extension in lower case, not counting that of compression."""
-    return PurePath(re.sub(r"\.(gz|bz2|xz)$", "", name.lower())).suffix
-
-
 @contextlib.contextmanager
 def opened(source: Source, watcher: Watcher | None = None) -> Iterator["Content"]:
     """The content of a file. The path "-" is standard input."""
@@ -57,9 +51,9 @@ def opened(source: Source, watcher: Watcher | None = None) -> Iterator["Content"
         with open(source, "rb") as stream:
             status = os.fstat(stream.fileno())
             size = status.st_size if stat.S_ISREG(status.st_mode) else None
-            yield Content(_Counted(stream, size, watcher))
+            yield Content(_Counted(stream, size, watcher), name_of(source))
     elif hasattr(source, "read"):
-        yield Content(_Counted(source, None, watcher))
+        yield Content(_Counted(source, None, watcher), name_of(source))
     else:
         raise TypeError(f"path must be a file name or an open file, not {type(source).__name__}")
 
@@ -92,7 +86,9 @@ class _Counted:
 class Content:
     """What a file holds, to be read once: in chunks, or whole."""
 
-    def __init__(self, raw: _Counted) -> None:
+    def __init__(self, raw: _Counted, name: str = "") -> None:
+        #: The file's extension in lower case, not counting that of compression.
+        self.suffix = PurePath(re.sub(r"\.(gz|bz2|xz)$", "", name.lower())).suffix
         found = (opener for mark, opener in _COMPRESSED.items() if re.match(mark, raw.start))
         opener = next(found, None)
         self._raw, self._stream, self._expanded = raw, opener(raw) if opener else raw, 0
@@ -121,12 +117,17 @@ class Content:
 
     def chunks(self) -> Iterator[bytes]:
         if self._whole is not None:
-            yield from chunks_of(self._whole)
+            yield from (self._whole[at : at + CHUNK] for at in range(0, len(self._whole), CHUNK))
             return
         chunk = self.head
         while chunk:
             yield chunk
             chunk = self._next()
+
+    def lines(self, encoding: str | None, notes: list[str], again: bool = False) -> Iterator[bytes]:
+        """The text, in pieces of whole lines. It can be had `again`, but only its start."""
+        pieces = utf8_lines([self.head] if again else self.chunks(), encoding, notes)
+        return itertools.islice(pieces, 1 if again and len(self.head) >= CHUNK else None)
 
     def whole(self) -> bytes:
         if self._whole is None:
@@ -144,10 +145,6 @@ class Content:
         """The content as an open file, for a format that is not read from front to back."""
         is_plain = self._stream is self._raw and self._raw.size is not None
         return self._raw.stream if is_plain else io.BytesIO(self.whole())
-
-
-def chunks_of(data: bytes) -> Iterator[bytes]:
-    return (data[start : start + CHUNK] for start in range(0, len(data), CHUNK))
 
 
 def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:

@@ -1,102 +1,102 @@
-"""Tensors written out in text: as a matrix, or as a list of coordinates."""
+"""Tensors written out in a table: as a matrix, or as a list of coordinates."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mlpr._input.cells import indices, numbers, side_by_side, states
+from mlpr._input.labels import first_empty
+from mlpr._input.names import counted
+from mlpr._input.reading import Reading
+from mlpr._input.table import FEW_COLUMNS, require_width
+from mlpr._runtime.checks import require_memory
 from mlpr._tensor import Tensor
-from mlpr.io import _cells
-from mlpr.io._header import columns_with, take_header
-from mlpr.io._options import Options, Reading, counted
-from mlpr.io._table import Table
+from mlpr.io._options import Found, Options
 
-__all__ = ["from_matrix", "read_coordinates", "read_matrix"]
+_BYTES_PER_LABEL = 200
 
 
-def from_matrix(matrix: Any, options: Options, labels: Sequence[str] | None = None) -> Reading:
+def numbered_labels(n: int, first: int) -> list[str]:
+    """The labels of states that a file numbers from `first`."""
+    require_memory(_BYTES_PER_LABEL * n, f"a tensor with {n:,} states")
+    return list(map(str, range(first, first + n)))
+
+
+def from_matrix(matrix: Any, options: Options, labels: Sequence[str] | None = None) -> Found:
     """The tensor of a dense or sparse array."""
-    tensor = Tensor(
-        matrix,
-        labels=labels if options.labels is None else options.labels,
-        normalize=options.normalize,
-        **options.model(None),
-    )
-    shape = " x ".join(map(str, matrix.shape))
-    numbering = "" if tensor.labels else "; indices from 0"
-    return Reading(tensor, "matrix", f"{shape} entries{numbering}")
+    labels = labels if options.labels is None else options.labels
+    tensor = Tensor(matrix, labels=labels, normalize=options.normalize, **options.model(None))
+    shape, numbering = " x ".join(map(str, matrix.shape)), "" if labels else "; indices from 0"
+    return Found(tensor, "matrix", f"{shape} entries{numbering}")
 
 
-def read_matrix(table: Table, options: Options) -> Reading:
+def read_matrix(reading: Reading, options: Options) -> Found:
     """Rows of numbers, each perhaps after its state's label."""
-    values = table.words.values
-    if not table.header and len(table) > 2 and table.width - (len(table) - 1) ** 2 in (0, 1):
-        first = table.cells(0)[table.width - (len(table) - 1) ** 2 :]
-        if (np.diff(values[first]) == 1).all():  # the column numbers that pandas writes
-            table = take_header(table, 0, options)
-    n, labels = len(table), None
-    table.require_width(table.width)
-    first = table.column(0)
-    unnamed = table.header is not None and not table.header[0]
-    if table.width == n * n + 1 and (unnamed or not table.words.numeric[first].any()):
-        labels = table.words.decode(first)
-        table = table.without(0)
+    table, labels, top = reading.table, None, 0
+    first, width = table.columns[0], table.width
+    require_width(table.widths, table.row, width)
+    if not table.named and table.size > 2 and (skip := width - (table.size - 1) ** 2) in (0, 1):
+        counts = [column.numbers[0] for column in table.columns[skip:FEW_COLUMNS]]
+        if top := int((np.diff(counts) == 1).all()):  # the column numbers that pandas writes
+            options.notes.append(f"header on {table.row(0)}")
+            options.decided["header"] = True
+    n = table.size - top
+    if width == n * n + 1 and (first.is_index or np.isnan(first.numbers[top:]).all()):
+        labels = [cell or "" for cell in first.sample[top:]]
         options.notes.append("first cell is a label")
-    matrix = _cells.weights(table, table.codes, options.decimal).reshape(n, -1)
-    if table.width != n * n:
-        advice = "; it looks transposed" if n == table.width**2 else ""
-        if n == table.width:
-            advice = '; if it is an adjacency matrix, pass kind="graph"'
+    matrix = table.matrix(int(labels is not None), options.decimal)[top:]
+    if matrix.shape[1] != n * n:
+        advice = "it looks transposed" if n == width**2 else "if it is no matrix, pass kind=KIND"
         raise ValueError(
-            f"a matrix has n rows of n^2 numbers, but this has {counted(n, 'row')} of "
-            f"{table.width}{advice or '; if it is no matrix, say what it is with kind=KIND'}"
+            f"a matrix has n rows of n^2 numbers, but this has {counted(n, 'row')} of {width}; "
+            + ('if it is an adjacency matrix, pass kind="graph"' if n == width else advice)
         )
     return from_matrix(matrix, options, labels)
 
 
-def read_coordinates(table: Table, options: Options, n: int | None = None) -> Reading:
+def read_coordinates(reading: Reading, options: Options, n: int | None = None) -> Found:
     """Rows of next, current, previous and perhaps a value; a header may give another order."""
-    if table.header and not table.header[0]:  # the row numbers that pandas and R write
-        table = table.without(0)
-    named = [columns_with(table, name) for name in ("next", "current", "previous")]
-    if not all(named):
-        named = [columns_with(table, name) for name in ("target", "step", "source")]
-    if all(named):
-        table.require_no_surplus()
-        axes = [columns[0] for columns in named]
-        rest = [column for column in range(len(table.header or ())) if column not in axes]
-        rest = columns_with(table, "weight") or rest
-        if len(rest) > 1:
-            raise ValueError("it is unclear which column holds the values: name one 'value'")
+    table, free = reading.table, reading.free
+    for roles in (("next", "current", "previous"), ("target", "step", "source")):
+        if all(named := [[column for column in free if column.role == role] for role in roles]):
+            axes = [columns[0] for columns in named]
+            rest = [column for column in free if column not in axes and column.name is not None]
+            if len(rest := [column for column in rest if column.role == "weight"] or rest) > 1:
+                raise ValueError("it is unclear which column holds the values: name one 'value'")
+            break
     else:
-        table.require_width(min(max(table.width, 3), 4), ": next, current, previous [value]")
-        axes, rest = [0, 1, 2], list(range(3, table.width))
-    if table.header:
-        options.notes.append(
-            f"next, current, previous are {', '.join(map(table.column_name, axes))}"
-        )
-    values = _cells.weights(table, table.column(rest[0]), options.decimal) if rest else None
+        dropped = len(table.columns) - len(free)
+        width = min(max(table.width - dropped, 3), 4)
+        require_width(table.widths, table.row, width + dropped, ": next, current, previous [value]")
+        axes, rest = free[:3], free[3:width]
+    if table.named:
+        options.notes.append(f"next, current, previous are {', '.join(map(str, axes))}")
 
-    cells = np.column_stack([table.column(axis) for axis in axes]).ravel()
-    states: NDArray[Any]
-    if n is None and options.index_base is None and table.words.numeric[cells].mean() < 0.5:
-        states, labels = _cells.labelled(table, cells)
+    base = options.index_base
+    has_labels = n is base is None and np.isnan([axis.numbers for axis in axes]).mean() > 0.5
+    forms = dict.fromkeys(axes, "labels" if has_labels else "values")
+    loaded = table.fetch(forms | dict.fromkeys(rest, "values"))
+    place, cells = loaded.place(), [loaded.cells[axis] for axis in axes]
+    values = numbers(loaded.cells[rest[0]], place, options.decimal) if rest else None
+    if has_labels:
+        codes, labels, _ = states(side_by_side(cells), place)
+        if (gap := first_empty(codes)) is not None:
+            raise ValueError(f"{place(gap // 3)}: an empty cell stands where a state is expected")
+        entries = [codes[axis::3] for axis in range(3)]
     else:
-        base = options.index_base
+        entries = [
+            indices(own, place, base or 0, n and n - 1 + (base or 0) + (base is None))
+            for own in cells
+        ]
         if base is None:
-            base = int(not (table.words.values[cells] == 0).any())
-        states = _cells.indices(table, cells, base, n and n - 1 + base) - base
-        labels = _cells.numbered_labels(n or int(states.max()) + 1, base)
+            base = int(min(own.min() for own in entries) > 0)
+        if n and (top := max(own.max() for own in entries)) >= n + base:
+            raise ValueError(f"the indices run from 0 to {top}, but the size is {n}")
+        entries = [own - base for own in entries]
+        labels = numbered_labels(n or int(max(own.max() for own in entries)) + 1, base)
         options.notes.append(f"indices from {base}")
         options.decided["index_base"] = base
-    tensor = Tensor.from_coo(
-        states[::3],
-        states[1::3],
-        states[2::3],
-        values,
-        labels=labels,
-        normalize=options.normalize,
-        **options.model("teleport"),
-    )
-    return Reading(tensor, "tensor", counted(len(table), "entry"))
+    model: Any = options.model("teleport") | {"labels": labels, "normalize": options.normalize}
+    tensor = Tensor.from_coo(entries[0], entries[1], entries[2], values, **model)
+    return Found(tensor, "tensor", counted(len(entries[0]), "entry"))

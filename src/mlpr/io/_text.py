@@ -9,16 +9,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mlpr._input.cells import Vocabulary
+from mlpr._input.doubts.register import tell
+from mlpr._input.names import counted, quote
 from mlpr._input.words import Words
-from mlpr._runtime.checks import require_memory, warn
+from mlpr._runtime.checks import require_memory
 from mlpr.io._dialect import Dialect, find_dialect
 from mlpr.io._encoding import BYTES_PER_BYTE
-from mlpr.io._options import Options, counted
+from mlpr.io._options import Options
+from mlpr.io._rows import Rows
 from mlpr.io._source import CHUNK
-from mlpr.io._table import Table, Vocabulary, quote
 from mlpr.io._tokens import Splitter
-
-__all__ = ["Rows", "Text", "tabulate"]
 
 _HEAD = 2 * CHUNK  # the bytes from which a header and the columns' roles are judged
 _DATA = re.compile(rb"(?m)^[ \t,;]*+[^\s#%]")
@@ -26,7 +27,7 @@ _LONGEST_CELL = 1 << 26
 _BYTES_PER_CELL = 32  # in the end, with its share of the tensor
 
 
-class Rows(NamedTuple):
+class Spans(NamedTuple):
     """Some rows, valid until the next are asked for. See `Splitter.split`."""
 
     text: bytearray
@@ -75,23 +76,23 @@ class Text:
             self.dialect.rewrites.append(partial(re.compile(cells.encode()).sub, b""))
             self.head, self._words = self._table(self._split(self._first, self.is_short))
 
-    def rows(self) -> Iterator[Rows]:
+    def spans(self) -> Iterator[Spans]:
         return self._split(itertools.chain(self._first, self._later), True)
 
-    def table(self) -> Table:
-        table, words = (self.head, self._words) if self.is_short else self._table(self.rows())
-        self.comments.settle(words, self.options)
+    def whole(self) -> Rows:
+        table, words = (self.head, self._words) if self.is_short else self._table(self.spans())
+        self.comments.settle(self.options, words)
         return table
 
-    def admit(self, cells: int, words: Words) -> None:
+    def admit(self, cells: int, *words: Words) -> None:
         """Stop if what has been kept so far cannot fit, or half of what that foretells."""
-        need = _BYTES_PER_CELL * cells + 2 * words.nbytes
+        need = _BYTES_PER_CELL * cells + 2 * sum(own.nbytes for own in words)
         if need > 1 << 26:
             times = max(1.0, 0.5 / self._share())
             require_memory(need * times, f"its {int(cells * times):,} or more cells")
 
-    def _split(self, pieces: Iterable[bytes], to_the_end: bool) -> Iterator[Rows]:
-        delimiter, marks, _, rewrites, _ = self.dialect
+    def _split(self, pieces: Iterable[bytes], to_the_end: bool) -> Iterator[Spans]:
+        delimiter, marks, _, rewrites, *_ = self.dialect
         splitter = Splitter(delimiter.encode(), marks.encode(), self.options.comments is None)
         self.comments, rest, has_data = Comments(self.dialect), b"", False
         for piece in filter(None, pieces):
@@ -103,7 +104,7 @@ class Text:
                 what = f"the text from line {line} on, of {len(piece):,} bytes,"
                 require_memory(BYTES_PER_BYTE * len(piece), what)
             found = splitter.split(piece)
-            rows, rest = Rows(*found[:5]), found[5]
+            rows, rest = Spans(*found[:5]), found[5]
             if len(rest) > _LONGEST_CELL // 4:
                 break
             if len(piece) > _LONGEST_CELL:
@@ -119,7 +120,7 @@ class Text:
                 f"line {splitter.line}: a quotation mark opens a cell and none closes it"
             )
 
-    def _table(self, pieces: Iterable[Rows]) -> tuple[Table, Words]:
+    def _table(self, pieces: Iterable[Spans]) -> tuple[Rows, Words]:
         words, cells = Words(), 0
         codes, offsets, lines = [], [np.zeros(1, dtype=np.int64)], []
         for rows in pieces:
@@ -132,8 +133,8 @@ class Text:
             advice = '; if the lines that start with # or % are data, pass comments=""'
             raise ValueError("there is no data in it" + (advice if self.comments.count else ""))
         joined = np.concatenate(codes), np.concatenate(offsets), np.concatenate(lines)
-        return Table(
-            Vocabulary(words), *joined, self.dialect.delimiter, self.dialect.preamble
+        return Rows(
+            Vocabulary(words, self.dialect.delimiter), *joined, self.dialect.preamble
         ), words
 
 
@@ -161,34 +162,37 @@ class Comments:
             if found[3] and not self._at_blanks and (above or below_data or is_error):
                 self._row = self._row or (line, found[1].decode())
 
-    def settle(self, words: Words, options: Options) -> None:
+    def settle(self, options: Options, *words: Words) -> None:
         """Refuse to drop lines as comments when labels, such as hashtags, start the same way."""
         for mark, line in self._first.items():
-            alike = words.decode(np.flatnonzero(words.initials() == ord(mark))[:100])
+            alike = [
+                w
+                for own in words
+                for w in own.decode(np.flatnonzero(own.initials() == ord(mark))[:100])
+            ]
             if label := next((word for word in alike if word[1:2].strip()), None):
-                raise ValueError(
+                tell(
+                    "comments",
                     f"line {line} may be a comment or, like {quote(label)}, data: "
-                    f'pass comments="{mark}" to skip such lines, or comments="" to read them'
+                    f'pass comments="{mark}" to skip such lines, or comments="" to read them',
                 )
         if self._row:
-            warn(
-                f"line {self._row[0]}, which starts with {quote(self._row[1])}, is skipped as a "
-                'comment; if it is data, pass comments=""'
-            )
+            what = f"line {self._row[0]}, which starts with {quote(self._row[1])}, is skipped"
+            tell("comments", f'{what} as a comment; if it is data, pass comments=""', sure=False)
         if self.count:
             options.notes.append(f"{counted(self.count, 'comment')} skipped")
 
 
-def tabulate(text: bytes, options: Options) -> Table:
+def tabulate(text: bytes, options: Options) -> Rows:
     """Split a whole text into a table, finding the delimiter unless the options name it."""
     ends = [0]
     while ends[-1] < len(text):
         ends.append(text.find(b"\n", ends[-1] + CHUNK) + 1 or len(text))
     pieces = (text[start:end] for start, end in itertools.pairwise(ends))
-    return Text(pieces, options.but(decided={})).table()
+    return Text(pieces, options.but(decided={})).whole()
 
 
-def _margin(table: Table) -> int:
+def _margin(table: Rows) -> int:
     """The number of columns on the left that are empty."""
     return next(index for index in itertools.count() if table.column(index).any())
 
@@ -203,7 +207,7 @@ def _without_first(pieces: Iterator[bytes], lines: int) -> Iterator[bytes]:
         yield piece
 
 
-def _refuse_long_cell(rows: Rows) -> None:
+def _refuse_long_cell(rows: Spans) -> None:
     lengths = rows.ends - rows.starts
     if len(lengths) and lengths.max() > _LONGEST_CELL:
         line = rows.lines[np.searchsorted(rows.offsets, lengths.argmax(), side="right") - 1]

@@ -9,17 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mlpr._input.cells import parse_number
+from mlpr._input.names import quote, role
 from mlpr._tensor import Tensor
-from mlpr.io import _cells
 from mlpr.io._formats import load_arrays
-from mlpr.io._header import columns_with, strip_heading
+from mlpr.io._header import strip_heading
 from mlpr.io._load import errors_named
 from mlpr.io._options import Options
-from mlpr.io._source import name_of, opened, suffix_of, to_utf8
-from mlpr.io._table import Table, quote
+from mlpr.io._rows import Rows
+from mlpr.io._source import name_of, opened, to_utf8
 from mlpr.io._text import tabulate
-
-__all__ = ["read_vector"]
 
 Vector = dict[Hashable, float] | NDArray[Any]
 
@@ -41,7 +40,7 @@ def read_vector(given: Sequence[str], tensor: Tensor, encoding: str | None = Non
 
 
 def _weight(word: str) -> float:
-    value = _cells.parse_number(word.strip(), ".")
+    value = parse_number(word.strip(), ".")
     if not 0 <= value < np.inf:
         raise ValueError(f"{quote(word)} is not a weight, a number that is at least 0")
     return value
@@ -49,8 +48,7 @@ def _weight(word: str) -> float:
 
 def _from_file(path: str, tensor: Tensor, options: Options) -> Vector:
     with opened(path) as content:
-        data = content.whole()
-    arrays = load_arrays(data, suffix_of(path))
+        data, arrays = content.whole(), load_arrays(content)
     if arrays is not None:
         found = [
             a for a in arrays.values() if a.shape in ((tensor.n,), (tensor.n, 1), (1, tensor.n))
@@ -66,18 +64,18 @@ def _from_file(path: str, tensor: Tensor, options: Options) -> Vector:
     table = _without_header(tabulate(text, options), tensor)
     if table.width == 1 or (len(table) == 1 and table.words.numeric[table.codes].sum() == tensor.n):
         table.require_width(table.width)
-        return _in_state_order(_cells.weights(table, table.codes, None), tensor)
-    if table.width == 3 and columns_with(table, "state") == [1]:  # as `mlpr solve` writes it
-        table = table.without(0)
-    if " " not in table.delimiter:  # otherwise a label's words are cells of their own
-        table.require_width(2, ": a label and its weight")
-    table.require(table.widths > 1, "needs a label and its weight")
-    weights = _cells.weights(table, table.column(-1), None, "; give the label, then its weight")
-    names = [" ".join(table.text(row)[:-1]) for row in range(len(table))]
+        return _in_state_order(table.weights(table.codes, None), tensor)
+    # `mlpr solve` writes a rank first.
+    skip = table.width == 3 and [role(name) == "state" for name in table.header or ()] == [0, 1, 0]
+    if " " not in table.words.delimiter:  # otherwise a label's words are cells of their own
+        table.require_width(2 + skip, ": a label and its weight")
+    table.require(table.widths > 1 + skip, "needs a label and its weight")
+    weights = table.weights(table.column(-1), None, "; give the label, then its weight")
+    names = [" ".join(table.text(row)[skip:-1]) for row in range(len(table))]
     return _by_label(names, weights.tolist(), tensor, table.lines)
 
 
-def _without_header(table: Table, tensor: Tensor) -> Table:
+def _without_header(table: Rows, tensor: Tensor) -> Rows:
     """A first row that names a state or ends in a number is data."""
     states = map(str, tensor.labels or range(tensor.n))
     if table.words.numeric[table.cells(0)[-1]] or table.text(0)[0] in states:

@@ -23,6 +23,7 @@ def named(tmp_path):
         ("% a mesh\n 4 4 000\n 2 3\n% half way\n 1 3\n 4 2 1\n 3", PLAIN),
         ("4 4 1\n2 5 3 1\n1 5 3 2\n1 1 2 2 4 7\n3 7\n", EDGES),
         ("4 4 10 2\n9 9 2 3\n9 0 1 3\n9 9 1 2 4\n9 9 3\n", PLAIN),
+        ("4 4 10 0\n9 2 3\n9 1 3\n9 1 2 4\n9 3\n", PLAIN),
         ("4 4 111\n8 9 2 5 3 1\n8 9 1 5 3 2\n8 9 1 1 2 2 4 7\n8 9 3 7\n", EDGES),
     ],
 )

@@ -66,6 +66,20 @@ def test_gml_is_undirected_unless_it_says_otherwise():
     assert_edges(read(gml(top="")), EDGES, directed=False)
 
 
+def test_an_edge_has_its_own_direction_and_the_caller_overrules_both():
+    both = [*EDGES, ("a", "c", 1), ("c", "a", 1)]
+    assert_edges(read(gml(more="edge [ source 0 target 2 directed 0 ]")), both)
+    assert_edges(
+        read(graphml(BODY + '<edge source="a" target="c" directed="false"/>', WEIGHT)), both
+    )
+    arc = "edge [ source 2 target 1 directed 1 ]"
+    back = [(b, a, weight) for a, b, weight in EDGES]
+    assert_edges(read(gml(top="directed 0", more=arc)), [*EDGES, *back, ("c", "b", 1)])
+    for text in (gml(top=""), graphml(BODY, WEIGHT).replace('"directed"', '"undirected"')):
+        assert_edges(read(text), EDGES, directed=False)
+        assert_edges(read(text, directed=True), EDGES)
+
+
 def test_other_attributes_are_weights_only_on_request():
     with pytest.warns(UserWarning, match="'length' is not read"):
         assert_edges(read(gml("length")), PLAIN)
@@ -96,6 +110,10 @@ def test_adjacency_lists(tmp_path):
     path.write_text("a b # the first\nb c a\nc a\n")
     assert_edges(mlpr.read(path), PLAIN)
     assert_edges(mlpr.read(path, directed=False), PLAIN[:3], directed=False)
+    path.write_text("a b #the first\nb c a#two\nc a\n")
+    assert_edges(mlpr.read(path), list(nx.read_adjlist(path, create_using=nx.DiGraph).edges))
+    path.write_text("C# F# #languages\nF# C#\n")
+    assert mlpr.read(path).labels == ("C#", "F#")
     nx.write_adjlist(nx.Graph(PLAIN), path)
     with pytest.raises(ValueError, match="undirected graph: pass directed=False"):
         mlpr.read(path)
@@ -129,7 +147,6 @@ def test_the_extra_is_named(monkeypatch):
         (graphml(edge("a", "z")), "from 'a' to 'z' lacks a node"),
         (graphml(f'<node id="g"><graph>{edge("a", "b")}</graph></node>'), "2 graphs"),
         (graphml('<hyperedge><endpoint node="a"/></hyperedge>'), "hyperedges"),
-        (graphml('<edge source="a" target="b" directed="false"/>'), "directed"),
         ('<!DOCTYPE graphml [<!ENTITY e "a">]>' + graphml(edge("&e;", "b")), "entities"),
     ],
 )

@@ -45,7 +45,7 @@ TEXTS = [
     ('<?xml version="1.0"?><graph label="XGMML"/>', "XML"),
     ("<!DOCTYPE html>\n<html></html>", "HTML"),
     (json.dumps({"nodes": [], "links": []}, indent=1), "JSON"),
-    ('{"user": 1, "page": "a"}\n{"user": 1, "page": "b"}\n', "JSON"),
+    (json.dumps({"nodes": [], "links": []}), "JSON"),
     (json.dumps([["a", "b"], ["b", "c"]]), "JSON"),
     ("[1, 2, -3]\n[2, 1]\n", "JSON"),
     ("c a graph\nc\np edge 2 1\ne 1 2\n", "DIMACS"),

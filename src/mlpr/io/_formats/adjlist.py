@@ -4,21 +4,17 @@ import re
 
 import numpy as np
 
-from mlpr.io import _cells
 from mlpr.io._formats.checks import settle
-from mlpr.io._formats.networks import fan_out
+from mlpr.io._formats.networks import fan_out, from_adjacency
 from mlpr.io._formats.text import rows_of
-from mlpr.io._graphs import from_adjacency
-from mlpr.io._options import Options, Reading
-from mlpr.io._table import Table
-
-__all__ = ["SIGNATURE", "read"]
+from mlpr.io._options import Found, Options
+from mlpr.io._rows import Rows
 
 #: networkx starts with the command that ran, the time and the graph's name.
 SIGNATURE = re.compile(rb"\s*#.*\n# GMT \w{3} \w{3} [ \d]\d \d\d:\d\d:\d\d \d{4}\s*\n#")
 
 
-def read(text: bytes, options: Options) -> Reading:
+def read(text: bytes, options: Options) -> Found:
     from scipy.sparse import coo_array
 
     settle("graph", "adjacency list", options)
@@ -30,7 +26,7 @@ def read(text: bytes, options: Options) -> Reading:
     if options.weights:
         raise ValueError("an adjacency list has no weights: drop weights=True")
     table = _rows(text, options)
-    nodes, labels = _cells.labelled(table, table.codes)
+    nodes, labels = table.states(table.codes)
     source, target = (nodes[cells] for cells in fan_out(table))
 
     row = np.full(len(labels), -1)
@@ -44,10 +40,12 @@ def read(text: bytes, options: Options) -> Reading:
     return from_adjacency(matrix, labels, False, options)
 
 
-def _rows(text: bytes, options: Options) -> Table:
+def _rows(text: bytes, options: Options) -> Rows:
     comments, by_networkx = options.comments, SIGNATURE.match(text)
     if comments is None:  # as in networkx, a comment may end a line
-        comments, text = "#", re.sub(rb"[ \t]#(?:[ \t].*)?(?=\n|\Z)", b"", text)
+        starts = re.search(rb"(?m)^[ \t]*[^\s#]+#", text)  # a node such as C#
+        comment = rb"(?<!\S)#.*" if starts or by_networkx else rb"#.*"
+        comments, text = "#", re.sub(comment, b"", text)
     if not by_networkx:
         return rows_of(text, options, comments)
     # networkx gives every node one line, but does not quote a label that holds the delimiter.

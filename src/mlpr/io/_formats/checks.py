@@ -8,8 +8,6 @@ from mlpr._runtime.silence import silence
 from mlpr._tensor.coordinates import check_entries_fit
 from mlpr.io._options import Options
 
-__all__ = ["library_errors", "require_room", "settle"]
-
 _BYTES_PER_NAMED_STATE = 300  # its label, its share of the tensor, and its place in the ranking
 
 

@@ -8,9 +8,7 @@ from mlpr._runtime.optional import require
 from mlpr.io._formats.checks import library_errors, settle
 from mlpr.io._formats.networks import from_networkx
 from mlpr.io._formats.text import XML_PROLOGUE
-from mlpr.io._options import Options, Reading
-
-__all__ = ["SIGNATURE", "read"]
+from mlpr.io._options import Found, Options
 
 SIGNATURE = re.compile(XML_PROLOGUE + rb"graphml[\s>]")
 
@@ -18,7 +16,7 @@ _NAMESPACE = "http://graphml.graphdrawing.org/xmlns"
 _BYTES_PER_BYTE = 30
 
 
-def read(text: bytes, options: Options) -> Reading:
+def read(text: bytes, options: Options) -> Found:
     from xml.etree import ElementTree
 
     settle("graph", "GraphML", options, takes=("weight_column",))
@@ -27,13 +25,15 @@ def read(text: bytes, options: Options) -> Reading:
     with library_errors("GraphML"):
         if b"<!ENTITY" in text:
             raise ValueError("it defines entities, which are not expanded")
-        plain = ElementTree.tostring(_plain(ElementTree.fromstring(text.decode().lstrip())))
-        graph = networkx.parse_graphml(plain, force_multigraph=True)
-    return from_networkx(graph, _names(graph), options)
+        arcs = _make_plain(root := ElementTree.fromstring(text.decode().lstrip()))
+        graph = networkx.parse_graphml(ElementTree.tostring(root), force_multigraph=True)
+    for *_, number, attributes in graph.edges(keys=True, data=True):
+        attributes["directed"] = arcs[int(number)]
+    return from_networkx(graph, _names(graph), True, options)
 
 
-def _plain(root: Any) -> Any:
-    """The document as networkx reads it whole; it would drop some edges without a word."""
+def _make_plain(root: Any) -> list[str]:
+    """Let networkx keep all edges and their directions, and return whether each is directed."""
     own = root.tag.removesuffix("graphml")
     parts: dict[str, list[Any]] = {"graph": [], "key": [], "node": [], "edge": []}
     for element in root.iter():
@@ -54,7 +54,9 @@ def _plain(root: Any) -> Any:
         if not nodes.issuperset(ends := (edge.get("source"), edge.get("target"))):
             raise ValueError("the edge from {!r} to {!r} lacks a node".format(*ends))
         edge.set("id", str(number))  # edges of one id would replace each other
-    return root
+    default = str(parts["graph"][0].get("edgedefault") == "directed")
+    parts["graph"][0].set("edgedefault", "directed")
+    return [edge.attrib.pop("directed", default) for edge in parts["edge"]]
 
 
 def _names(graph: Any) -> list[Any]:

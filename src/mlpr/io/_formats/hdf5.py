@@ -12,14 +12,13 @@ from mlpr._runtime.optional import require
 from mlpr.io._formats.checks import library_errors
 from mlpr.io._formats.variables import Variables, checked
 
-__all__ = ["load", "opens"]
-
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _NUMERIC_CLASSES = ("double", "single", "logical", "int", "uint")
 
 
 def opens(head: bytes) -> bool:
-    return _SIGNATURE in (head[:8], head[512:520])
+    """The signature may follow a block of the user's, of 512 bytes or a power of two more."""
+    return any(head.startswith(_SIGNATURE, at) for at in (0, *(512 << k for k in range(11))))
 
 
 def load(data: bytes) -> Variables:
@@ -71,8 +70,7 @@ def _array(item: Any) -> Any:
         shape = int(item.attrs["MATLAB_sparse"]), len(starts) - 1
         return checked(csc_array((values, rows.astype(np.int64), starts.astype(np.int64)), shape))
     # MATLAB stores each array with its axes reversed.
-    by_matlab = "MATLAB_class" in item.attrs or item.file.userblock_size
-    return _values(item).T if by_matlab else _values(item)
+    return _values(item).T if "MATLAB_class" in item.attrs else _values(item)
 
 
 def _values(dataset: Any) -> Any:

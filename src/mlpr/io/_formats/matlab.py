@@ -11,8 +11,6 @@ from mlpr._runtime.checks import require_memory
 from mlpr.io._formats.checks import library_errors
 from mlpr.io._formats.variables import Variables, checked
 
-__all__ = ["load", "opens"]
-
 # From the MAT-file format, version 5: the tags of data elements, and the classes of arrays.
 _VERSION_5 = b"\0\1IM", b"\1\0MI"
 _TEXT, _ARRAY, _COMPRESSED = 1, 14, 15

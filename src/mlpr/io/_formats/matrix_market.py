@@ -5,15 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from mlpr.io import _cells
+from mlpr._input.names import counted, quote
 from mlpr.io._formats.checks import require_room, settle
+from mlpr.io._formats.networks import from_adjacency
 from mlpr.io._formats.text import rows_of
-from mlpr.io._graphs import from_adjacency
-from mlpr.io._options import Options, Reading, counted
-from mlpr.io._table import Table, quote
-from mlpr.io._tensors import from_matrix
-
-__all__ = ["SIGNATURE", "read"]
+from mlpr.io._options import Found, Options
+from mlpr.io._rows import Rows
+from mlpr.io._tensors import from_matrix, numbered_labels
 
 SIGNATURE = re.compile(rb"(?i)(?:\s*%+\s*|(?:.*\n){1,20}?[ \t]*%%)matrixmarket(.*)")
 
@@ -23,14 +21,14 @@ _BANNER = re.compile(
 )
 
 
-def read(text: bytes, options: Options) -> Reading:
+def read(text: bytes, options: Options) -> Found:
     """Read from a table, not with `scipy.io.mmread`, so that every fault has its line."""
     from scipy.sparse import coo_array
 
     table = rows_of(text, options)
     banner = _banner(text)
     listed, symmetric = not banner["array"], bool(banner["symmetric"])
-    rows, columns, *declared = _cells.sizes(table, 0, 3 if listed else 2)
+    rows, columns, *declared = table.sizes(0, 3 if listed else 2)
     if not rows or columns not in (rows, rows**2) or (symmetric and columns != rows):
         raise ValueError(
             f"line {table.lines[0]}: a {rows} x {columns} matrix is neither a graph's, n x n, "
@@ -51,10 +49,10 @@ def read(text: bytes, options: Options) -> Reading:
         values = np.ones(count)
     else:
         advice = "; to ignore the values, pass weights=False" if kind == "graph" else ""
-        values = _cells.weights(body, body.column(-1), options.decimal, advice)
+        values = body.weights(body.column(-1), options.decimal, advice)
     places = _listed(body, rows, columns, symmetric) if listed else _implied(rows, count, symmetric)
 
-    matrix, labels = coo_array((values, places), (rows, columns)), _cells.numbered_labels(rows, 1)
+    matrix, labels = coo_array((values, places), (rows, columns)), numbered_labels(rows, 1)
     if kind == "matrix":
         return from_matrix(matrix if listed else matrix.toarray(), options, labels)
     return from_adjacency(matrix, labels, symmetric, options)
@@ -72,9 +70,9 @@ def _banner(text: bytes) -> re.Match[str]:
     )
 
 
-def _listed(body: Table, rows: int, columns: int, symmetric: bool) -> tuple[Any, Any]:
-    row = _cells.indices(body, body.column(0), 1, rows) - 1
-    column = _cells.indices(body, body.column(1), 1, columns) - 1
+def _listed(body: Rows, rows: int, columns: int, symmetric: bool) -> tuple[Any, Any]:
+    row = body.indices(body.column(0), 1, rows) - 1
+    column = body.indices(body.column(1), 1, columns) - 1
     if symmetric and (row < column).any() and (row > column).any():
         mirrored = np.isin(row * rows + column, column * rows + row) & (row != column)
         body.require(~mirrored, "has its mirror image in the file, which symmetric files omit")

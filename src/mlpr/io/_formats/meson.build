@@ -5,6 +5,7 @@ sources = [
   'gml.py',
   'graphml.py',
   'hdf5.py',
+  'json_lines.py',
   'matlab.py',
   'matrix_market.py',
   'metis.py',
@@ -12,10 +13,12 @@ sources = [
   'npy.py',
   'octave.py',
   'pajek.py',
+  'parquet.py',
   'refused.py',
   'sif.py',
   'tensor_toolbox.py',
   'text.py',
   'variables.py',
+  'workbook.py',
 ]
 py.install_sources(sources, subdir: 'mlpr/io/_formats')

@@ -9,14 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mlpr.io import _cells
 from mlpr.io._formats.checks import require_room, settle
-from mlpr.io._formats.networks import fan_out
+from mlpr.io._formats.networks import fan_out, from_adjacency
 from mlpr.io._formats.text import rows_of
-from mlpr.io._graphs import from_adjacency
-from mlpr.io._options import Options, Reading
-
-__all__ = ["may_open", "read", "read_if_borne_out"]
+from mlpr.io._options import Found, Options
+from mlpr.io._tensors import numbered_labels
 
 _HEADER = re.compile(
     rb"(?:\s|%.*)*+(\d{1,18})[ \t]+(\d{1,18})(?:[ \t]+([01]{1,3})(?:[ \t]+(\d{1,4}))?)?[ \t]*\n"
@@ -35,29 +32,33 @@ class _Listed(NamedTuple):
     ragged: bool
 
 
-def may_open(opening: bytes, named: bool) -> bool:
-    """Whether the start of a file could be METIS. It is `named` if its suffix hints so."""
-    if not _HEADER.match(opening):
-        return False
+def may_open(opening: bytes) -> bool:
+    """Whether the start of a file could be METIS."""
     try:
-        return named or bool(_listed(opening[: opening.rindex(b"\n") + 1], Options()))
+        return bool(
+            _HEADER.match(opening) and _listed(opening[: opening.rindex(b"\n") + 1], Options())
+        )
     except ValueError:
         return False
 
 
-def read(text: bytes, options: Options) -> Reading:
+def read(text: bytes, options: Options) -> Found:
     listed = _listed(text, options)
     if fault := _fault(listed):
         raise ValueError(fault)
     return _reading(listed, options)
 
 
-def read_if_borne_out(text: bytes, options: Options, named: bool) -> Reading | None:
+def read_if_borne_out(text: bytes, options: Options, named: bool = False) -> Found | None:
     """None unless the file is METIS, or so nearly that any other reading would be a guess."""
     try:
         listed = _listed(text, options)
     except ValueError as error:
-        if named and np.ptp(rows_of(text, options, delimiter="space").widths):
+        if (
+            named
+            and _HEADER.match(text)
+            and np.ptp(rows_of(text, options, delimiter="space").widths)
+        ):
             raise _nearly(error) from None
         return None
     fault = _fault(listed)
@@ -82,7 +83,7 @@ def _listed(text: bytes, options: Options) -> _Listed:
         raise ValueError("a METIS graph starts with its numbers of vertices and edges")
     n, m = int(header[1]), int(header[2])
     sized, loaded, weighted = (digit == "1" for digit in f"{int(header[3] or 0):03}")
-    skip, step = sized + loaded * int(header[4] or 1), 1 + weighted
+    skip, step = sized + loaded * (int(header[4] or 0) or 1), 1 + weighted
 
     whole = rows_of(text, options, "%", "space")
     table = whole.rows_from(1)
@@ -94,7 +95,7 @@ def _listed(text: bytes, options: Options) -> _Listed:
         (table.widths >= skip) & ((table.widths - skip) % step == 0),
         "lacks a weight that the first line declares",
     )
-    values = _cells.weights(table, table.codes, ".")
+    values = table.weights(table.codes, ".")
     cells = fan_out(table, skip)[1][::step]
     rows, neighbour = np.searchsorted(table.offsets, cells, "right") - 1, values[cells]
     wrong = (neighbour < 1) | (neighbour > n) | (neighbour % 1 != 0)
@@ -120,7 +121,7 @@ def _fault(listed: _Listed) -> str | None:
     return None if len(up) == m else f"it declares {m:,} edges and lists {len(up):,}"
 
 
-def _reading(listed: _Listed, options: Options) -> Reading:
+def _reading(listed: _Listed, options: Options) -> Found:
     from scipy.sparse import coo_array
 
     settle("graph", "METIS", options)
@@ -128,4 +129,4 @@ def _reading(listed: _Listed, options: Options) -> Reading:
     require_room(n)
     once = vertex <= neighbour
     matrix = coo_array((weight[once], (vertex[once], neighbour[once])), (n, n))
-    return from_adjacency(matrix, _cells.numbered_labels(n, 1), True, options)
+    return from_adjacency(matrix, numbered_labels(n, 1), True, options)

@@ -8,16 +8,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._input.labels import check_weights
-from mlpr._runtime.checks import warn
-from mlpr.io._graphs import from_graph
-from mlpr.io._options import Options, Reading
-from mlpr.io._table import Table, quote
-
-__all__ = ["fan_out", "from_networkx", "states_of", "unstated_direction"]
+from mlpr._input.doubts.register import tell
+from mlpr._input.edges import matrix_edges, mixed_edges
+from mlpr._input.labels import check_weights, sorted_as_text
+from mlpr._input.names import quote
+from mlpr.io._options import Found, Options
+from mlpr.io._rows import Rows
 
 #: Of the attributes of edges, the first of these is the weight. "value" is usual in GML.
 _WEIGHTS = "weight", "weights", "value"
+
+
+def from_adjacency(matrix: Any, labels: Sequence[str], symmetric: bool, options: Options) -> Found:
+    """The graph that has an edge from a to b for each entry (a, b)."""
+    both_ways = symmetric or options.directed is False
+    return Found(matrix_edges(matrix, labels, both_ways, options.weights is not False), "graph")
 
 
 def states_of(ids: Sequence[Any], names: Sequence[Any]) -> tuple[NDArray[np.int32], list[str]]:
@@ -28,22 +33,15 @@ def states_of(ids: Sequence[Any], names: Sequence[Any]) -> tuple[NDArray[np.int3
     pairs = zip(ids, names, strict=True)
     labels = [str(node if name in (None, "") else name) for node, name in pairs]
     while len(counts := Counter(labels)) < len(labels):
-        shared = counts.most_common(1)[0][0]
-        warn(
-            f"several nodes are named {quote(shared)}; such nodes stay apart, with their ids added"
-        )
+        what = f"several nodes are named {quote(counts.most_common(1)[0][0])}"
+        tell("format", f"{what}; such nodes stay apart, with their ids added")
         pairs = zip(ids, labels, strict=True)
         labels = [f"{name} ({node!r})" if counts[name] > 1 else name for node, name in pairs]
-    try:
-        order = np.argsort(np.array(labels, dtype=float), kind="stable").tolist()
-    except ValueError:
-        order = sorted(range(len(labels)), key=labels.__getitem__)
-    states = np.empty(len(labels), dtype=np.int32)
-    states[order] = np.arange(len(labels))
-    return states, [labels[node] for node in order]
+    state = {label: code for code, label in enumerate(sorted_as_text(labels))}
+    return np.array([state[label] for label in labels], dtype=np.int32), list(state)
 
 
-def fan_out(table: Table, skip: int = 1) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def fan_out(table: Rows, skip: int = 1) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """For each cell after the first `skip` of its row: where that row starts, and where it is."""
     starts = np.repeat(table.offsets[:-1], table.widths)
     cells = np.flatnonzero(np.arange(len(starts)) - starts >= skip)
@@ -53,15 +51,16 @@ def fan_out(table: Table, skip: int = 1) -> tuple[NDArray[np.intp], NDArray[np.i
 def unstated_direction(options: Options) -> bool:
     """Whether edges are directed, in a format that has both kinds and does not say which."""
     if options.directed is None:
-        warn(
-            "the file does not say whether its edges are directed, and they are read as directed: "
-            "pass directed=True or directed=False"
-        )
+        what = "the file does not say whether its edges are directed, and they are read as directed"
+        tell("format", f"{what}: pass directed=True or directed=False")
     return options.directed is not False
 
 
-def from_networkx(graph: Any, names: Sequence[Any], options: Options) -> Reading:
-    """The tensor of a parsed graph, given a name or None for each of its nodes."""
+def from_networkx(graph: Any, names: Sequence[Any], directed: bool, options: Options) -> Found:
+    """A graph that was parsed as directed, given a name or None for each of its nodes.
+
+    An edge's own attribute "directed" overrules the default of the file, and the caller both.
+    """
     states, labels = states_of(list(graph), names)
     state = dict(zip(graph, states.tolist(), strict=True))
     edges = list(graph.edges(data=True))
@@ -81,8 +80,10 @@ def from_networkx(graph: Any, names: Sequence[Any], options: Options) -> Reading
         except (TypeError, ValueError) as error:
             raise ValueError(f"{error}; to ignore {quote(name)}, pass weights=False") from None
     options.notes.append("no weights" if name is None else f"weights in {quote(name)}")
-    directed = graph.is_directed() and options.directed is not False
-    return from_graph(ends, weights, labels, directed, options)
+    arcs: Any = options.directed
+    if arcs is None:
+        arcs = [str(own.get("directed", directed)).lower() in ("1", "true") for own in attributes]
+    return Found(mixed_edges(ends, labels, weights, ~np.array(arcs, dtype=bool)), "graph")
 
 
 def _weight_attribute(attributes: list[dict[str, Any]], options: Options) -> str | None:
@@ -100,13 +101,11 @@ def _weight_attribute(attributes: list[dict[str, Any]], options: Options) -> str
     numeric = [
         name
         for name, value in examples.items()
-        if isinstance(value, numbers.Real) and name not in ("id", "key")
+        if isinstance(value, numbers.Real) and name not in ("id", "key", "directed")
     ]
     if options.weights and len(numeric) != 1:
         raise ValueError("no one attribute of the edges holds weights: pass weight_column=NAME")
     if numeric and not options.weights:
-        warn(
-            f"the edges' attribute {quote(numeric[0])} is not read as their weight: "
-            "pass weight_column=NAME or weights=False"
-        )
+        what = f"the edges' attribute {quote(numeric[0])} is not read as their weight"
+        tell("format", f"{what}: pass weight_column=NAME or weights=False")
     return numeric[0] if options.weights else None

@@ -11,10 +11,8 @@ from mlpr._runtime.checks import require_memory
 from mlpr.io._formats.checks import library_errors, require_room
 from mlpr.io._formats.variables import Variables, checked
 
-__all__ = ["ARCHIVE_SIGNATURES", "SIGNATURE", "load", "load_archive"]
-
 SIGNATURE = b"\x93NUMPY"
-ARCHIVE_SIGNATURES = b"PK\x03\x04", b"PK\x05\x06"
+ARCHIVES = b"PK\x03\x04", b"PK\x05\x06"
 
 _PICKLED = "it holds Python objects, which are never unpickled; save an array of numbers"
 

@@ -11,11 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlpr.io._formats.checks import library_errors
-from mlpr.io._formats.text import decoded
-from mlpr.io._formats.variables import Variables, read_variables, suits
-from mlpr.io._options import Options, Reading
-
-__all__ = ["SIGNATURE", "load", "read"]
+from mlpr.io._formats.variables import Variables, suits
+from mlpr.io._options import Options
 
 SIGNATURE = re.compile(
     rb"(?:.*\n)*?[ \t]*[#%] *name:.*\n\s*[#%] *type:[ \w]*"
@@ -44,19 +41,14 @@ class _Variable(NamedTuple):
         return int(value)
 
 
-def read(data: bytes, options: Options, several: bool) -> dict[str, Reading] | None:
-    """None if the file is one plain table, such as of edges or paths, under Octave's comments."""
-    noted = len(options.notes)
-    text = decoded(data, options)
-    stored = load(text)
-    if options.var is None and len(stored.arrays) == 1 and not stored.others:
-        (array,) = stored.arrays.values()
-        in_rows = re.search(rb"type: *(global )?(float |bool )?matrix\s+[#%] *rows", text[:4096])
-        fits = suits(array, "graph") or suits(array, options.kind)
-        if in_rows and not (fits and options.kind in (None, "matrix", "graph")):
-            del options.notes[noted:]
-            return None
-    return read_variables(stored, options, several)
+def is_table(stored: Variables, text: bytes, options: Options) -> bool:
+    """Whether the file is one plain table, such as of edges or paths, under Octave's comments."""
+    if options.var is not None or len(stored.arrays) != 1 or stored.others:
+        return False
+    (array,) = stored.arrays.values()
+    in_rows = re.search(rb"type: *(global )?(float |bool )?matrix\s+[#%] *rows", text[:4096])
+    fits = suits(array, "graph") or suits(array, options.kind)
+    return bool(in_rows) and not (fits and options.kind in (None, "matrix", "graph"))
 
 
 def load(text: bytes) -> Variables:

@@ -8,19 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mlpr._input.doubts.register import tell
+from mlpr._input.edges import mixed_edges
 from mlpr._input.extract import Paths
-from mlpr._runtime.checks import warn
-from mlpr._tensor import Tensor
-from mlpr.io import _cells
+from mlpr._input.names import quote
+from mlpr.io._encoding import line_at
 from mlpr.io._formats.checks import require_room, settle
 from mlpr.io._formats.networks import fan_out, states_of, unstated_direction
 from mlpr.io._formats.text import COMMENTS, rows_of
-from mlpr.io._graphs import from_graph
-from mlpr.io._options import Options, Reading, counted
-from mlpr.io._source import line_at
-from mlpr.io._table import Table, quote
-
-__all__ = ["SIGNATURE", "read"]
+from mlpr.io._options import Found, Options
+from mlpr.io._rows import Rows
+from mlpr.io._tensors import numbered_labels
 
 _EDGES = "arcs", "edges", "links", "bipartite", "arcslist", "edgeslist", "matrix"
 #: In a project file, these describe the vertices, each under a ``*Vertices`` of its own.
@@ -53,7 +51,7 @@ class _Section(NamedTuple):
     #: From the end of the heading's line.
     text: bytes
 
-    def rows(self, options: Options) -> Table:
+    def rows(self, options: Options) -> Rows:
         # The text of a drawing's label, as in `l "5" tall"`, need not be quoted as in CSV.
         text = re.sub(rb'(?<=[A-Za-z]) +".*', b"", self.text) if b'"' in self.text else self.text
         return rows_of(b"\n" * (self.line - 1) + text, options, delimiter="space")
@@ -80,7 +78,7 @@ class _Edges(NamedTuple):
     directed: bool | None
 
 
-def read(text: bytes, options: Options) -> Reading:
+def read(text: bytes, options: Options) -> Found:
     sections = _of_the_network(_sections(text))
     vertices = _vertices([section for section in sections if section.name == "vertices"])
     filled = [s for s in sections if s.name != "vertices" and _DATA.search(s.text)]
@@ -183,16 +181,16 @@ def _names(section: _Section) -> dict[int, str]:
     return names
 
 
-def _ids(table: Table, codes: NDArray[Any], vertices: _Vertices) -> NDArray[np.int64]:
+def _ids(table: Rows, codes: NDArray[Any], vertices: _Vertices) -> NDArray[np.int64]:
     if vertices.from_one:
-        return _cells.indices(table, codes, 1, vertices.size)
-    return _cells.indices(table, codes)
+        return table.indices(codes, 1, vertices.size)
+    return table.indices(codes)
 
 
 def _states(ids: NDArray[np.int64], vertices: _Vertices) -> tuple[NDArray[np.int32], list[str]]:
     """The ids as states, and the labels of all the vertices."""
     if vertices.size and not vertices.names:
-        return (ids - 1).astype(np.int32), _cells.numbered_labels(vertices.size, 1)
+        return (ids - 1).astype(np.int32), numbered_labels(vertices.size, 1)
     if vertices.size and vertices.from_one:
         known = np.arange(1, vertices.size + 1)
     else:
@@ -223,7 +221,7 @@ def _edges(section: _Section, vertices: _Vertices, options: Options) -> _Edges:
     return _Edges(ends, _weights(table, options), directed)
 
 
-def _weights(table: Table, options: Options) -> NDArray[np.float64]:
+def _weights(table: Rows, options: Options) -> NDArray[np.float64]:
     weights = np.ones(len(table))
     if options.weights is False:
         return weights
@@ -234,11 +232,11 @@ def _weights(table: Table, options: Options) -> NDArray[np.float64]:
     given = (third != 0) & ~np.isin(third, words[np.array(drawing, dtype=bool)])
     table.require(~(given & table.words.numeric[fourth]), "has two numbers after an edge" + advice)
     weighted = table.rows_where(given)
-    weights[given] = _cells.weights(weighted, weighted.column(2), options.decimal, advice)
+    weights[given] = weighted.weights(weighted.column(2), options.decimal, advice)
     return weights
 
 
-def _matrix(table: Table, vertices: _Vertices, options: Options) -> _Edges:
+def _matrix(table: Rows, vertices: _Vertices, options: Options) -> _Edges:
     """Rows of any layout. In a two-mode network they are one mode, and the columns the other."""
     n, offset = vertices.size or 0, vertices.first_mode
     rows, columns = offset or n, n - offset
@@ -248,29 +246,27 @@ def _matrix(table: Table, vertices: _Vertices, options: Options) -> _Edges:
             f"numbers, not {len(table.codes):,}"
         )
     if options.weights is False:
-        values = 1.0 * (_cells.numbers(table, table.codes, options.decimal) != 0)
+        values = 1.0 * (table.weights(table.codes, options.decimal, signed=True) != 0)
     else:
-        values = _cells.weights(table, table.codes, options.decimal, "; pass weights=False")
+        values = table.weights(table.codes, options.decimal, "; pass weights=False")
     ends = np.argwhere(values.reshape(rows, columns)) + np.array([1, 1 + offset])
     return _Edges(ends, values[values != 0], not offset)
 
 
-def _read_graph(sections: list[_Edges], vertices: _Vertices, options: Options) -> Reading:
+def _read_graph(sections: list[_Edges], vertices: _Vertices, options: Options) -> Found:
     kinds = {section.directed for section in sections}
     if None in kinds:
         directed = unstated_direction(options)
     else:
         directed = True in kinds if options.directed is None else options.directed
-    if directed and len(kinds) > 1:  # beside arcs, an edge is an arc each way
-        for ends, weights, _ in [section for section in sections if section.directed is False]:
-            apart = ends[:, 0] != ends[:, 1]
-            sections = [*sections, _Edges(ends[apart, ::-1], weights[apart], True)]
     states, labels = _states(np.concatenate([section.ends for section in sections]), vertices)
     weights = np.concatenate([section.weights for section in sections])
-    return from_graph(states, weights, labels, directed, options)
+    each = [not directed or (s.directed is False and len(kinds) > 1) for s in sections]
+    two_way = np.repeat(each, [len(section.ends) for section in sections])
+    return Found(mixed_edges(states, labels, weights, two_way), "graph")
 
 
-def _read_paths(tables: list[Table], vertices: _Vertices, options: Options) -> Reading:
+def _read_paths(tables: list[Rows], vertices: _Vertices, options: Options) -> Found:
     """As in Infomap, each path ends in its weight."""
     if options.id_column:
         raise ValueError("Infomap's paths have no ids: drop id_column=True")
@@ -282,20 +278,18 @@ def _read_paths(tables: list[Table], vertices: _Vertices, options: Options) -> R
                 table.widths > 2, "should give two vertices or more and a weight" + advice
             )
         weights = np.concatenate(
-            [_cells.weights(table, table.column(-1), options.decimal, advice) for table in tables]
+            [table.weights(table.column(-1), options.decimal, advice) for table in tables]
         )
-        tables = [table.without(-1) for table in tables]
-    ids = np.concatenate([_ids(table, table.codes, vertices) for table in tables])
+    steps = tables if weights is None else [table.without_last() for table in tables]
+    ids = np.concatenate([_ids(table, table.codes, vertices) for table in steps])
     if (
         weights is not None
         and not options.weights
         and np.ptp(weights)
         and np.isin(weights, ids).all()
     ):
-        warn(f"the last number of each path is read as its weight, as in Infomap{advice}")
+        tell("format", f"the last number of each path is read as its weight, as in Infomap{advice}")
     options.notes.append("no weights" if weights is None else "last cell is a weight")
     codes, labels = _states(ids, vertices)
-    offsets = np.cumsum([0, *itertools.chain.from_iterable(table.widths for table in tables)])
-    paths = Paths(codes, offsets, labels, weights)
-    tensor = Tensor._from_paths(paths, options.collapse_repeats, **options.model("backoff"))
-    return Reading(tensor, "sequences", counted(len(offsets) - 1, "path"))
+    offsets = np.cumsum([0, *itertools.chain.from_iterable(table.widths for table in steps)])
+    return Found(Paths(codes, offsets, labels, weights), "sequences")

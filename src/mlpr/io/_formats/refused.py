@@ -4,8 +4,6 @@ import re
 
 from mlpr.io._formats.text import COMMENTS, XML_PROLOGUE
 
-__all__ = ["check_binary", "check_suffix", "check_text"]
-
 _AS_GRAPHML = "{} and save it as GraphML".format
 _GRAPH6 = "graph6: " + _AS_GRAPHML("load it with networkx,")
 _UNPACK = "unpack it first"
@@ -27,8 +25,8 @@ _BINARY = {
 _TEXT = {
     rb"version https://git-lfs": "a Git LFS pointer: fetch the real file with git lfs pull",
     XML_PROLOGUE + rb"log(\s+[\w.:]+=|>\s*<)": (
-        "an XES event log: write it as a table, by pm4py.read_xes(FILE).to_csv(...), and pass "
-        'by="case:concept:name", state="concept:name" and time="time:timestamp"'
+        "an XES event log: write it as a table, by pm4py.read_xes(FILE).to_csv(...), whose "
+        "columns case:concept:name, concept:name and time:timestamp are then found"
     ),
     XML_PROLOGUE + rb"gexf[\s>]": "GEXF: "
     + _AS_GRAPHML("open it in Gephi or with networkx.read_gexf,"),
@@ -37,8 +35,8 @@ _TEXT = {
         "XML, but not GraphML: save a graph as GraphML, or a table as CSV"
     ),
     rb"""\s*(\{\s*["'}]|\[\s*["'\[{]|\[\s*-?[\d.][-+\d\s.,eE]*(\]|\Z))""": (
-        "JSON or a program's source: save it as CSV, or load it yourself and pass it to "
-        "mlpr.Tensor.from_sequences, from_events or from_graph"
+        "JSON or a program's source: save it as CSV or as JSON Lines of objects, or pass its data "
+        "to mlpr.Tensor.from_sequences, from_events or from_graph"
     ),
     rb'(?i)(?:\s|#.*|//.*|/\*(?s:.*?)\*/)*+(strict\s+)?(di)?graph\b\s*("[^"]*"|[^\s{,;]+)?\s*\{': (
         "Graphviz's DOT: " + _AS_GRAPHML("load it with networkx.nx_pydot.read_dot,")

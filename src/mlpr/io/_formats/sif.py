@@ -4,17 +4,14 @@ import dataclasses
 
 import numpy as np
 
-from mlpr.io import _cells
+from mlpr._input.edges import mixed_edges
 from mlpr.io._formats.checks import settle
 from mlpr.io._formats.networks import fan_out, unstated_direction
 from mlpr.io._formats.text import rows_of
-from mlpr.io._graphs import from_graph
-from mlpr.io._options import Options, Reading
-
-__all__ = ["read"]
+from mlpr.io._options import Found, Options
 
 
-def read(text: bytes, options: Options) -> Reading:
+def read(text: bytes, options: Options) -> Found:
     settle("graph", "SIF", options)
     if options.weights:
         raise ValueError("a SIF file has no weights: drop weights=True")
@@ -28,8 +25,8 @@ def read(text: bytes, options: Options) -> Reading:
     table.require(
         ~np.isin(table.column(1), codes[codes != 0]), "has a node where SIF has the type of edge"
     )
-    nodes, labels = _cells.labelled(dataclasses.replace(table, codes=codes), codes)
+    nodes, labels = dataclasses.replace(table, codes=codes).states(codes)
     starts, cells = fan_out(table, 2)
     # An edge counts once for each type that it has.
     edges = np.unique(np.c_[nodes[starts], nodes[cells], table.codes[starts + 1]], axis=0)
-    return from_graph(edges[:, :2], None, labels, unstated_direction(options), options)
+    return Found(mixed_edges(edges[:, :2], labels, None, not unstated_direction(options)), "graph")

@@ -6,31 +6,31 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from mlpr._input.names import counted
+from mlpr._input.reading import Reading
 from mlpr._runtime.checks import TYPED
-from mlpr.io import _cells
+from mlpr.io._delimited import TextTable
 from mlpr.io._formats.checks import require_room, settle
 from mlpr.io._formats.text import COMMENTS, rows_of
-from mlpr.io._options import Options, Reading, counted
-from mlpr.io._table import Table
+from mlpr.io._options import Found, Options
+from mlpr.io._rows import Rows
 from mlpr.io._tensors import from_matrix, read_coordinates
-
-__all__ = ["SIGNATURE", "read"]
 
 SIGNATURE = re.compile(
     COMMENTS + rb'(?:"?sptensor"?[ \t,;]*\n|(?:k?tensor|matrix)[ \t,;]*\n\s*\d[ \t,;]*\n\s*\d)'
 )
 
 
-def read(text: bytes, options: Options) -> Reading:
+def read(text: bytes, options: Options) -> Found:
     table = rows_of(text, options)
     type = table.text(0)[0]
     if type == "ktensor":
         raise ValueError("this is a ktensor, a sum of factors: export its full() instead")
     if type == "matrix":
         return _read_matrix(table, options)
-    if _cells.sizes(table, 1, 1) != [3]:
+    if table.sizes(1, 1) != [3]:
         raise ValueError(f"line {table.lines[1]}: the tensor must have 3 modes")
-    n, *others = _cells.sizes(table, 2, 3)
+    n, *others = table.sizes(2, 3)
     if others != [n, n] or not n:
         raise ValueError(f"line {table.lines[2]}: the three sizes must be equal and positive")
     require_room(n)
@@ -40,22 +40,22 @@ def read(text: bytes, options: Options) -> Reading:
     return from_matrix(_values(table, [n, n, n], options).reshape(n, n, n, order="F"), options)
 
 
-def _read_sparse(table: Table, n: int, options: Options) -> Reading:
+def _read_sparse(table: Rows, n: int, options: Options) -> Found:
     settle("tensor", "sptensor", options)
-    (count,) = _cells.sizes(table, 3, 1)
+    (count,) = table.sizes(3, 1)
     body = table.rows_from(4)
     if len(body) != count or not count:
         raise ValueError(
             f"line {table.lines[3]} promises {counted(count, 'entry')}, and {len(body):,} follow"
         )
     body.require_width(4)
-    return read_coordinates(body, options, n)
+    return read_coordinates(Reading(TextTable(body, options), options), options, n)
 
 
-def _read_matrix(table: Table, options: Options) -> Reading:
+def _read_matrix(table: Rows, options: Options) -> Found:
     """pyttb writes a matrix row by row and MATLAB column by column, and the file does not say."""
     settle("matrix", "Tensor Toolbox", options)
-    rows, columns = _cells.sizes(table, 2, 2)
+    rows, columns = table.sizes(2, 2)
     values = _values(table, [rows, columns], options)
     orders = values.reshape(rows, columns), values.reshape(columns, rows).T
     fitting = [matrix for matrix in orders if (abs(matrix.sum(axis=0) - 1) <= TYPED).all()]
@@ -67,7 +67,7 @@ def _read_matrix(table: Table, options: Options) -> Reading:
     return from_matrix(fitting[0], options)
 
 
-def _values(table: Table, shape: list[int], options: Options) -> NDArray[np.float64]:
+def _values(table: Rows, shape: list[int], options: Options) -> NDArray[np.float64]:
     body, count = table.rows_from(3), math.prod(shape)
     if len(body.codes) != count or not count:
         raise ValueError(
@@ -75,4 +75,4 @@ def _values(table: Table, shape: list[int], options: Options) -> NDArray[np.floa
             f"and {len(body.codes):,} follow"
         )
     body.require_width(1)
-    return _cells.weights(body, body.codes, options.decimal)
+    return body.weights(body.codes, options.decimal)

@@ -4,11 +4,9 @@ import dataclasses
 import re
 
 from mlpr.io._options import Options
+from mlpr.io._rows import Rows
 from mlpr.io._source import to_utf8
-from mlpr.io._table import Table
 from mlpr.io._text import tabulate
-
-__all__ = ["COMMENTS", "XML_PROLOGUE", "decoded", "opening_of", "rows_of"]
 
 #: For signatures: any blank lines and comments. It never gives back, so a search stays linear.
 COMMENTS = rb"(?:\s|[#%].*)*+"
@@ -40,7 +38,7 @@ def _skipped(text: bytes, rows: int) -> bytes:
 
 def rows_of(
     text: bytes, options: Options, comments: str = "#%", delimiter: str | None = None
-) -> Table:
+) -> Rows:
     """Split `decoded` text. Without a delimiter it is the caller's, or else found in the text."""
     dialect = dataclasses.replace(
         options, skip_rows=0, comments=comments, delimiter=delimiter or options.delimiter

@@ -5,13 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mlpr._runtime.checks import require_memory
-from mlpr.io import _cells
 from mlpr.io._formats.checks import require_room
-from mlpr.io._graphs import from_adjacency
-from mlpr.io._options import Options, Reading
-from mlpr.io._tensors import from_matrix
-
-__all__ = ["Variables", "checked", "read_variables", "suits"]
+from mlpr.io._formats.networks import from_adjacency
+from mlpr.io._options import Found, Options
+from mlpr.io._tensors import from_matrix, numbered_labels
 
 _LISTED = 30
 
@@ -41,7 +38,7 @@ def suits(array: Any, kind: str | None) -> bool:
     return n > 0 and array.shape in shapes and array.dtype.kind in "biufc"
 
 
-def read_variables(stored: Variables, options: Options, several: bool) -> dict[str, Reading]:
+def read_variables(stored: Variables, options: Options, several: bool) -> dict[str, Found]:
     """Read the array asked for, or those that have the right shape."""
     if options.kind in ("sequences", "events"):
         raise ValueError(f'it holds arrays, but kind="{options.kind}" is for text and tables')
@@ -107,7 +104,7 @@ def _some(items: list[str]) -> str:
     return ", ".join(items[:_LISTED]) + more
 
 
-def _read_array(array: Any, options: Options) -> Reading:
+def _read_array(array: Any, options: Options) -> Found:
     """A stored array as a tensor or, on request, as a graph's adjacency matrix."""
     if array.dtype.kind not in "biuf":
         raise ValueError(f"its entries must be real numbers, not {array.dtype}")
@@ -126,4 +123,4 @@ def _read_array(array: Any, options: Options) -> Reading:
     n = array.shape[0]
     require_room(n)
     require_memory(8 * array.size, f"the adjacency matrix of {n:,} nodes")
-    return from_adjacency(array, _cells.numbered_labels(n, 0), False, options)
+    return from_adjacency(array, numbered_labels(n, 0), False, options)

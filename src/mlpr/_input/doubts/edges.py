@@ -1,0 +1,223 @@
+"""Doubts about a table of edges: which columns are the ends, and which the weights."""
+
+import itertools
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from mlpr._input import names
+from mlpr._input.doubts.kinds import PATTERN, has_plain_state, log_roles
+from mlpr._input.doubts.register import Answer, Finding, Findings, doubt
+from mlpr._input.infer import log
+from mlpr._input.infer.edges import is_count, is_record, side
+from mlpr._input.infer.kind import as_log
+from mlpr._input.reading import Reading
+from mlpr._input.table import ENOUGH, FEW_COLUMNS, Column, are_unix_times, require_width, spread
+
+#: What a column of other people is called, beside a column of people.
+_PEERS = {"friend", "neighbor", "neighbour", "contact", "peer", "parent", "child", "partner"}
+
+
+def _ends(pair: Sequence[Column]) -> Answer:
+    return Answer(source=pair[0].argument, target=pair[1].argument)
+
+
+def _is_named_weight(column: Column) -> bool:
+    return column.role == "weight" or column.words == ("w",) or is_count(column)
+
+
+def _by_place(reading: Reading) -> bool:
+    """Whether the ends are the first two columns, for want of names."""
+    return "source" not in reading.rivals
+
+
+@doubt("ends", "header")
+def line_of_sizes(reading: Reading) -> Findings:
+    """A first line that counts the nodes and the edges."""
+    table = reading.table
+    if table.in_file and not table.named and table.size > ENOUGH:
+        *nodes, edges = (column.numbers[0] for column in table.columns[: min(table.widths[0], 4)])
+        largest = max(end.numbers[1:].max() for end in reading.states)
+        is_node = len(nodes) < 2 and any((end.numbers[1:] == edges).any() for end in reading.states)
+        if edges == table.size - 1 and len(set(nodes)) == 1 and largest <= nodes[0] and not is_node:
+            answer = Answer(skip_rows=int(table.row(0).split()[1]))
+            what = f"{table.row(0)} may hold the numbers of nodes and of edges"
+            yield Finding(f"{what}: pass {answer}, or header=False if it is an edge", answer)
+
+
+@doubt("ends", "source")
+def ragged_edges(reading: Reading) -> Findings:
+    """Rows of several lengths, which may be an adjacency list or paths."""
+    table, choices = reading.table, reading.choices
+    if table.in_file and not table.named and np.ptp(table.widths):
+        each_once = not table.columns[0].recurs and table.size >= ENOUGH
+        if each_once and not (choices.weights and table.widths.max() == 3):
+            yield Finding(
+                "each line starts with another node, as in an adjacency list: name such a file "
+                ".adjlist, or pass source=1 target=2 for edges"
+            )
+        if choices.weights is choices.weight_column is None:
+            advice = '; if the lines are paths, pass kind="sequences"'
+            require_width(table.widths, table.row, max(table.width, 2), advice)
+
+
+@doubt("ends", "source", "one pair is not the finer, as airports are beside their cities")
+def rival_ends(reading: Reading) -> Findings:
+    """Several pairs of columns that are named as the ends of edges."""
+    for rival in reading.rivals.get("source", ())[:1]:
+        nested = all(
+            end.variety(other) == 1 for end, other in zip(reading.states, rival, strict=True)
+        )
+        answer, what = _ends(reading.states), "several columns may hold the ends of edges"
+        ways = f"pass {answer}{', as is now read,' * nested} or {_ends(rival)}"
+        yield Finding(f"{what}: {ways}", answer, not nested)
+
+
+@doubt("ends", "source", "both names say so")
+def reversed_ends(reading: Reading) -> Findings:
+    """Ends that are named in reverse, as in `cited,citing` or `station,origin`."""
+    first, second = reading.states
+    signs = (side(first) in ("cited", "target", "next")) + (side(second) in ("citing", "source"))
+    if _by_place(reading) and signs + bool(first.overlap(second)) > 1:
+        answer, what = _ends((second, first)), f"the edges may run from column {second}"
+        ways = f"pass {answer} or {_ends(reading.states)}"
+        yield Finding(f"by their names, {what} to column {first}: {ways}", answer, signs == 2)
+
+
+def _are_two_kinds(reading: Reading) -> bool:
+    """Whether one end is named as an owner, and the other as a state or another kind of id."""
+    owners = [end for end in reading.states if log.owner_rank(end)]
+    others = [end for end in reading.states if log.state_rank(end) in log.STATE_RANKS[:-2]]
+    if not (owners and others) or side(others[0]) or _PEERS.intersection(others[0].words):
+        return False
+    return others[0].is_numeric or not others[0].overlap(owners[0])
+
+
+@doubt("ends", "source", "their ids collide")
+def log_as_edges(reading: Reading) -> Findings:
+    """Edges whose columns are named as those of a log, as in `userId,movieId`."""
+    events, (first, second) = as_log(reading), reading.states
+    is_log = events.by and has_plain_state(events) and events.by[0] in reading.states
+    if _by_place(reading) and (_are_two_kinds(reading) or (is_log and events.time)):
+        roles = log_roles(reading)
+        mend = f"pass {roles}" if reading.table.in_file else "use Tensor.from_events"
+        ways = f"{mend}, or pass {_ends(reading.states)} if they are edges"
+        sure = is_log and first.is_numeric and first.overlap(second)
+        yield Finding(f"the rows look like an event log, not edges: {ways}", sure=sure)
+
+
+@doubt("ends", 'missing=""', False)
+def colliding_ids(reading: Reading) -> Findings:
+    """Ends that are two kinds of thing, numbered alike."""
+    first, second = reading.states
+    if _are_two_kinds(reading) and (shared := first.labels & second.labels):
+        what = f"{names.quote(min(shared))} in column {first} and in column {second} is one node"
+        yield Finding(f'{what}: give the two kinds distinct ids, or pass missing="" if so meant')
+
+
+@doubt("ends", "source", "they are not just three columns of numbers")
+def other_ends(reading: Reading) -> Findings:
+    """Columns that fit better than the first two, or a third that holds nodes too."""
+    table, (first, second) = reading.table, reading.states
+    columns = reading.known[:FEW_COLUMNS]
+    others = [column for column in columns if column not in reading.states]
+    if not _by_place(reading) or not (others or second.role == "weight"):
+        return
+    usable = [c for c in columns if c.type != "real" and c.role not in ("time", "weight")]
+    overlap, own = first.overlap(second), _ends(reading.states)
+    unfit = table.named and not (first in usable and second in usable)
+    if unfit and (others or (second.is_numeric and not first.is_numeric)):
+        overlap = -1.0
+    elif not others or len(first.sample) < ENOUGH or (reading.choices.weights and len(others) == 1):
+        return
+    third = others[0].labels if not table.named and others[0].type == "label" else set()
+    if overlap and 2 * len(third & (first.labels | second.labels)) > len(third):
+        yield Finding(
+            f"column {others[0]} holds nodes too. If this is an adjacency list, name the file "
+            f".adjlist; if it holds edges, pass {own}"
+        )
+    # A rival pair must share clearly more. A column that differs in every row may number the edges.
+    bar = overlap + 0.2 if overlap and not first.recurs else max(2 * overlap, 0.3 * bool(overlap))
+    size = min(len(first.labels), len(second.labels))
+    rivals = [
+        (a, b)
+        for a, b in itertools.combinations(usable, 2)
+        if a.overlap(b) > bar and 2 * min(len(a.labels), len(b.labels)) > size
+        if not (a.is_timelike or (a is first and a.is_numeric and overlap > 0))
+    ]
+    if rivals or overlap < 0 or (first.type == "time") != (second.type == "time"):
+        counts = first.is_numeric and (np.diff(first.numbers) > 0).all()
+        plain = len(reading.free) <= 3 and reading.free[-1].is_numeric and second.role != "weight"
+        odd = counts or first.is_timelike or (first.role in ("id", "time") and not first.recurs)
+        ways = " or ".join(str(_ends(pair)) for pair in [*rivals[:2], reading.states])
+        yield Finding(
+            f"columns {first} and {second} may not be the ends of the edges: pass {ways}; "
+            f"{table.listing()}",
+            _ends(rivals[0]) if rivals else None,
+            not plain or (odd and rivals),
+        )
+
+
+@doubt(
+    "ends steps",
+    "weight_column",
+    "several are named as weights, or it is no table of trips and flags name no ends or paths",
+)
+def unused_weights(reading: Reading) -> Findings:
+    """A column of numbers that may weigh the edges or the paths, without `--no-weights`."""
+    weight, items = reading.weight, "edges" if reading.kind == "graph" else "paths"
+    rivals = [column for column in reading.rivals.get("weight_column", ()) if column is not weight]
+    if rivals:
+        found = [weight, *rivals] if weight else sorted(rivals, key=lambda c: not is_count(c))
+        path = {"path": reading.path.argument} if reading.path else {}
+        use, drop = Answer(path, weight_column=found[0].argument), Answer(path, weights=False)
+        named = reading.choices.source is not None or reading.choices.path is not None
+        keys = [reading.path] if reading.path else reading.states
+        record = is_record([column for column in reading.free if column not in keys])
+        # Rows that were counted are distinct.
+        rows = list(zip(*(column.sample for column in keys), strict=True))
+        tallied = 10 * len(set(rows)) > 9 * len(rows) and names.TRAITS.isdisjoint(found[0].words)
+        likely = weight or is_count(found[0]) or (tallied and not record)
+        ways = [f"{use}{' or weights=True' * (len(found) == 1)} to use it", f"{drop} for none"]
+        yield Finding(
+            f"column {' or '.join(map(str, found[:ENOUGH]))} may hold the weights of the {items}: "
+            f"pass {', or '.join(ways if likely else ways[::-1])}",
+            use if likely else drop,
+            weight or not (named or (record and not reading.path)),
+        )
+
+
+@doubt("edges", "weights weight_column", "they are whole dates in a table, or Unix times in a file")
+def times_as_weights(reading: Reading) -> Findings:
+    """Weights that may be years, dates, Unix times or steps of time."""
+    column = reading.weight
+    if reading.weights is None or (column and _is_named_weight(column)):
+        return
+    rows = spread(len(reading.weights))
+    values = reading.weights[rows]
+    distinct, what, sure = np.unique(values), None, False
+    dated = re.compile(r"(19|20)\d\d((0[1-9]|1[0-2])([0-3]\d)?)?")
+    if are_unix_times(values):
+        what, sure = "Unix times", reading.table.in_file
+    elif len(values) >= ENOUGH and len(distinct) > 1:
+        if all(dated.fullmatch(f"{value:.16g}") for value in distinct):
+            what, sure = "dates", bool(column and (distinct[0] > 10**7 or "year" in column.words))
+        elif len(distinct) >= PATTERN and not (distinct % 1).any():
+            pairs = len(np.unique(reading.cells.codes.reshape(-1, 2)[rows], axis=0))
+            once = distinct[0] == 0 or distinct[-1] - distinct[0] + 1 == len(distinct) == len(rows)
+            if column and ((np.diff(values) >= 0).all() or (once and 4 * pairs < 3 * len(rows))):
+                what = "steps of time"
+    if what:
+        which = f"column {column}" if column else "the third item of each edge"
+        ways = "pass weights=False to leave it out, or weights=True"
+        yield Finding(f"{which} may hold weights or {what}: {ways}", Answer(weights=False), sure)
+
+
+@doubt("edges", "weights weight_column", False)
+def third_column(reading: Reading) -> Findings:
+    """In memory, a third and last column that is read as weights, whatever its name."""
+    column = reading.weight
+    if column and reading.table.named and not _is_named_weight(column) and column.words:
+        use = Answer(weight_column=column.argument)
+        yield Finding(f"column {column} is read as the weights: pass {use} or weights=False")

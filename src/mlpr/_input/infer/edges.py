@@ -1,0 +1,156 @@
+"""The ends and the weights of a table of edges."""
+
+import itertools
+
+from mlpr._input import names
+from mlpr._input.infer.log import state_rank
+from mlpr._input.reading import Reading
+from mlpr._input.table import Column
+
+Pair = tuple[Column, Column]
+
+
+def assign(reading: Reading) -> None:
+    table, choices, free = reading.table, reading.choices, reading.free
+    if (choices.source is None) != (choices.target is None):
+        raise ValueError("source=COLUMN and target=COLUMN go together: pass both")
+    if choices.source is not None:
+        ends = [table.find(choices.source, "source"), table.find(choices.target, "target")]
+    elif pairs := named_ends(reading.known):
+        ends = [*pairs[0]]
+        reading.rivals["source"] = [
+            pair
+            for pair in pairs[1:]
+            if names.stem(pair[0].name) != names.stem(ends[0].name) or not names.stem(ends[0].name)
+            if not all(map(Column.corresponds, pair, ends))
+        ]
+    else:
+        ends = free[:2] if len(free) > 1 else reading.known[-2:]
+    if len(ends) < 2:
+        raise ValueError(f"edges need two columns, a source and a target; {table.listing()}")
+    reading.states, rest = ends, [column for column in free if column not in ends]
+    assign_weight(reading, rest, alone=len(rest) == 1)
+    # Three columns are an edge and its weight, unless the third is named or looks otherwise.
+    if len(free) == 3 and rest == free[2:] and choices.weights is choices.weight_column is None:
+        counts = not table.in_file and choices.source is None and may_weigh(rest[0])
+        if counts or not table.named or rest[0].name in ("w", "W", "2", 2):
+            reading.weight = rest[0]
+
+
+def side(column: Column) -> str | None:
+    """Which end of an edge the name speaks of."""
+    if column.role in ("source", "target", "previous", "current", "next"):
+        return column.role
+    sides = [names.SIDES[word] for word in column.words if word in names.SIDES]
+    return sides[0] if sides and column.role not in ("time", "weight") else None
+
+
+def _may_be_end(column: Column) -> bool:
+    name, stem = str(column.name).lower(), names.stem(column.name)
+    if name in ("source", "target") or (name in ("from", "to") and column.type != "time"):
+        return True
+    if column.type == "real":  # as the ids of some docks are
+        return names.is_id(column.name) or bool(stem and {*stem} <= {*names.STATES, "dock"})
+    is_measure = names.TRAITS.intersection(stem[-1:]) or (column.is_timelike and not stem)
+    return column.type != "time" and not is_measure
+
+
+def named_ends(columns: list[Column]) -> list[Pair]:
+    """The pairs of columns whose names and labels make them the ends of edges, the best first."""
+    by_side: dict[str | None, list[Column]] = {}
+    for column in columns:
+        by_side.setdefault(side(column), []).append(column)
+    if "previous" in by_side and "next" in by_side:
+        by_side.pop(None, None)  # a column between them makes triples
+    for first, second in _SIDES:
+        named = itertools.product(by_side.get(first, ()), by_side.get(second, ()))
+        pairs = [(a, b) for a, b in named if _may_be_end(a) and _may_be_end(b) and _agree(a, b)]
+        pairs = [(a, b) for a, b in pairs if a.overlap(b)] or pairs
+        if pairs := [p for p in pairs if names.stem(p[0].name) == names.stem(p[1].name)] or pairs:
+            if None in (first, second):
+                return [max(pairs, key=lambda pair: pair[0].overlap(pair[1]))]
+            finest = max(pairs, key=lambda pair: len(pair[0].labels))
+            stem = names.stem(finest[0].name)
+            return sorted(pairs, key=lambda pair: names.stem(pair[0].name) != stem)
+    return []
+
+
+_SIDES = (
+    ("source", "target"),
+    ("previous", "current"),
+    ("current", "next"),
+    ("previous", None),
+    (None, "next"),
+)
+
+
+def _agree(source: Column, target: Column) -> bool:
+    """Whether the pair holds up, where a name has no plain word such as "from" or "to"."""
+    if all(end.role is not None and end.role == side(end) for end in (source, target)):
+        return True
+    if source.overlap(target) and not source.is_numeric:
+        return True
+    stem = names.stem(source.name)
+    places = bool(stem) and stem == names.stem(target.name)
+    return places or (side(source) == "previous" and state_rank(target) == "page")
+
+
+def is_record(columns: list[Column]) -> bool:
+    """Whether a row is one trip, by its id or its time of day, and so stands for no others."""
+    return any(
+        (names.is_id(column.name) and side(column) is None)
+        or (column.type == "time" and ":" in column.filled[0])
+        or (column.is_numeric and column.is_timelike)
+        for column in columns
+    )
+
+
+def may_weigh(column: Column) -> bool:
+    if not column.is_numeric or column.is_timelike:
+        return False
+    is_other = column.role not in (None, "path") or side(column) or names.is_id(column.name)
+    return is_count(column) or column.role == "weight" or not is_other
+
+
+def is_count(column: Column) -> bool:
+    """Whether the name is one such as "n", "trips" or "num_rides"."""
+    plain = names.COUNTS | {"of", "number", "no", "unique", "page"}
+    return (
+        column.is_numeric
+        and {*column.words} <= plain
+        and not {*column.words}.isdisjoint(names.COUNTS)
+    )
+
+
+def assign_weight(reading: Reading, rest: list[Column], *, alone: bool = False) -> None:
+    """Find the weights among the `rest`, by name. Other columns of numbers are their rivals."""
+    choices, is_graph = reading.choices, reading.kind == "graph"
+    if choices.weight_column is not None or choices.weights is False:
+        reading.weight = next(iter(reading.find("weight_column")), None)
+        return
+    record = is_graph and is_record(rest)
+    named = [column for column in rest if _is_weight(column, alone, record)]
+    named = [column for column in named if str(column.name).lower() == "weight"] or named
+    numeric = [column for column in rest if may_weigh(column)]
+    if choices.source is choices.path is None or choices.weights:
+        named = named or [column for column in numeric if is_count(column)]
+    if choices.weights:
+        numeric = numeric or [c for c in rest if c.is_numeric and c.role is None]
+        by_place = (numeric or rest)[:1] if is_graph else (numeric or rest)[-1:]
+        if not (named := named or (numeric if reading.table.named else by_place)):
+            items = "edges" if is_graph else "paths"
+            raise ValueError(f"weights=True, but there is no column of numbers beside the {items}")
+    elif record:
+        numeric = [c for c in numeric if is_count(c) or names.TRAITS.isdisjoint(c.words)]
+    elif not is_graph:  # an outcome
+        numeric = [column for column in numeric if not column.labels <= {"0", "1"}]
+    reading.weight = named[0] if named else None
+    reading.rivals["weight_column"] = named[1:] if named else numeric
+
+
+def _is_weight(column: Column, alone: bool, record: bool) -> bool:
+    """A "value" is a weight, but an "order value" is none if other columns might be."""
+    name = str(column.name).lower()
+    if column.role != "weight" or (record and "passenger" in column.words):
+        return False
+    return alone or names.is_usual_name(name) or any(w in name for w in ("weight", "count", "freq"))
