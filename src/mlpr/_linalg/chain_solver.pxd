@@ -22,7 +22,10 @@ cdef class Chain(LinearMap):
     # that it needs, but a chain may do better. `next_term` returns that term's 1-norm.
     cdef bint start_series(self, const double* b, double size) noexcept nogil
     cdef double next_term(self, double s) noexcept nogil
-    cdef void add_series(self, double* b) noexcept nogil
+    # Closed classes of one or two states make the terms fall by just s² in two steps. A chain may
+    # tell how far the last term is from that, and `add_series` can then sum the whole tail.
+    cdef double irregularity(self, double s) noexcept nogil
+    cdef void add_series(self, double* b, double tail) noexcept nogil
     # The stored part of Q as a SciPy sparse array; or None if that is too large.
     cdef object stored(self)
 

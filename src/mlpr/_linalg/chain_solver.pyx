@@ -1,7 +1,7 @@
 """Systems with I - alpha Q for a first-order chain: by the Neumann series, or by sparse LU."""
 
 cimport cython
-from libc.math cimport log
+from libc.math cimport INFINITY, log
 
 from mlpr._runtime.arrays cimport doubles, new_vector
 from mlpr._runtime.level1 cimport add, copy, fill, norm1, scale, total
@@ -14,6 +14,8 @@ cdef enum:
     JUDGED_EVERY = 8    # terms, over which the rate of the series is measured
     MOST_TERMS = 130    # for the whole solve; beyond that Anderson's method is quicker
     LU_FROM = 400       # terms; with fewer, even looking at the chain's envelope does not pay
+
+cdef double SLOW = 0.9  # of the slowest rate there is; from here on closed classes may dominate
 
 
 cdef class Chain(LinearMap):
@@ -32,7 +34,10 @@ cdef class Chain(LinearMap):
         add(n, 1, term, term + n)
         return norm1(n, term)
 
-    cdef void add_series(self, double* b) noexcept nogil:
+    cdef double irregularity(self, double s) noexcept nogil:
+        return INFINITY
+
+    cdef void add_series(self, double* b, double tail) noexcept nogil:
         add(self.n, 1, self.work.reserve(FOR_TERMS, 3 * self.n) + self.n, b)
 
     cdef object stored(self):
@@ -49,23 +54,28 @@ cdef class ChainSolver:
         that the caller is after.
         """
         cdef Py_ssize_t n = self.Q.n, terms = 0
-        cdef double size = norm1(n, b), judged = size, needed
+        cdef double size = norm1(n, b), judged = size, needed, before, left
+        cdef double s = alpha * self.Q.share
         cdef double goal = max(forcing, self.Q.accuracy) * size
         if not (self.has_factors(alpha) or self.Q.start_series(b, size)):
             return False
         while not (self.has_factors(alpha) or self.work.halted):
             self.work.spend(self.Q.cost)
-            size, terms = self.Q.next_term(alpha * self.Q.share), terms + 1
-            if size <= 1.5 * goal:  # the next term is the residual
-                self.Q.add_series(b)
+            before = size
+            size = left = self.Q.next_term(s)
+            terms += 1
+            if size > 1.5 * goal and terms > 1 and size > SLOW * s * before and s < 1:
+                left = min(size, self.Q.irregularity(s) / (1 - s * s))
+            if left <= 1.5 * goal:  # the next term is the residual
+                self.Q.add_series(b, s * s / (1 - s * s) if left < size else 0)
                 return True
             if terms % JUDGED_EVERY == 0:
-                needed = JUDGED_EVERY * log(reduction) / log(min(size / judged, 1 - 1e-9))
+                needed = JUDGED_EVERY * log(reduction) / log(min(left / judged, 1 - 1e-9))
                 if needed > LU_FROM:
                     self.factor(alpha, needed)
                 if not (needed <= MOST_TERMS and terms <= MOST_TERMS or self.has_factors(alpha)):
                     return False
-                judged = size
+                judged = left
         self.substitute(b)
         # What the columns lose lands in the amount that keeps the sum at 0.
         cdef double* landed = self.work.reserve(FOR_SERIES, n) if self.Q.leaks else NULL

@@ -3,9 +3,9 @@
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memset
 
-from mlpr._operators.grams cimport Columns, Contexts, first_from, new_columns
+from mlpr._operators.grams cimport AHEAD, Columns, Contexts, first_from, new_columns
 from mlpr._operators.sparse_block cimport (
-    AHEAD, MIN_BAND, ROW_BITS, USUAL_BITS, Bands, Block, Entry, Place, column_start, place_of,
+    MIN_BAND, ROW_BITS, USUAL_BITS, Bands, Block, Entry, Place, column_start, place_of,
 )
 from mlpr._runtime.arrays cimport allocate
 from mlpr._runtime.threads cimport parallel_for
@@ -155,7 +155,7 @@ cdef int cut_bands(
     """Cut the rows into bands with about as many entries each, and those into tiles."""
     cdef Bands* bands = &block.bands
     # Each band reads y anew, which without x is most of the traffic.
-    cdef Py_ssize_t wanted = BANDS // 2 if block.contexts is None else BANDS
+    cdef Py_ssize_t wanted = BANDS // 4 if block.contexts is None else BANDS
     cdef Py_ssize_t target = max(block.nnz // wanted + 1, MIN_BAND), size = 0, b, chunk, stop
     cdef Py_ssize_t most = (block.height >> height_bits) + BANDS + 2
     bands.first_rows = <int64_t*>allocate(block.owners, 8 * (most + 1), True)

@@ -1,4 +1,4 @@
-from libc.stdint cimport int64_t, uint16_t
+from libc.stdint cimport int64_t, uint32_t
 
 from mlpr._linalg.chain_solver cimport Chain
 from mlpr._operators.sparse_block cimport Block
@@ -6,8 +6,7 @@ from mlpr._operators.sparse_block cimport Block
 
 # Its column is counted from the start of its page, and its row from that of its band.
 cdef struct RoughEntry:
-    uint16_t column
-    uint16_t row
+    uint32_t place  # column << 16 | row
     float weight
 
 
@@ -24,7 +23,6 @@ cdef class BlockChain(Chain):
     cdef Block block
     cdef RoughBlock rough
     cdef double unit                # of the terms, so that they suit single precision
-    cdef float* term
-    cdef float* spare
+    cdef float* terms[3]            # the newest first
     cdef float* series
     cdef float* spill               # `landing`

@@ -12,7 +12,7 @@ from mlpr._core cimport Operator
 from mlpr._operators.sparse_block cimport Bands, Place, band_start, place_of
 from mlpr._runtime.arrays cimport allocate
 from mlpr._runtime.level1 cimport add, dot, total
-from mlpr._runtime.parts cimport for_parts, part_start
+from mlpr._runtime.parts cimport MAX_PARTS, count_parts, for_parts, part_start
 from mlpr._runtime.platform cimport prefetch
 from mlpr._runtime.threads cimport parallel_for
 from mlpr._runtime.workspace cimport FOR_TERMS
@@ -22,7 +22,9 @@ from mlpr._operators.banding import unbanded
 
 cdef enum:
     PAGE_BITS = 16
+    ROW_MASK = 65535
     AHEAD = 64              # entries between a prefetch and its use
+    FINISHED_ROWS = 2048    # at a time, in the first cache
     CACHED = 1 << 20        # states; a longer term does not stay in cache, and is prefetched
 
 cdef double ACCURACY = 1e-5     # that a series in single precision can be trusted to reach
@@ -46,7 +48,7 @@ cdef void copy_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
         while page <= at.column >> PAGE_BITS:
             job.first_entries[band * job.pages + page], page = e, page + 1
         job.entries[e] = RoughEntry(
-            <uint16_t>at.column, <uint16_t>(at.row - bands.first_rows[band]),
+            <uint32_t>at.column << PAGE_BITS | <uint32_t>(at.row - bands.first_rows[band]),
             <float>bands.entries[e].weight if bands.entries[e].weight > 1e-12 else 0,
         )
     for page in range(page, job.pages):
@@ -88,6 +90,10 @@ cdef struct Term:
     const double* landing
 
 
+cdef inline void add_entry(RoughEntry entry, const float* term, float* out) noexcept nogil:
+    out[entry.place & ROW_MASK] += entry.weight * term[entry.place >> PAGE_BITS]
+
+
 cdef inline void add_page(
     const RoughEntry* entry, const RoughEntry* stop, const float* term, float* out, bint scattered
 ) noexcept nogil:
@@ -96,43 +102,60 @@ cdef inline void add_page(
         prefetch(entry + 4 * AHEAD)
         for i in range(8):
             if scattered:
-                prefetch(term + entry[AHEAD + i].column)
-            out[entry[i].row] += entry[i].weight * term[entry[i].column]
+                prefetch(term + (entry[AHEAD + i].place >> PAGE_BITS))
+            add_entry(entry[i], term, out)
         entry += 8
     for i in range(stop - entry):
-        out[entry[i].row] += entry[i].weight * term[entry[i].column]
+        add_entry(entry[i], term, out)
 
 
 cdef void next_in_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
     """The band's rows of the next term, finished while they are in cache."""
     cdef Term job = (<Term*>context)[0]
-    cdef Py_ssize_t top = job.first_rows[band], height = job.first_rows[band + 1] - top, page, i, j
+    cdef Py_ssize_t top = job.first_rows[band], height = job.first_rows[band + 1] - top, page, i
     cdef const int64_t* firsts = job.first_entries + band * job.pages
     cdef const float* term
     cdef float* out = job.out + top
     cdef float* series = job.series + top
     cdef float negligible = NEGLIGIBLE
-    cdef float lanes[8]
     for i in range(height):
         out[i] = job.lost * job.spill[top + i]
+    cdef double norm = 0
     for page in range(job.pages):
         term = job.term + (page << PAGE_BITS)
         if job.n > CACHED:
             add_page(job.entries + firsts[page], job.entries + firsts[page + 1], term, out, True)
         else:
             add_page(job.entries + firsts[page], job.entries + firsts[page + 1], term, out, False)
-    for i in range(height):
-        out[i] = (job.s * out[i] + negligible) - negligible
-        series[i] += out[i]
+    for page in range((height - 1) // FINISHED_ROWS + 1):
+        top = page * FINISHED_ROWS
+        for i in range(top, min(top + FINISHED_ROWS, height)):
+            out[i] = (job.s * out[i] + negligible) - negligible
+            series[i] += out[i]
+        norm += distance(min(height - top, FINISHED_ROWS), out + top, 0, NULL)
+    job.norms[band] = norm
+
+
+cdef inline double distance(Py_ssize_t n, const float* x, float a, const float* y) noexcept nogil:
+    """‖x - a y‖₁, where y may be NULL. Separate sums keep an addition from waiting for the last."""
+    cdef float lanes[16]
+    cdef Py_ssize_t i, j
+    cdef double result = 0
     memset(lanes, 0, sizeof(lanes))
-    for i in range(height // 8):
-        for j in range(8):
-            lanes[j] += fabsf(out[8 * i + j])
-    for i in range(height // 8 * 8, height):
-        lanes[0] += fabsf(out[i])
-    job.norms[band] = 0
-    for j in range(8):
-        job.norms[band] += lanes[j]
+    for i in range(n // 16):
+        for j in range(16):
+            lanes[j] += fabsf(x[16 * i + j] - a * y[16 * i + j] if y else x[16 * i + j])
+    for i in range(n // 16 * 16, n):
+        result += fabsf(x[i] - a * y[i] if y else x[i])
+    for j in range(16):
+        result += lanes[j]
+    return result
+
+
+cdef void compare_part(void* context, Py_ssize_t part, int slot) noexcept nogil:
+    cdef Term* job = <Term*>context
+    cdef Py_ssize_t first = part_start(job.n, part), count = part_start(job.n, part + 1) - first
+    job.norms[part] = distance(count, job.term + first, job.s, job.out + first)
 
 
 cdef void start_part(void* context, Py_ssize_t part, int slot) noexcept nogil:
@@ -149,7 +172,7 @@ cdef void finish_part(void* context, Py_ssize_t part, int slot) noexcept nogil:
     cdef Term job = (<Term*>context)[0]
     cdef Py_ssize_t i
     for i in range(part_start(job.n, part), part_start(job.n, part + 1)):
-        job.b[i] += job.unit * job.series[i]
+        job.b[i] += job.unit * (job.series[i] + job.s * (job.term[i] + job.out[i]))
 
 
 cdef class BlockChain(Chain):
@@ -176,14 +199,16 @@ cdef class BlockChain(Chain):
         return True
 
     cdef bint start_series(self, const double* b, double size) noexcept nogil:
-        cdef Py_ssize_t n = self.n, bands = self.block.bands.count
-        cdef double* room = self.work.reserve(FOR_TERMS, bands + 2 * n)
+        cdef Py_ssize_t n = self.n, bands = self.block.bands.count, i
+        cdef double* room = self.work.reserve(FOR_TERMS, bands + 3 * n)
         cdef Term job
         if room == NULL:
             return False
-        self.term, self.unit = <float*>(room + bands), size + 1e-300
-        self.spare, self.series, self.spill = self.term + n, self.term + 2 * n, self.term + 3 * n
-        job.n, job.term, job.series, job.spill = n, self.term, self.series, self.spill
+        self.series, self.unit = <float*>(room + bands), size + 1e-300
+        self.spill = self.series + n
+        for i in range(3):
+            self.terms[i] = self.series + (2 + i) * n
+        job.n, job.term, job.series, job.spill = n, self.terms[0], self.series, self.spill
         job.unit, job.b, job.landing = 1 / self.unit, <double*>b, self.landing[0]
         for_parts(start_part, &job, n, self.work.workers)
         return True
@@ -192,19 +217,28 @@ cdef class BlockChain(Chain):
         cdef Py_ssize_t bands = self.block.bands.count, i
         cdef double lost = 0
         for i in range(self.block.empties):
-            lost += self.term[self.block.empty[i]]
+            lost += self.terms[0][self.block.empty[i]]
         cdef Term job = Term(
             self.block.bands.first_rows, self.rough.first_entries, self.rough.entries, self.n,
-            self.rough.pages, <float>s, <float>lost, self.term, self.spare, self.series,
-            self.spill, self.work.reserve(FOR_TERMS, bands), 0, NULL, NULL,
+            self.rough.pages, <float>s, <float>lost, self.terms[0], self.terms[2],
+            self.series, self.spill, self.work.reserve(FOR_TERMS, bands), 0, NULL, NULL,
         )
         parallel_for(next_in_band, &job, bands, self.work.workers)
-        self.term, self.spare = self.spare, self.term
+        self.terms[0], self.terms[1], self.terms[2] = self.terms[2], self.terms[0], self.terms[1]
         return self.unit * total(bands, job.norms)
 
-    cdef void add_series(self, double* b) noexcept nogil:
+    cdef double irregularity(self, double s) noexcept nogil:
+        cdef double norms[MAX_PARTS]
+        cdef Term job
+        job.n, job.s, job.norms = self.n, <float>(s * s), norms
+        job.term, job.out = self.terms[0], self.terms[2]
+        for_parts(compare_part, &job, self.n, self.work.workers)
+        return self.unit * total(count_parts(self.n), norms)
+
+    cdef void add_series(self, double* b, double tail) noexcept nogil:
         cdef Term job
         job.n, job.series, job.unit, job.b = self.n, self.series, self.unit, b
+        job.s, job.term, job.out = <float>tail, self.terms[0], self.terms[1]
         for_parts(finish_part, &job, self.n, self.work.workers)
 
     cdef object stored(self):

@@ -1,6 +1,10 @@
 from libc.stdint cimport int32_t, int64_t
 
 
+cdef enum:
+    AHEAD = 32  # contexts or entries between a prefetch and its use
+
+
 # The contexts of one length. A context is the last states of a history. Its parent is the context
 # without its oldest state, and children are in order of that state. Length 1 has every state.
 cdef class Contexts:
@@ -8,7 +12,8 @@ cdef class Contexts:
     cdef readonly Py_ssize_t count
     cdef readonly Py_ssize_t parents    # how many contexts are one shorter; 0 at length 1
     cdef int64_t* starts                # of each parent's children, and `count`
-    cdef int32_t* oldest
+    cdef int32_t* oldest                # followed by AHEAD zeros
+    cdef Py_ssize_t most                # children of one parent
     cdef list owners
 
 

@@ -5,6 +5,7 @@ Only compiled code makes these, so their indices need no check. Python gets read
 
 cimport cython
 from libc.stdint cimport INT32_MAX
+from libc.string cimport memset
 
 from mlpr._runtime.arrays cimport allocate, view
 
@@ -33,14 +34,15 @@ cdef class Columns:
 
 
 cdef Contexts new_contexts(Py_ssize_t n, Py_ssize_t parents, Py_ssize_t count):
-    """To be filled in, but for the last start. `parents` is -1 at length 1."""
+    """To be filled in, with `most`, but for the last start. `parents` is -1 at length 1."""
     if count > INT32_MAX:
         raise ValueError(f"{count:,} histories of one length are too many; use a lower order")
     cdef Contexts made = Contexts.__new__(Contexts)
     made.n, made.parents, made.count, made.owners = n, max(parents, 0), count, []
     if parents >= 0:
         made.starts = <int64_t*>allocate(made.owners, 8 * (parents + 1))
-        made.oldest = <int32_t*>allocate(made.owners, 4 * count)
+        made.oldest = <int32_t*>allocate(made.owners, 4 * (count + AHEAD))
+        memset(made.oldest + count, 0, 4 * AHEAD)
         made.starts[parents] = count
     return made
 

@@ -7,7 +7,7 @@ from libc.stdint cimport int32_t, int64_t
 
 from mlpr._core cimport Operator
 from mlpr._operators.block_chain cimport BlockChain
-from mlpr._operators.grams cimport Contexts
+from mlpr._operators.grams cimport AHEAD, Contexts
 from mlpr._operators.matrix_free cimport MatrixFreeOperator
 from mlpr._operators.sparse_adjoint cimport pull_back
 from mlpr._operators.sparse_block cimport Block, Place, band_start, place_of
@@ -18,6 +18,7 @@ from mlpr._runtime.arrays cimport doubles, new_vector
 from mlpr._runtime.cutoffs cimport FEW_STATES, MANY_STATES, MAX_FORMED_STATES, MAX_ORDER
 from mlpr._runtime.level1 cimport add, fill, scale, total
 from mlpr._runtime.parts cimport add_in_parts, total_in_parts
+from mlpr._runtime.platform cimport prefetch
 from mlpr._runtime.threads cimport parallel_for
 from mlpr._runtime.workspace cimport FOR_PRODUCT, FOR_SEARCH
 
@@ -33,7 +34,7 @@ cdef struct Split:
     const int32_t* oldest
     const double* x
     double mass             # of x
-    Py_ssize_t support      # of x
+    Py_ssize_t support      # of x, or any number above that of each parent's children
     const double* weights   # of the parents
     double share
     double base
@@ -47,18 +48,24 @@ cdef void split_chunk(void* context, Py_ssize_t chunk, int slot) noexcept nogil:
     left = (share · what no child takes + base) · weight.
     """
     cdef Split job = (<Split*>context)[0]
-    cdef Py_ssize_t parent, child, support
+    cdef Py_ssize_t parent, child, first, stop, support
     cdef double seen, value, weight
     for parent in range(chunk * CHUNK_PARENTS, min(job.parents, (chunk + 1) * CHUNK_PARENTS)):
-        seen, support, weight = 0, 0, job.weights[parent]
-        for child in range(job.starts[parent], job.starts[parent + 1]):
+        first, stop = job.starts[parent], job.starts[parent + 1]
+        seen, weight = 0, job.weights[parent]
+        for child in range(first, stop):
+            prefetch(job.x + job.oldest[child + AHEAD])
             value = job.x[job.oldest[child]]
             seen += value
-            support += value != 0
             if job.children:
                 job.children[child] = weight * value
+        seen = job.mass - seen
         # Where nothing is left, a rounding error would carry weight to unreachable states.
-        seen = 0 if support == job.support else job.mass - seen
+        if stop - first >= job.support:
+            support = 0
+            for child in range(first, stop):
+                support += job.x[job.oldest[child]] != 0
+            seen = 0 if support == job.support else seen
         job.left[parent] = (job.share * seen + job.base) * weight
 
 
@@ -149,7 +156,7 @@ cdef class SparseOperator(MatrixFreeOperator):
             job.base = (1 - model.beta) * masses[order - 1] if length == 1 and model.backoff else 0
             if self.splits:
                 job.mass = masses[1] if place == 0 else total_in_parts(n, job.x, workers)
-                job.support = count_nonzero(n, job.x)
+                job.support = count_nonzero(n, job.x, model.levels[length].most + 1)
             if self.splits or place:
                 parallel_for(
                     split_chunk, &job, (job.parents + CHUNK_PARENTS - 1) // CHUNK_PARENTS,
@@ -261,7 +268,9 @@ cdef Py_ssize_t describe(Model* model, tuple levels) except -1:
             and (keyed or block.width == contexts.count)
         ):
             raise ValueError("expected the blocks of these contexts")
-        model.levels[length] = Level(contexts.count, offset, contexts.starts, contexts.oldest, NULL)
+        model.levels[length] = Level(
+            contexts.count, offset, contexts.starts, contexts.oldest, contexts.most, NULL
+        )
         if block is not None:
             model.levels[length].block = <PyObject*>block
         parents, offset = contexts.count, offset + contexts.count
@@ -269,10 +278,10 @@ cdef Py_ssize_t describe(Model* model, tuple levels) except -1:
     return entries
 
 
-cdef inline Py_ssize_t count_nonzero(Py_ssize_t n, const double* x) noexcept nogil:
-    cdef Py_ssize_t i, count = 0
-    for i in range(n):
-        count += x[i] != 0
+cdef inline Py_ssize_t count_nonzero(Py_ssize_t n, const double* x, Py_ssize_t most) noexcept nogil:
+    cdef Py_ssize_t i = 0, count = 0
+    while i < n and count < most:
+        count, i = count + (x[i] != 0), i + 1
     return count
 
 

@@ -7,7 +7,6 @@ cdef enum:
     USUAL_BITS = 24     # of an oldest state in a key, unless it needs more
     ROW_BITS = 16       # of a row in a key, unless fewer are left
     MIN_BAND = 32768    # entries; a thread's share of a product
-    AHEAD = 32          # entries between a prefetch and its use
 
 
 # The key is (column << oldest_bits | oldest) << row_bits | (row - the band's first row).

@@ -10,6 +10,7 @@ from cpython.ref cimport PyObject
 from libc.stdint cimport uint16_t
 from libc.string cimport memcpy
 
+from mlpr._operators.grams cimport AHEAD
 from mlpr._runtime.level1 cimport fill, scale
 from mlpr._runtime.platform cimport prefetch, prefetch_once
 from mlpr._runtime.threads cimport parallel_for

@@ -2,10 +2,12 @@
 
 from libc.math cimport INFINITY, log
 
+from mlpr._operators.grams cimport AHEAD
 from mlpr._operators.sparse_adjoint cimport Adjoint, prepare_adjoint, pull_states, weigh_contexts
 from mlpr._operators.sparse_model cimport Level, longest
 from mlpr._runtime.level1 cimport fill, largest
 from mlpr._runtime.places cimport contraction_error
+from mlpr._runtime.platform cimport prefetch
 from mlpr._runtime.workspace cimport FOR_BOUND, FOR_PRODUCT
 
 
@@ -43,6 +45,8 @@ cdef bint measure_memory(
             for parent in range(low, high):
                 weight, mass = 2 * model.beta * Z[(level - 1).offset + parent], 0
                 for child in range(level.starts[parent], level.starts[parent + 1]):
+                    prefetch(sums + level.oldest[child + AHEAD])
+                    prefetch(x + level.oldest[child + AHEAD])
                     sums[level.oldest[child]] += weight
                     mass += x[level.oldest[child]]
                 if length == 1:

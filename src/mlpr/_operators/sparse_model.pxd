@@ -10,6 +10,7 @@ cdef struct Level:
     Py_ssize_t offset       # how many contexts are shorter
     const int64_t* starts
     const int32_t* oldest
+    Py_ssize_t most
     PyObject* block         # a `Block`, or NULL; the longest contexts' is keyed by them
 
 # beta (the longest contexts' columns, the others filled by a rule) + (1 - beta) Q[:, current]

@@ -1,6 +1,9 @@
 # Long vectors are cut into parts by their length alone, so sums do not depend on the threads.
 
-from mlpr._runtime.level1 cimport add, total
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, fabs
+
+from mlpr._runtime.level1 cimport add, scale, total
 from mlpr._runtime.threads cimport parallel_for, task_t
 
 
@@ -59,3 +62,38 @@ cdef inline void add_in_parts(
     cdef Pass job
     job.n, job.a, job.x, job.out = n, a, x, out
     for_parts(add_part, &job, n, workers)
+
+
+cdef inline void step_part(void* context, Py_ssize_t part, int slot) noexcept nogil:
+    cdef Pass job = (<Pass*>context)[0]
+    cdef Py_ssize_t first = part_start(job.n, part), stop = part_start(job.n, part + 1), i
+    for i in range(first, stop):
+        job.out[i] = 0.5 * ((job.out[i] + job.x[i]) + fabs(job.out[i] + job.x[i]))
+    (<Pass*>context).sums[part] = total(stop - first, job.out + first)
+
+
+cdef inline void scale_part(void* context, Py_ssize_t part, int slot) noexcept nogil:
+    cdef Pass* job = <Pass*>context
+    cdef Py_ssize_t first = part_start(job.n, part)
+    scale(part_start(job.n, part + 1) - first, job.a, job.out + first, job.out + first)
+
+
+cdef inline bint scale_to_sum_1(Py_ssize_t n, double mass, double* x, int workers) noexcept nogil:
+    """For an x with this sum. False if that is not positive and finite."""
+    cdef Pass job
+    if not 0 < mass < INFINITY:
+        return False
+    if fabs(mass - 1) > 4 * DBL_EPSILON:
+        job.n, job.a, job.out = n, 1 / mass, x
+        for_parts(scale_part, &job, n, workers)
+    return True
+
+
+cdef inline bint step_on_simplex(
+    Py_ssize_t n, const double* step, double* x, int workers
+) noexcept nogil:
+    """x += step, and then as `to_simplex`."""
+    cdef Pass job
+    job.n, job.x, job.out = n, step, x
+    for_parts(step_part, &job, n, workers)
+    return scale_to_sum_1(n, total(count_parts(n), job.sums), x, workers)

@@ -1,10 +1,9 @@
 """Safeguarded Anderson acceleration of the fixed-point iteration."""
 
-from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 
 from mlpr._runtime.level1 cimport copy, fill, scale, to_simplex, total
-from mlpr._runtime.parts cimport MAX_PARTS, count_parts, for_parts, part_start
+from mlpr._runtime.parts cimport MAX_PARTS, count_parts, for_parts, part_start, scale_to_sum_1
 from mlpr._runtime.status cimport CONVERGED, NO_MEMORY, STALLED
 from mlpr._runtime.vector cimport Kernels
 from mlpr._runtime.workspace cimport FOR_ITERATION
@@ -136,12 +135,7 @@ cdef bint mix(Run run, History* past, double* x) noexcept nogil:
     mass = 0
     for i in range(count_parts(run.n)):
         mass += job.sums[i][0]
-    if not 0 < mass < INFINITY:
-        return False
-    if fabs(mass - 1) > 4 * DBL_EPSILON:
-        job.weights[0] = 1 / mass
-        for_parts(rescale_part, &job, run.n, run.work.workers)
-    return True
+    return scale_to_sum_1(run.n, mass, x, run.work.workers)
 
 
 cdef void mix_part(void* context, Py_ssize_t part, int slot) noexcept nogil:
@@ -153,9 +147,3 @@ cdef void mix_part(void* context, Py_ssize_t part, int slot) noexcept nogil:
     for i in range(count):
         x[i] = 0.5 * (x[i] + fabs(x[i]))
     job.sums[part][0] = total(count, x)
-
-
-cdef void rescale_part(void* context, Py_ssize_t part, int slot) noexcept nogil:
-    cdef Pass* job = <Pass*>context
-    cdef Py_ssize_t first = part_start(job.n, part)
-    scale(part_start(job.n, part + 1) - first, job.weights[0], job.x + first, job.x + first)

@@ -4,8 +4,11 @@ With many states few pairs are observed, so B(x) is nearly Q x. The steps then c
 products with Q, and the whole tensor is read once a step, for the residual.
 """
 
+from libc.string cimport memcmp
+
 from mlpr._linalg.chain_solver cimport FIRST_FORCING, LEAST_GAIN
-from mlpr._runtime.level1 cimport add, copy, distance, norm1, to_simplex
+from mlpr._runtime.level1 cimport copy, norm1
+from mlpr._runtime.parts cimport step_on_simplex
 from mlpr._runtime.status cimport CONVERGED, NO_MEMORY, STALLED
 from mlpr._runtime.workspace cimport FOR_ITERATION
 from mlpr._solvers.driver cimport Run
@@ -16,19 +19,21 @@ cdef double FAR = 0.1   # a residual beside which the part with memory seldom ma
 cdef bint first_order(Run run, double alpha, double* x) noexcept nogil:
     """It gives up when a step gains too little. If that is the first, x is as it was."""
     cdef Py_ssize_t n = run.n, steps = 0
-    cdef double* F = run.work.reserve(FOR_ITERATION, 2 * n)
+    cdef bint from_v = memcmp(x, run.v, n * sizeof(double)) == 0
+    cdef double* F = run.work.reserve(FOR_ITERATION, n if from_v else 2 * n)
     if F == NULL:
         return run.fail(NO_MEMORY)
-    cdef double* start = F + n
-    cdef double residual = first_residual(run, alpha, x, F), before, reduction
+    cdef const double* start = run.v if from_v else F + n
+    cdef double residual = chain_residual(run, alpha, F) if from_v else 0, before, reduction
+    if not residual > max(FAR, run.tol):
+        residual = run.measure(alpha, x, F)
     cdef double forcing = 0 if run.op.chain.exact else FIRST_FORCING
-    copy(n, x, start)
+    copy(0 if from_v else n, x, F + n)
     while run.should_continue(residual, run.tol):
         before, reduction = residual, run.tol / residual
         if not run.chain.solve(alpha, F, max(forcing, 0.5 * reduction), reduction):
             return run.fail(STALLED)
-        add(n, 1, F, x)
-        to_simplex(n, x)
+        step_on_simplex(n, F, x, run.work.workers)
         residual = run.measure(alpha, x, F)
         run.count(x, residual, alpha)
         steps += 1
@@ -39,15 +44,12 @@ cdef bint first_order(Run run, double alpha, double* x) noexcept nogil:
     return run.status == CONVERGED
 
 
-cdef double first_residual(Run run, double alpha, const double* x, double* F) noexcept nogil:
-    """From v, the first step can do with the chain's own residual, unless that is small."""
-    cdef Py_ssize_t n = run.n, i
-    cdef double residual
-    if run.op.chain.share == 1 and not run.op.linear and distance(n, x, run.v) == 0:
-        run.op.chain.multiply(x, F)
-        for i in range(n):
-            F[i] = alpha * (F[i] - x[i])
-        residual = norm1(n, F)
-        if residual > max(FAR, run.tol) and run.has_budget():
-            return residual
-    return run.measure(alpha, x, F)
+cdef double chain_residual(Run run, double alpha, double* F) noexcept nogil:
+    """The residual at v as the chain alone has it, which will do for a long first step; or 0."""
+    cdef Py_ssize_t i
+    if run.op.chain.share < 1 or run.op.linear or not run.has_budget():
+        return 0
+    run.op.chain.multiply(run.v, F)
+    for i in range(run.n):
+        F[i] = alpha * (F[i] - run.v[i])
+    return norm1(run.n, F)

@@ -354,6 +354,8 @@ def count_grams(
         parents = totals[length].contexts
     job.writes = True
     walk(&job, parts, work)
+    for contexts, _ in levels[1:]:
+        note_most(contexts)
     return [(*levels[i], worst_of(job.tallies + i, parts, order)) for i in range(order)]
 
 
@@ -365,6 +367,13 @@ cdef tuple new_level(Level* level, Py_ssize_t n, Py_ssize_t parents, Tally total
         columns = new_columns(n, total.contexts, total.entries)
         level.first, level.rows, level.weights = columns.first, columns.rows, columns.weights
     return contexts, columns
+
+
+cdef void note_most(Contexts contexts) noexcept:
+    cdef Py_ssize_t parent, most = 0
+    for parent in range(contexts.parents):
+        most = max(most, contexts.starts[parent + 1] - contexts.starts[parent])
+    contexts.most = most
 
 
 cdef tuple worst_of(const Tally* tallies, Py_ssize_t parts, Py_ssize_t stride):
