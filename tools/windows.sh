@@ -35,7 +35,9 @@ if [ ! -e "$root/ready" ]; then
     # Windows would take this for Lib.
     rm -rf "$root/lib"
     windows winecfg -v win10
-    windows "$root/python.exe" -m ensurepip >/dev/null
+    # wine 8 lacks this function, and shutil can do without it.
+    echo "import _winapi; del _winapi.CopyFile2" >"$root/Lib/site-packages/sitecustomize.py"
+    windows "$root/python.exe" -m ensurepip
     # Polars draws random bytes from a library of Windows 10 that wine 8 lacks.
     system="$WINEPREFIX/drive_c/windows/system32"
     [ -e "$system/bcryptprimitives.dll" ] ||
