@@ -91,6 +91,9 @@ test-aarch64: $(VENV)/.package  ## Test the compiled code for ARM under qemu; AR
 test-windows: $(VENV)/.wheel  ## Build a Windows wheel and test it under wine; ARGS go to pytest
 	@sh tools/windows.sh $(ARGS)
 
+test-old-glibc: wheel  ## Test that wheel on the real glibc 2.17; ARGS go to pytest
+	@sh tools/old_glibc/test.sh $(ARGS)
+
 test-3.14:  ## Run the tests on Python 3.14 from conda-forge; ARGS go to pytest
 	@sh tools/other_python.sh 3.14 $(ARGS)
 

@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import platform
 import shutil
 import subprocess
 import sys
@@ -75,6 +76,11 @@ def lowest(requirements: list[str]) -> list[str]:
 
 
 def check_wheel(folder: Path, wheel: Path) -> None:
+    if platform.libc_ver()[0] == "glibc" and "manylinux_2_17_" not in wheel.name:
+        sys.exit(
+            f"{wheel.name} needs a newer glibc than 2.17. `auditwheel -v show` names the "
+            "functions; add them to tools/old_glibc/meson.build"
+        )
     newest = Environment(folder / "newest")
     newest.install(wheel)
     newest.run_main_job()

@@ -33,9 +33,10 @@ if [ ! -e "$root/ready" ]; then
     rm -rf "$root"
     CONDA_OVERRIDE_WIN=10 conda_create "$root" --platform win-64 "python=$version"
     # Windows would take this for Lib.
-    rm -rf "$root/lib"
+    rm -rf "${root:?}/lib"
     windows winecfg -v win10
-    # wine 8 lacks this function, and shutil can do without it.
+    # wine 8 lacks what these two need, and Python can do without them.
+    rm "$root/DLLs/_wmi.pyd"
     echo "import _winapi; del _winapi.CopyFile2" >"$root/Lib/site-packages/sitecustomize.py"
     windows "$root/python.exe" -m ensurepip
     # Polars draws random bytes from a library of Windows 10 that wine 8 lacks.
