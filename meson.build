@@ -83,4 +83,5 @@ compiled = {
   'install': true,
 }
 
+py.install_sources('src/_nx_mlpr.py')
 subdir('src/mlpr')

@@ -17,7 +17,7 @@ LAYERS = (
     ("_result",),
     ("_solvers",),
     ("_analysis",),
-    ("io", "_trace"),
+    ("io", "_networkx", "_trace"),
     ("compat", "cython_api", "distributed", "gallery", "kernels", "plot"),
     ("__init__",),
     ("cli",),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
@@ -21,13 +20,33 @@ from mlpr._runtime.checks import (
     warn,
 )
 from mlpr._runtime.cutoffs import MAX_ORDER, THREADED_ENTRIES
+from mlpr._tensor import advice
 from mlpr._tensor.dense_passes import tally
 
 
 def as_array(R: Any) -> NDArray[Any]:
-    if isinstance(R, str | os.PathLike):
-        raise TypeError(f"R must be an array or a Tensor; for a file, pass mlpr.read({str(R)!r})")
-    return real_array(R, "R")
+    """R as an array of real numbers, or an error that names the call which takes it."""
+    mend = None
+    if type(R) not in (np.ndarray, list):
+        mend = advice.for_kind(R)
+        if advice.is_table(R) and not _has_matrix_shape(R):
+            mend = advice.for_table(R)
+    if mend:
+        raise TypeError(f"R must be an array or a Tensor; {mend}")
+    try:
+        return real_array(R, "R")
+    except (TypeError, ValueError, RuntimeError) as error:
+        if not (mend := advice.for_failure(R)):
+            raise
+        if isinstance(R, list | tuple | np.ndarray):
+            raise type(error)(f"{error}; {mend}") from None
+        raise TypeError(f"R must be an array of real numbers or a Tensor; {mend}") from error
+
+
+def _has_matrix_shape(table: Any) -> bool:
+    if not (hasattr(table, "__len__") and hasattr(table, "columns")):
+        return False
+    return order_of((len(table), len(table.columns))) > 0
 
 
 def threads_for(entries: int, workers: int | None) -> int:
@@ -54,6 +73,8 @@ def states_and_order(shape: tuple[int, ...]) -> tuple[int, int]:
         hint = "; for a graph or a first-order chain use Tensor.from_graph"
     elif len(shape) > 2 and order_of(shape[1:]):
         hint = "; for a stack of tensors use solve_many"
+    elif mend := advice.for_shape(shape):
+        hint = f"; {mend}"
     raise ValueError(
         f"R must have shape (n, n²) or (n, n, n) with n ≥ 1, not {shape}{hint}. A tensor of order "
         "d has shape (n, nᵈ), or d + 1 axes of length n"

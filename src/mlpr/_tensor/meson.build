@@ -1,5 +1,6 @@
 sources = [
   '__init__.py',
+  'advice.py',
   'assemble.py',
   'coordinates.py',
   'counting.pyi',

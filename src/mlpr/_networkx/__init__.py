@@ -1,0 +1,1 @@
+"""``networkx.pagerank(G, backend="mlpr")``."""
