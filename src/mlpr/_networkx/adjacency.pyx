@@ -6,6 +6,7 @@ Each edge leads to several objects that lie anywhere in memory. So edges are tak
 each kind of object in a loop of its own, in which the waits overlap.
 """
 
+cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.float cimport PyFloat_AsDouble
 from libc.stdint cimport int32_t
@@ -30,6 +31,7 @@ cdef enum:
 cdef double HEAVIEST = 1e290    # no sum of such weights overflows
 
 
+@cython.internal
 cdef class Places:
     """Each node's position. Small integers are looked up in an array, which waits less for memory
     than a dict does.
