@@ -134,9 +134,9 @@ def numbers(
             cells = np.array([*cells.labels, None], dtype=object)[cells.codes]
         if np.ma.is_masked(cells):
             cells = cells.astype(float).filled(np.nan)
-        if blank is not None:
+        if blank is not None and cells.dtype.kind in "fO":
             cells = np.where((cells != cells) | np.equal(cells, np.array(None)), blank, cells)
-        return check_weights(cells, len(cells), "row", place)
+        return check_weights(cells if len(cells) else [], len(cells), "row", place)
     words, codes = cells.labels, cells.codes
     known = words.values.copy()
     known[0] = math.nan if blank is None else blank

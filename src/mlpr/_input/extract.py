@@ -148,7 +148,7 @@ def _without_weights(reading: Reading, cells: Coded, offsets: Any, rows: Any) ->
     ends, empty = offsets[1:] - 1, cells.holding([None])
     if empty is not None:
         ends = np.maximum.accumulate(np.where(empty, -1, np.arange(len(empty))))[ends]
-    has = ends >= offsets[:-1]
+    has = (ends >= offsets[:-1]) & (ends < offsets[1:])
     reading.weights = np.zeros(len(has))
     advice = ", as the weight that ends a path must be"
     reading.weights[has] = weights_of(reading, cells[ends[has]], rows.without(~has), advice)

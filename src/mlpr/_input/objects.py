@@ -18,7 +18,7 @@ from mlpr._input.column_codes import (
 from mlpr._input.doubts.register import inquire
 from mlpr._input.labels import is_missing
 from mlpr._input.reading import Choices, Reading
-from mlpr._input.table import Column, Table, spread
+from mlpr._input.table import Column, Table
 from mlpr._runtime.checks import plain
 from mlpr._runtime.optional import is_a, require
 
@@ -120,13 +120,15 @@ class ObjectTable(Table):
     def row(self, row: int) -> str:
         return f"row {row if self.index is None else plain(self.index[row])!r}"
 
-    def sample(self, column: Column) -> list[Any]:
-        cells, rows = self.cells[column], spread(self.size)
+    def sample(self, column: Column, rows: Any) -> list[Any]:
+        cells = self.cells[column]
         if is_a(cells, "pyarrow", "Array", "ChunkedArray"):
             return arrow.sample(cells, rows)
         if is_a(cells, "polars", "Series"):
             return cells.gather(rows).to_list()
-        cells = cells.iloc[rows] if is_a(cells, "pandas", "Series") else _as_array(cells)[rows]
+        if not (is_a(cells, "pandas", "Series") or isinstance(cells, np.ndarray)):
+            cells = self.cells[column] = arrow.objects(cells)
+        cells = cells.iloc[rows] if is_a(cells, "pandas", "Series") else cells[rows]
         if isinstance(cells.dtype, np.dtype) and cells.dtype.kind == "M":
             return list(np.asarray(cells))
         return cells.tolist()
@@ -164,10 +166,6 @@ class ObjectTable(Table):
         return found
 
 
-def _as_array(cells: Any) -> Any:
-    return cells if isinstance(cells, np.ndarray) else arrow.objects(cells)
-
-
 def _native(cells: Any, form: str) -> Any:
     """The cells as a series of pandas, or an array of Arrow or NumPy."""
     if is_a(cells, "pandas", "Series"):
@@ -181,7 +179,9 @@ def _native(cells: Any, form: str) -> Any:
         if form == "times" and kind.startswith("Enum"):
             return cells.to_physical().to_numpy()
         return cells.to_numpy() if cells.dtype.is_temporal() else arrow.objects(cells.to_list())
-    return cells if is_a(cells, "pyarrow", "Array", "ChunkedArray") else _as_array(cells)
+    return (
+        cells if hasattr(cells, "type") or isinstance(cells, np.ndarray) else arrow.objects(cells)
+    )
 
 
 def _pandas_times(series: Any) -> Any:

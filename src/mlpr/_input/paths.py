@@ -43,7 +43,8 @@ def joint_of(texts: Sequence[str]) -> str | None:
     # R writes a path of one state without its c( ).
     if wrapped and (len(wrapped) == len(texts) or any(text[:2] == "c(" for text in wrapped)):
         return None if re.match(rf"\{{\s*({_QUOTED})\s*:", wrapped[0]) else _LIST  # a mapping
-    holding = {joint: sum(joint in text for text in texts) for joint in _JOINTS[1:]}
+    joined = "\0".join(texts)
+    holding = {j: j in joined and sum(j in text for text in texts) for j in _JOINTS[1:]}
     most = max(holding.values())
     if 2 * len(wrapped) > len(texts) and holding[","] == sum("," in text for text in wrapped) > 0:
         return _LIST

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import datetime
+import functools
 import re
 from collections import Counter
 from collections.abc import Hashable, Sequence
@@ -20,9 +21,10 @@ from mlpr._input.times import DATE
 
 #: The rows that it takes before their cells speak against a column.
 ENOUGH = 5
-#: So many columns are compared with each other, and so many cells give a column its type.
-FEW_COLUMNS, _TYPED_CELLS = 30, 200
-_SAMPLED_ROWS = 4000
+#: So many columns are compared with each other.
+FEW_COLUMNS = 30
+#: The rows that show a column's labels, and those that show its type.
+_SAMPLED_ROWS, _GLANCED_ROWS = 4000, 200
 #: In seconds, the years 1985 to 2128.
 _UNIX_TIMES = 5e8, 5e9
 _TIMES = datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64
@@ -56,25 +58,31 @@ class Column:
         return str(self.number) if self.name in (None, "") else names.quote(self.name)
 
     @cached_property
-    def _values(self) -> list[Any]:
-        return self.table.sample(self)
-
-    @cached_property
     def sample(self) -> list[str | None]:
         """The cells in the same few rows for each column, as a CSV file would hold them."""
-        return [(cell if type(cell) is str else _spelt(cell)) or None for cell in self._values]
+        cells = self.table.sample(self, spread(self.table.size))
+        return [_spelt(cell) or None for cell in cells]
 
     @cached_property
     def filled(self) -> list[str]:
         return [cell for cell in self.sample if cell is not None]
 
     @cached_property
+    def _glanced(self) -> list[Any]:
+        cells = self.table.sample(self, spread(self.table.size, _GLANCED_ROWS))
+        return [cell for cell in cells if _spelt(cell)] or self.filled[:_GLANCED_ROWS]
+
+    @cached_property
+    def glance(self) -> list[str]:
+        """Fewer cells still, none of them empty, which show how the column is written."""
+        return list(map(_spelt, self._glanced))
+
+    @cached_property
     def type(self) -> str:
         """What most cells are: "integer", "real", "time", "list", "label" or "empty"."""
-        some = self._values[:: len(self._values) // _TYPED_CELLS + 1]
-        types = Counter(
-            filter(None, map(_type_of, some if any(map(_type_of, some)) else self.filled))
-        )
+        if self._glanced and isinstance(first := self._glanced[0], (*_TIMES, list, np.ndarray)):
+            return "time" if isinstance(first, _TIMES) else "list"
+        types = Counter(map(_type_of, self.glance))
         if types["real"]:
             types["real"] += types.pop("integer", 0)
         return types.most_common(1)[0][0] if types else "empty"
@@ -99,7 +107,7 @@ class Column:
     @cached_property
     def is_timelike(self) -> bool:
         if self.is_numeric:
-            return are_unix_times(self.numbers[~np.isnan(self.numbers)])
+            return are_unix_times(np.array([x for x in map(value_of, self.glance) if x == x]))
         return self.type == "time"
 
     @property
@@ -162,8 +170,8 @@ class Table(abc.ABC):
         self.named, self.workers, self.length = named, workers, size
 
     @abc.abstractmethod
-    def sample(self, column: Column) -> list[Any]:
-        """The column's values in the rows ``spread(size)``."""
+    def sample(self, column: Column, rows: NDArray[np.intp]) -> list[Any]:
+        """The column's values in some of the rows that were seen."""
 
     @abc.abstractmethod
     def load(self, forms: dict[Column, str]) -> dict[Column, Any]:
@@ -285,18 +293,17 @@ class Loaded:
 
 
 def _spelt(value: Any) -> str:
+    if type(value) in (str, int):
+        return str(value)
     if isinstance(value, list | np.ndarray):
         return str(list(np.atleast_1d(value)[:9] if isinstance(value, np.ndarray) else value[:9]))
     return "" if is_missing(value) else str(value)
 
 
-def _type_of(value: Any) -> str | None:
-    if isinstance(value, list | np.ndarray):
-        return "list"
-    if not (text := _spelt(value)):
-        return None
-    if isinstance(value, _TIMES) or DATE.match(text):
-        return "time"
+@functools.lru_cache(maxsize=_GLANCED_ROWS)
+def _type_of(text: str) -> str:
     if re.fullmatch(r"[+-]?(0|[1-9]\d*)([.,]0)?", text):
         return "integer"
+    if DATE.match(text):
+        return "time"
     return "label" if re.match(r"0\d", text) or np.isnan(value_of(text)) else "real"

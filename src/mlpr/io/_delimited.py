@@ -12,7 +12,7 @@ from mlpr._input.cells import Coded, Vocabulary, spans_of
 from mlpr._input.crosstab import may_be_square
 from mlpr._input.doubts.register import inquire
 from mlpr._input.infer.steps import MANY_COLUMNS
-from mlpr._input.table import Column, Loaded, Table, spread
+from mlpr._input.table import Column, Loaded, Table
 from mlpr._input.times import Stamps
 from mlpr._input.words import Words
 from mlpr._runtime.checks import check_workers
@@ -126,8 +126,8 @@ class TextTable(Table):
     def cell(self, column: Column, row: int) -> str:
         return f"{self.row(row)}, column {column}"
 
-    def sample(self, column: Column) -> list[Any]:
-        rows, picked = self.cells, spread(len(self.cells))
+    def sample(self, column: Column, picked: Any) -> list[Any]:
+        rows = self.cells
         cells = rows.offsets[picked] + column.number - 1
         codes = np.where(cells < rows.offsets[picked + 1], rows.codes.take(cells, mode="clip"), 0)
         return rows.words.decode(codes)

@@ -98,7 +98,7 @@ def unknown_owner(reading: Reading) -> Findings:
             for word in (sorted(_NOBODY) if holding(column, _NOBODY) is not None else ())
             if (rows := holding(column, [word])) is not None
         }
-        (first, most), *others = Counter(column.filled).most_common(2) or [("", 0)]
+        (first, most), *others = Counter(column.glance).most_common(2) or [("", 0)]
         if first in ("0", "-1", "0.0", "-1.0") and others and most > ENOUGH * max(others[0][1], 2):
             found[first.removesuffix(".0")] = most
         if labels := [label for label, count in found.items() if count > 1]:

@@ -53,14 +53,14 @@ def empty_cells(reading: Reading) -> Findings:
 def rounded_ids(reading: Reading) -> Findings:
     """Long ids that a spreadsheet or floating point has rounded, as `7.31402E+17` is."""
     for column in (*reading.by, *reading.states[:FEW_COLUMNS]):
-        text = "\n".join(column.filled)
+        text = "\n".join(column.glance)
         short = (
             re.search(r"(?m)^\d([.,]\d{1,5})?[eE]\+(1[1-9]|[2-9]\d)$", text)
             if "+" in text
             else None
         )
         long = re.findall(r"(?m)^(?:\d\.\d+e\+(?:1[6-9]|[2-9]\d)|\d{15}0{2,}(?:\.0)?)$", text)
-        if short or (len(long) == len(column.filled) and len(column.labels) > 2):
+        if short or (len(long) == len(column.glance) and len(set(long)) > 2):
             yield Finding(
                 f"ids such as {quote(short[0] if short else long[0])} in column {column} have lost "
                 "digits, as in a spreadsheet, so that several may have become one: export or load "

@@ -99,7 +99,7 @@ def is_record(columns: list[Column]) -> bool:
     """Whether a row is one trip, by its id or its time of day, and so stands for no others."""
     return any(
         (names.is_id(column.name) and side(column) is None)
-        or (column.type == "time" and ":" in column.filled[0])
+        or (column.type == "time" and ":" in column.glance[0])
         or (column.is_numeric and column.is_timelike)
         for column in columns
     )

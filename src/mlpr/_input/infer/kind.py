@@ -103,7 +103,7 @@ def _has_decimals(column: Column) -> bool:
     )
 
 
-def inner_numbers(table: Table) -> np.ndarray:
+def _inner_numbers(table: Table) -> np.ndarray:
     """The sampled numbers after the first column, if most cells there are numbers."""
     inner = table.columns[1:FEW_COLUMNS]
     if sum(column.is_numeric for column in inner) < _MOSTLY * len(inner) or not inner:
@@ -117,7 +117,7 @@ def _is_matrix(reading: Reading) -> bool:
     first, rows = table.columns[0], table.size
     if table.width == 1:
         return rows == 1 and first.is_numeric
-    if not (inner := inner_numbers(table)).size:
+    if not (inner := _inner_numbers(table)).size:
         return False
     if rows == table.width**2 and _has_decimals(first) and not (inner > 1).any():
         return not (first.numbers > 1).any()  # transposed, as its reader will say

@@ -98,14 +98,14 @@ def _state(reading: Reading, rest: list[Column]) -> list[Column]:
 
 def is_clock(column: Column) -> bool:
     """Whether the cells are times of day or durations, which may need a date."""
-    return column.type == "time" and column.filled[0].find(":") in (1, 2, 3)
+    return column.type == "time" and column.glance[0].find(":") in (1, 2, 3)
 
 
 def is_date(column: Column) -> bool:
     """Whether the cells are days, which may need a time of day."""
     if column.is_numeric:
         return "date" in column.words and not column.is_timelike
-    clocks = {cell[-8:] for cell in column.filled if ":" in cell or " " in cell[12:]}
+    clocks = {cell[-8:] for cell in column.glance if ":" in cell or " " in cell[12:]}
     return column.type == "time" and clocks <= {"00:00:00"}
 
 

@@ -90,7 +90,7 @@ class _Lines(FileTable):
         if self.pieces and not self.rehearsal:
             self._read_on(self.pieces, list(forms))
         for column, cells in ((c, self.cells[c]) for c in forms if forms[c] == "times"):
-            if isinstance(cells, list) and str in set(map(type, cells)):
+            if not hasattr(cells, "type") and str in set(map(type, cells)):
                 self.cells[column] = [None if cell is None else str(cell) for cell in cells]
         return super().load(forms)
 
@@ -134,5 +134,5 @@ class _Lines(FileTable):
                 yield name, types[inner[0]] if is_leaf else pyarrow.struct(fields(inner, depth + 1))
 
         with contextlib.suppress(pyarrow.ArrowException, OverflowError):
-            types = {self.keys[c]: pyarrow.array(self.cells[c]).type for c in columns}
+            types = {self.keys[c]: pyarrow.array(list(self.cells[c])).type for c in columns}
             return pyarrow.schema(fields(list(types), 0))
