@@ -97,10 +97,11 @@ def test_a_flag_settles_only_its_own_question(text, doubt, others, own):
     ("text", "clean"),
     [
         ("wer,wo,zeit\n" + lines([*VISITS, ("NULL", "Decide", 1), ("NULL", "Reject", 2)]), None),
+        ("o_id,d_id,flow\n" + lines(EDGES), "edges"),
         (lines((f"e{i}", a, b, "link", n) for i, (a, b, n) in enumerate(EDGES)), "graph"),
         (lines([f"u{i}", *path, *["NA"] * (7 - len(path))] for i, path in enumerate(PATHS)), None),
     ],
-    ids=range(3),
+    ids=range(4),
 )
 def test_one_message_gives_the_whole_command(text, clean, tmp_path, capsys):
     def solve(*arguments):
@@ -109,7 +110,7 @@ def test_one_message_gives_the_whole_command(text, clean, tmp_path, capsys):
     (file := tmp_path / "my state=1.csv").write_text(text)
     twin = "source,target,weight\n" + lines(EDGES) if clean else lines(PATHS)
     (tmp_path / "clean.csv").write_text(twin)
-    status, _, message = solve("solve", str(file), *["--kind", "graph"] * bool(clean))
+    status, _, message = solve("solve", str(file), *["--kind", "graph"] * (clean == "graph"))
     assert (status, message.count("\n"), message.count(". Then ")) == (2, 1, 1)
     status, ranking, remarks = solve(*shlex.split(re.search("choice: mlpr (.*)", message)[1]))
     assert (status, "warning" in remarks) == (0, False)

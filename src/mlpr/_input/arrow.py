@@ -14,6 +14,7 @@ from mlpr._input.times import Stamps
 
 _TEXT = "string", "large_string", "string_view"
 _ROWS = 1 << 17  # at a time
+_Read = Callable[[], Iterable[Any]]
 
 
 def objects(values: Any) -> NDArray[Any]:
@@ -30,15 +31,12 @@ def sample(cells: Any, rows: NDArray[np.intp]) -> list[Any]:
     unit: Any = getattr(kind, "unit", "D" if kind.bit_width == 32 else "ms")
     if pyarrow.types.is_timestamp(kind) or pyarrow.types.is_date(kind):
         return [np.datetime64(cell.value, unit) if cell.is_valid else None for cell in picked]
-    seconds = (cell.value and np.timedelta64(cell.value, unit).astype("m8[s]") for cell in picked)
-    return [
-        s if s is None else "{}:{:02}".format(*divmod(int(np.int64(s)) // 60, 60)) for s in seconds
-    ]
+    ticks = int(np.timedelta64(1, "m") // np.timedelta64(1, unit))
+    minutes = (cell.value // ticks if cell.is_valid else None for cell in picked)
+    return [None if m is None else f"{m // 60}:{m % 60:02}" for m in minutes]
 
 
-def load(
-    read: Callable[[], Iterable[Any]], kind: Any, form: str, place: Place, workers: int
-) -> Any:
+def load(read: _Read, kind: Any, form: str, place: Place, workers: int) -> Any:
     """A column of the type `kind`, whose arrays `read` yields, in a form of `Table.load`."""
     import pyarrow
 
@@ -52,24 +50,18 @@ def load(
     if form == "lists" and (listed := arrow_lists(read(), kind, workers)):
         return listed
     if form == "times" and getattr(kind, "ordered", False):
-        whole = pyarrow.chunked_array(read()).unify_dictionaries()
-        return load(
-            lambda: (c.indices for c in whole.chunks), kind.index_type, form, place, workers
-        )
+        ranks = [c.indices for c in pyarrow.chunked_array(read()).unify_dictionaries().chunks]
+        return load(lambda: ranks, kind.index_type, form, place, workers)
     kind = kind.value_type if types.is_dictionary(kind) else kind
-    is_text, is_number = (
-        str(kind) in _TEXT,
-        types.is_integer(kind) or str(kind) in ("float", "double"),
-    )
+    is_text, is_real = str(kind) in _TEXT, str(kind) in ("float", "double")
+    is_number = is_real or types.is_integer(kind)
     if form in ("labels", "owners", "groups"):
         if not (is_text or is_number or types.is_temporal(kind) or "binary" in str(kind)[-10:]):
             return Coded(*array_codes(_as_objects(read()), place, workers))
         if form == "groups":
             return Coded(arrow_groups(read(), place, workers), [])
         codes, labels = arrow_codes(read(), place, workers)
-        nans = (
-            [] if is_text or types.is_integer(kind) else [c for c, x in enumerate(labels) if x != x]
-        )
+        nans = [code for code, label in enumerate(labels) if label != label] if is_real else []
         return Coded(np.where(np.isin(codes, nans), -1, codes) if nans else codes, labels)
     if form == "times" and is_text:
         stamps = Stamps(workers=workers)
@@ -84,9 +76,8 @@ def load(
     dtype = np.dtype(kind.to_pandas_dtype() if is_number else f"int{kind.bit_width}")
     pieces, gaps = [], []
     for array in _arrays(read()):  # to_numpy would import pandas
-        pieces.append(
-            np.frombuffer(array.buffers()[1], dtype, len(array), array.offset * dtype.itemsize)
-        )
+        start = array.offset * dtype.itemsize
+        pieces.append(np.frombuffer(array.buffers()[1], dtype, len(array), start))
         gaps.append(array.is_null().to_numpy(zero_copy_only=False) if array.null_count else None)
     values = np.concatenate(pieces)
     values = values if is_number else values.astype(np.int64, copy=False).view("m8[ns]")

@@ -1,6 +1,7 @@
 """From a table to its kind, and to paths, which know nothing of their source."""
 
 import importlib
+import re
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
@@ -25,6 +26,8 @@ for _entries in ("kinds", "logs", "edges", "padding", "states", "steps"):  # in 
 
 #: The first rows of a log nearly always show that it does not start with the newest event.
 _FIRST_ROWS = 1 << 15
+#: It takes so many falls of the time to show that, and servers' clocks may disagree now and then.
+_FALLS, _FALLS_PER_RISE = 3, 50
 #: Above so many rows, the labels of the owners take time, and are made only if a sample needs them.
 _MANY_ROWS = 1 << 20
 
@@ -137,9 +140,11 @@ def read_paths(reading: Reading) -> Paths:
         elif weight:
             reading.weights = weights_of(reading, loaded.cells[weight], loaded)
         row = loaded.place()
-        cells = states(
-            coded, lambda at: f"{row(offsets.searchsorted(at, 'right') - 1)}: a cell", workers
-        )
+
+        def place(cell: int) -> str:
+            return f"{row(offsets.searchsorted(cell, 'right') - 1)}: a cell"
+
+        cells = states(coded, place, workers)
     return checked_paths(reading, cells, offsets)
 
 
@@ -191,10 +196,10 @@ def read_events(reading: Reading) -> Paths:
     if not len(codes):
         return Paths(codes, np.zeros(1, dtype=np.int64), [])
     reading.time = timed  # an owner's own column orders nothing
+    places = [loaded.place(None if table.in_file else column) for column in timed]
     reading.times = [
-        keys_of(loaded.cells.pop(column), choices.day_first, choices.decimal, loaded.place(place))
-        for column in timed
-        for place in [None if table.in_file else column]
+        keys_of(loaded.cells.pop(column), choices.day_first, choices.decimal, place)
+        for column, place in zip(timed, places, strict=True)
     ]
     owners, *more = (loaded.cells[column].codes for column in reading.by)
     for other in more:
@@ -212,10 +217,8 @@ def read_events(reading: Reading) -> Paths:
 
 
 def _has_odd_labels(column: Column) -> bool:
-    """Whether some owners are words among ids, or all are words."""
-    return any(
-        not any(map(str.isdecimal, label)) or "00000000-" in label for label in column.labels
-    )
+    """Whether some owners are words or zeros, and no ids."""
+    return any(not re.search("[1-9]", label) for label in column.labels - {"0"})
 
 
 class Trend(NamedTuple):
@@ -229,10 +232,13 @@ class Trend(NamedTuple):
     drops: int = 0
 
     @property
+    def is_rising(self) -> bool:
+        return _FALLS_PER_RISE * self.rises > self.falls
+
+    @property
     def newest_first(self) -> bool | None:
         """None if no order is in doubt; False if one is, but too little speaks for turning it."""
-        # The clocks of several servers may disagree now and then.
-        if not self.ties or 50 * self.rises > self.falls or max(self.falls, self.drops) < 3:
+        if not self.ties or self.is_rising or max(self.falls, self.drops) < _FALLS:
             return None
         return bool(self.falls)
 
@@ -250,7 +256,6 @@ def trend(owners: NDArray[Any], keys: list[NDArray[Any]], codes: NDArray[Any]) -
         own, moves = signs(rows)[same], (codes[rows[1:]] != codes[rows[:-1]])[same]
         sizes = own > 0, own < 0, (own == 0) & moves, (overall < 0) & (overall.max(initial=0) == 0)
         found = Trend(*(int(size.sum()) for size in sizes))
-        rising = 50 * found.rises > found.falls or (overall.any() and overall.min() == 0)
-        if rising or count == len(owners):
+        if found.is_rising or (overall.any() and overall.min() == 0) or count == len(owners):
             break
     return found

@@ -35,12 +35,12 @@ SIDES = _meanings(
 #: Whose path an event is on, the narrowest first. The last word of a name decides.
 OWNERS = _meanings(
     case="case trace ticket incident",
-    session="session visit sess sid",
+    session="session visit sess sid idvisit",
     trip="trip journey trajectory traj order basket invoice playlist episode conversation voyage",
     person="user visitor customer client member person patient student player account cookie uid "
     "anonymous distinct subject participant reviewer shopper listener buyer learner reader guest "
     "vehicle taxi cab bus bike card vessel mmsi animal",
-    machine="ip device",
+    machine="ip host device",
 )
 #: Where an event is, the likeliest first. The first word of a name decides.
 STATES = _meanings(
@@ -55,7 +55,7 @@ STATES = _meanings(
 #: Words that tell how a thing is named, and not which thing it is.
 _NAMING = _meanings(
     id="id ids no nr num number code key uuid guid token hash idx",
-    name="name title description pseudo full ga unique address float",
+    name="name title description pseudo full ga unique address float current",
 )
 _USUAL = {*_ROLES, "referrer", "referer", "sender", "recipient", "follower", "citing", "cited"}
 _USUAL |= {"name", "no", "number", "of", "unnamed", "column", "col", "rank", "type"}
@@ -75,14 +75,16 @@ UNITS = "year", "month", "week", "day", "hour", "minute", "second"
 _NUMBERS = _meanings(
     rank="seq sequence step order position pos index hit hits rank",
     count="n num total trips rides journeys flights flow flows volume views pageviews clicks "
-    "visits sessions users transitions occurrences cnt",
+    "visits sessions users transitions occurrences cnt ridership commuters",
     trait="duration distance dist length km miles lat latitude lon lng long longitude x y birth "
-    "birthyear age gender sex zip zipcode postal fare tip tolls tax extra surcharge fee price "
+    "birthyear age gender sex zip zipcode postal fare tip tips tolls tax extra surcharge fee price "
     f"amount cost delay speed type flag sec seconds minutes quarter {' '.join(UNITS)}",
 )
 RANKS, COUNTS, TRAITS = (
     {word for word in _NUMBERS if _NUMBERS[word] == use} for use in ("rank", "count", "trait")
 )
+#: What a column of other people is called, beside a column of people.
+PEERS = {"friend", "neighbor", "neighbour", "contact", "peer", "parent", "child", "partner"}
 
 
 def quote(word: Hashable) -> str:

@@ -99,9 +99,11 @@ def check_destinations(args: Namespace) -> None:
         raise ValueError(f"{args.output}: -o writes a table, .csv or .json, and --plot an image")
     inputs = [*args.files, *(args.v or ()), *(getattr(args, "x0", None) or ())]
     taken = {os.path.realpath(path) for path in inputs if os.path.isfile(path)}
+    folders = [os.path.realpath(path) for path in args.files if os.path.isdir(path)]
     for path in images + ([] if args.output in (None, "-") else [args.output]):
         target = os.path.realpath(path)
-        if target in taken:
+        is_part = os.path.isfile(target) and any(map(Path(target).is_relative_to, folders))
+        if target in taken or (is_part and Path(target).suffix not in (".csv", ".json", *_IMAGES)):
             raise ValueError(f"{path} is also an input or another output: choose another name")
         taken.add(target)
         if os.path.isdir(target):

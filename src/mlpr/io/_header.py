@@ -105,6 +105,9 @@ def strip_heading(table: Rows, options: Options) -> Rows:
             Answer(header=True) if sure else None,
             sure,
         )
+    elif len(table) == 1 and top.new(0).all() and sum(map(bool, map(role, table.text(0)))) > 1:
+        what = f"line {table.lines[0]} may be a header without data, and is read as data"
+        tell("header", f"{what}: pass header=False if it is", sure=False)
     _note_title(table, row, options)
     table = table.rows_from(row) if row else table
     if (commented := commented_names(table)) and all(map(is_usual_name, commented)):

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import os
 from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 from mlpr._input.edges import Edges
@@ -74,7 +75,7 @@ def _find(
 ) -> dict[str, Found]:
     """What the file holds. Its memory is free again before a tensor needs it."""
     if isinstance(source, str | os.PathLike) and source != "-" and os.path.isdir(source):
-        return {"": parquet.read_folder(os.fspath(source), options)}
+        return {"": parquet.read_folder(Path(source), options)}
     with opened(source, watcher) as content:
         return read_any(content, options, several)
 

@@ -18,6 +18,7 @@ from models import assert_edges, assert_paths, read
 
 import mlpr
 from mlpr import Tensor
+from mlpr.cli import main
 from mlpr.io import _source
 from mlpr.io._formats import json_lines, parquet
 
@@ -98,6 +99,23 @@ def test_an_index_that_is_only_in_the_metadata(names):
     assert_edges(read(table.to_parquet(), "graph"), edges)
     for form in (table, pa.table(table)):
         assert_edges(Tensor.from_graph(form), edges)
+
+
+def test_a_folder_on_the_command_line(tmp_path, capsys):
+    (tmp_path / "log").mkdir()
+    LOG[:50].to_parquet(first := tmp_path / "log" / "part-0")
+    LOG[50:].to_parquet(tmp_path / "log" / "part-1")
+    before = first.read_bytes()
+    assert main(["solve", str(tmp_path / "log"), "-o", str(first)]) == 2
+    assert (first.read_bytes(), "also an input" in capsys.readouterr().err) == (before, True)
+    assert main(["solve", str(tmp_path / "log")]) == 0
+    assert f"{len(LOG)} events on 24 paths" in capsys.readouterr().err
+
+
+def test_columns_without_a_role_may_share_a_name():
+    table = pa.table(LOG).append_column("note", pa.array(LOG.task))
+    pq.write_table(table.append_column("note", table["note"]), file := io.BytesIO())
+    assert_paths(read(file.getvalue()), PATHS)
 
 
 class Stream:

@@ -15,9 +15,6 @@ from mlpr._input.infer.kind import as_log
 from mlpr._input.reading import Reading
 from mlpr._input.table import ENOUGH, FEW_COLUMNS, Column, are_unix_times, require_width, spread
 
-#: What a column of other people is called, beside a column of people.
-_PEERS = {"friend", "neighbor", "neighbour", "contact", "peer", "parent", "child", "partner"}
-
 
 def _ends(pair: Sequence[Column]) -> Answer:
     return Answer(source=pair[0].argument, target=pair[1].argument)
@@ -25,6 +22,10 @@ def _ends(pair: Sequence[Column]) -> Answer:
 
 def _is_named_weight(column: Column) -> bool:
     return column.role == "weight" or column.words == ("w",) or is_count(column)
+
+
+def _unlike_weights(column: Column) -> int:
+    return 0 if is_count(column) else 1 + bool(names.TRAITS.intersection(column.words))
 
 
 def _by_place(reading: Reading) -> bool:
@@ -89,7 +90,7 @@ def _are_two_kinds(reading: Reading) -> bool:
     """Whether one end is named as an owner, and the other as a state or another kind of id."""
     owners = [end for end in reading.states if log.owner_rank(end)]
     others = [end for end in reading.states if log.state_rank(end) in log.STATE_RANKS[:-2]]
-    if not (owners and others) or side(others[0]) or _PEERS.intersection(others[0].words):
+    if not (owners and others) or side(others[0]) or names.PEERS.intersection(others[0].words):
         return False
     return others[0].is_numeric or not others[0].overlap(owners[0])
 
@@ -169,16 +170,13 @@ def unused_weights(reading: Reading) -> Findings:
     weight, items = reading.weight, "edges" if reading.kind == "graph" else "paths"
     rivals = [column for column in reading.rivals.get("weight_column", ()) if column is not weight]
     if rivals:
-        found = [weight, *rivals] if weight else sorted(rivals, key=lambda c: not is_count(c))
+        found = [weight, *rivals] if weight else sorted(rivals, key=_unlike_weights)
         path = {"path": reading.path.argument} if reading.path else {}
         use, drop = Answer(path, weight_column=found[0].argument), Answer(path, weights=False)
         named = reading.choices.source is not None or reading.choices.path is not None
         keys = [reading.path] if reading.path else reading.states
         record = is_record([column for column in reading.free if column not in keys])
-        # Rows that were counted are distinct.
-        rows = list(zip(*(column.sample for column in keys), strict=True))
-        tallied = 10 * len(set(rows)) > 9 * len(rows) and names.TRAITS.isdisjoint(found[0].words)
-        likely = weight or is_count(found[0]) or (tallied and not record)
+        likely = weight or _unlike_weights(found[0]) + record < 2
         ways = [f"{use}{' or weights=True' * (len(found) == 1)} to use it", f"{drop} for none"]
         yield Finding(
             f"column {' or '.join(map(str, found[:ENOUGH]))} may hold the weights of the {items}: "

@@ -65,12 +65,15 @@ def event_log(reading: Reading) -> Findings:
         recurs = roles[0] == "id" and 5 * len(free[0].labels) < 4 * len(free[0].sample)
         by_roles |= not linked and bool(words or recurs)
     if shows_log(reading) or (by_roles and len(named_steps(free)) <= 2):
-        answer = log_roles(reading)
-        yield Finding(
-            f"this looks like an event log: pass {answer or _LOG} ({reading.table.listing()}); "
-            f"else source=COLUMN and target=COLUMN for edges, or {_PATHS}",
-            answer,
-        )
+        answer, edges = log_roles(reading), "source=COLUMN and target=COLUMN"
+        what = f"an event log: pass {answer or _LOG}; else {edges} for edges"
+        if answer and reading.table.named and not isinstance(answer["by"], list):
+            by, state = (reading.table.find(answer[role], role) for role in ("by", "state"))
+            is_owner = log.owner_rank(by) and by.is_numeric  # ids of two kinds may overlap
+            if names.PEERS & {*state.words} or (2 * by.overlap(state) > 1 and not is_owner):
+                ends = Answer(source=answer["by"], target=answer["state"])
+                what, answer = f"edges: pass {ends}; else {answer} for an event log", ends
+        yield Finding(f"this looks like {what}, or {_PATHS} ({reading.table.listing()})", answer)
 
 
 @doubt("shape", "kind")
@@ -114,10 +117,11 @@ def spoilt_cross_table(reading: Reading) -> Findings:
         return
     titles = {str(column.name) if table.named else column.sample[0] for column in columns}
     words = [column for column in columns if not column.is_numeric]
-    if len(words) == 1 and not words[0].recurs and 2 * len(titles & words[0].labels) > table.size:
+    labelled = [c for c in words if not c.recurs and 2 * len(titles & c.labels) > table.size]
+    if labelled and 2 * len(words) < len(columns):
         faults = [
             f"{table.row(row)}: {names.quote(cell)} stands among the numbers"
-            for column in columns[1:] * (words[0].number == 1)
+            for column in columns[1:] * (labelled[0].number == 1)
             for row, cell in enumerate(column.sample)
             if row and cell and np.isnan(column.numbers[row])
         ]
@@ -134,9 +138,8 @@ def optional_weights(reading: Reading) -> Findings:
     if (table.widths.min(), table.widths.max()) == (2, 3):
         first, second, third = table.columns
         pairs = set(zip(first.sample, second.sample, strict=True))
-        if len(pairs) == len(first.sample) and (~np.isnan(third.numbers)).sum() == len(
-            third.filled
-        ):
+        numeric = np.isfinite(third.numbers).sum() == len(third.filled)
+        if numeric and len(pairs) == len(first.sample):
             answer = Answer(kind="graph", weights=True)
             what = "the rows may be edges, some with a weight, or short paths"
             yield Finding(f"{what}: pass {answer}, or {_PATHS}", answer)
@@ -197,16 +200,11 @@ def nothing_shared(reading: Reading) -> Findings:
     is_edges = reading.offsets is None
     if not (reading.guessed or (table.named and not is_edges and not named_steps(reading.states))):
         return
-    rows = len(codes) // max(width, 1)
-    if (
-        width < 2
-        or rows < 3 + (width > 2)
-        or len(codes) % width
-        or not (is_edges or np.ptp(np.diff(reading.offsets)) == 0)
-    ):
+    first, *others = reading.states[:FEW_COLUMNS] or [table.columns[0]]
+    if not others or len(first.sample) < 3 + (width > 2) or any(map(first.overlap, others)):
+        return  # nearly always, which spares the pass
+    if not is_edges and (np.diff(reading.offsets) != width).any():
         return
-    if any(reading.states[0].overlap(column) for column in reading.states[1:FEW_COLUMNS]):
-        return  # this spares the pass
     seen = np.zeros((width, len(labels)), dtype=bool)
     for place in range(width):
         seen[place, codes[place::width]] = True

@@ -20,6 +20,10 @@ from mlpr._input.table import ENOUGH, FEW_COLUMNS, Column, spread
 
 #: The cells that are judged first, and how many of their labels are looked at.
 _FIRST_CELLS, _JUDGED_LABELS = 1 << 17, 500
+_STEP_ROLES = "source", "step", "state", "target"
+#: Ids are first cells of which this share occurs nowhere else. Among so few words, numbers are the
+#: states. Counts are new labels by this margin more often than chance would have it.
+_UNSEEN, _FEW_WORDS, _MARGIN = 0.9, 0.1, 0.25
 #: The names that libraries give to columns that have none.
 _UNNAMED = re.compile(r"(|V|X|f|_c|[Cc]ol(umn)?[ _]?|field_|Unnamed: )\d+")
 
@@ -62,21 +66,13 @@ def stray_column(reading: Reading) -> Findings:
     if family := named_steps(steps):
         states = set().union(*(column.labels for column in family[:MANY_COLUMNS]))
         others = [c for c in {*steps} - {*family} if c.name is not None and c.labels]
-        apart = [
-            column for column in others if column.is_numeric or states.isdisjoint(column.labels)
-        ]
+        apart = [c for c in others if c.is_numeric or states.isdisjoint(c.labels)]
     else:
         # Without names, the first cells may be origins and, after three steps, the last outcomes.
         inner = steps[1 : max(2, len(steps) - 2) + 1] if rectangle(reading) else ()
-        apart = [
-            column
-            for column in strays(steps)
-            if (named and column.name is not None) or column in inner
-            or (column.is_timelike and column.number > 1)
-        ]  # fmt: skip
-    apart = [
-        c for c in apart if c.role not in ("source", "step", "state", "target") or c.is_timelike
-    ]
+        apart = [c for c in strays(steps) if (named and c.name) or c in inner or c.is_timelike]
+        apart = [column for column in apart if named or column.number > 1]
+    apart = [column for column in apart if column.role not in _STEP_ROLES or column.is_timelike]
     if apart and len(steps) > 1:
         apart.sort(key=lambda column: column.number)
         answer = Answer(ignore=[column.argument for column in apart[:PATTERN]])
@@ -149,10 +145,10 @@ def first_cell(reading: Reading) -> Findings:
     column = reading.states[0] if reading.states else None
     if not column or _is_step(column, reading) or not len((end := _End(reading, False)).inner):
         return
-    if end.unseen.mean() >= 0.9 and not end.is_whole:
+    if end.unseen.mean() >= _UNSEEN and not end.is_whole:
         end = _End(reading, False, whole=True)
     rows, distinct, example = len(end.codes), len(np.unique(end.codes)), end.labels[end.codes[0]]
-    apart = end.unseen.mean() >= 0.9 and end.once < 0.5
+    apart = end.unseen.mean() >= _UNSEEN and end.once < 0.5
     ids = apart and (distinct > 2 or distinct == rows == 2)
     classes = apart and distinct == 2 and rows >= 2 * ENOUGH and end.unseen.all()
     values = end.values(end.codes[:_JUDGED_LABELS])
@@ -191,23 +187,19 @@ def last_cell(reading: Reading) -> Findings:
             sure=bare,
         )
     last, inner = end.values(end.codes), end.values(end.inner)
-    numeric, words = ~np.isnan(last), np.isnan(inner).mean() > 0.1
+    numeric, words = ~np.isnan(last), np.isnan(inner).mean() > _FEW_WORDS
     if not numeric.any() or not (bare or len(set(labels)) > 1):
         return
     unseen = numeric & end.unseen[spread(len(end.codes), _JUDGED_LABELS)]
-    by_chance = 0 if words and end.is_whole else end.once + 0.25
+    by_chance = 0 if words and end.is_whole else end.once + _MARGIN
     suspect = unseen.mean() > by_chance and (2 * unseen.sum() >= numeric.sum() or not words)
     suspect = suspect and numeric.mean() >= 0.5 if words else suspect or _ends_smaller(end)
     point = [re.fullmatch(r"-?\d+", str(label)) is None for label in labels] & numeric
-    decimals = point.any() and not any(
-        re.search(r"\d[.,/]\d", str(x)) for x in end.judged(end.inner)
-    )
-    if suspect or (bare and decimals) or (reading.table.ends_in_counts and numeric.all()):
+    decimal = point.any() and not re.search(r"\d[.,/]\d", " ".join(map(str, end.judged(end.inner))))
+    if suspect or (bare and decimal) or (reading.table.ends_in_counts and numeric.all()):
         label = labels[at := int((point if point.any() else numeric).argmax())]
         where = reading.cells.place(int(end.places[spread(len(end.codes), _JUDGED_LABELS)[at]]))
-        what = (
-            f"the number {quote(label)} that ends {where.removesuffix(': a cell')} may be a weight"
-        )
+        what = f"the number {quote(label)} that ends {where.partition(':')[0]} may be a weight"
         answer, ways = Answer(weights=True), "weights=True if every row ends in one"
         for code, _, how in [pad for pad in pads(reading) if pad[1] or "every" in pad[2]][:1]:
             answer = Answer(missing=end.labels[code])
@@ -237,9 +229,8 @@ def records(reading: Reading) -> Findings:
     if min(map(len, rows)) < 2:
         return
     if all(row[-1] == "number" and row.count("number") == 1 for row in kinds):
-        if reading.choices.weights is None and (
-            len(rows[0]) == 2 or len({r[-1] for r in rows}) > 2
-        ):
+        is_outcome = len(rows[0]) > 2 and len({row[-1] for row in rows}) <= 2
+        if reading.choices.weights is None and not is_outcome:
             yield Finding(
                 "each path ends in a number, as the items of a Counter do: pass the numbers apart, "
                 'as in from_sequences(counter.keys(), counter.values()), or missing="" if they are '

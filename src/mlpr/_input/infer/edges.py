@@ -142,7 +142,7 @@ def assign_weight(reading: Reading, rest: list[Column], *, alone: bool = False) 
             raise ValueError(f"weights=True, but there is no column of numbers beside the {items}")
     elif record:
         numeric = [c for c in numeric if is_count(c) or names.TRAITS.isdisjoint(c.words)]
-    elif not is_graph:  # an outcome
+    if not choices.weights and (record or not is_graph):  # an outcome or a flag
         numeric = [column for column in numeric if not column.labels <= {"0", "1"}]
     reading.weight = named[0] if named else None
     reading.rivals["weight_column"] = named[1:] if named else numeric

@@ -13,6 +13,8 @@ OWNER_RANKS, STATE_RANKS = ([*dict.fromkeys(v.values())] for v in (names.OWNERS,
 STATE_RANKS[-1:] = "id", "trait", "unknown"
 #: Sessions are numbered for each visitor if, on average, so many visitors share a number.
 _SHARED = 1.2
+#: So often owners must recur in a sample before it can show what never changes for them.
+_REPEATS = 50
 
 
 def assign(reading: Reading) -> None:
@@ -45,6 +47,8 @@ def state_rank(column: Column) -> str | None:
     if thing and {*thing} <= names.STATES.keys():
         rank = names.STATES[thing[0]]
         return "trait" if rank != "event" and names.STATES[thing[-1]] == "trait" else rank
+    if "activity" in thing and column.type == "label" and not names.is_id(column.name):
+        return "activity"
     if names.is_id(column.name) and column.type != "real":
         return "id"
     return "unknown" if column.type == "label" else None
@@ -54,7 +58,7 @@ def _best(columns: list[Column], rank: Callable[[Column], Any], ranks: list[str]
     """The columns that have a rank, the best first, but for empty ones and the ids of rows."""
     found = [c for c in columns if rank(c) and 2 * len(c.filled) > len(c.sample)]
     if any(column.recurs for column in found):
-        found = [c for c in found if c.recurs or len(c.sample) < ENOUGH or c.words[-1:] != ("id",)]
+        found = [c for c in found if c.recurs or len(c.sample) < ENOUGH or not names.is_id(c.name)]
     return sorted(found, key=lambda c: (ranks.index(rank(c)), "title" in c.words, -len(c.filled)))
 
 
@@ -75,7 +79,10 @@ def _owners(reading: Reading, rest: list[Column]) -> list[Column]:
 
 def _changing(columns: list[Column], owners: list[Column]) -> list[Column]:
     """Without the columns that describe the owner, if any are left then."""
-    return [c for c in columns if not owners or owners[0].variety(c) > 1] or columns
+    repeats = len(owners[0].filled) - len(owners[0].labels) if owners else 0
+    if not repeats or repeats < min(_REPEATS, len(owners[0].filled) / 2):
+        return columns
+    return [column for column in columns if owners[0].variety(column) > 1] or columns
 
 
 def _state(reading: Reading, rest: list[Column]) -> list[Column]:

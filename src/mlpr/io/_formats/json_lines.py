@@ -24,7 +24,7 @@ _BYTES_PER_CELL = 48  # of the columns that are kept
 
 def opens(content: Content, start: bytes) -> bool:
     is_named = content.suffix in (".jsonl", ".ndjson")
-    return bool(re.match(rb"\s*\{" if is_named else rb'\s*\{\s*".*\}[ \t]*\n\s*\{', start))
+    return bool(re.match(rb"\s*[^\s[]" if is_named else rb'\s*\{\s*".*\}[ \t]*\n\s*\{', start))
 
 
 def read(content: Content, options: Options) -> Found:

@@ -2,10 +2,10 @@
 
 import contextlib
 import json
-import os
 import re
 import urllib.parse
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from mlpr._input import arrow
 from mlpr._input.crosstab import may_be_square
 from mlpr._input.doubts.register import inquire
+from mlpr._input.names import counted
 from mlpr._input.objects import ObjectTable
 from mlpr._input.table import Column, spread
 from mlpr._input.times import combined
@@ -32,7 +33,8 @@ _BYTES_PER_ROW = 64
 _FOR_TEXT: dict[str, Any] = {"header": True, "skip_rows": 0, "decimal": "."}
 _FOR_TEXT |= dict.fromkeys(("var", "delimiter", "comments", "encoding"))
 #: Such folders keep the files of earlier versions too.
-_VERSIONED = {"_delta_log": "Delta", ".hoodie": "Hudi", "metadata": "Iceberg"}
+_VERSIONED = {"_delta_log": "Delta", ".hoodie": "Hudi", "metadata/*.metadata.json": "Iceberg"}
+_NO_KEY = "__HIVE_DEFAULT_PARTITION__"
 
 
 class FileTable(ObjectTable):
@@ -74,74 +76,65 @@ def _named(table: Any) -> list[tuple[str, Any]]:
     if not table.num_rows or not table.num_columns:
         raise ValueError("there is no data in it")
     index = (table.schema.pandas_metadata or {}).get("index_columns", [])
-    return sorted(
-        zip(table.column_names, table.columns, strict=True), key=lambda c: c[0] not in index
-    )
+    named = zip(table.column_names, table.columns, strict=True)
+    return sorted(named, key=lambda column: column[0] not in index)
 
 
 def read(content: Content, options: Options) -> Found:
     stream, workers = content.seekable(), check_workers(options.workers)
-    if content.head.startswith(b"PAR1"):
-        with arrow_errors("Parquet"):
-            return _Parquet([("", lambda: contextlib.nullcontext(stream))], workers).read(
-                "Parquet", options
-            )
-    with arrow_errors("Feather") as pyarrow:
-        feather = require("pyarrow.feather", "reading a Feather file")
+    name = "Parquet" if content.head.startswith(b"PAR1") else "Feather"
+    with arrow_errors(name) as pyarrow:
+        if name == "Parquet":
+            return _Parquet({"": stream}, workers).read(name, options)
         if content.head.startswith(b"ARROW1"):  # its batches may be compressed
             file = pyarrow.ipc.open_file(stream)
             size = file.num_record_batches and file.num_record_batches * file.get_batch(0).nbytes
             require_memory(2 * size, f"it expands to some {size:,} bytes, which")
         stream.seek(0)
-        table = feather.read_table(stream, use_threads=False)
+        table = require("pyarrow.feather", name).read_table(stream, use_threads=False)
         table.validate(full=True)
         levels = arrow.counted_index(table.schema, len(table))
-        return FileTable(_named(table), workers, levels).read("Feather", options)
+        return FileTable(_named(table), workers, levels).read(name, options)
 
 
-def read_folder(folder: str, options: Options) -> Found:
+def read_folder(folder: Path, options: Options) -> Found:
     """The parts in the order of their numbers, with a column for each folder such as ``day=3``."""
-    parts = []
-    for above, folders, files in os.walk(folder, onerror=_raise):
-        for marker in _VERSIONED.keys() & folders:
-            if marker != "metadata" or "data" in folders:
-                raise ValueError(
-                    f"this is a {_VERSIONED[marker]} table, whose files may hold deleted rows: "
-                    "export its present rows as plain Parquet"
-                )
-        folders[:] = [name for name in folders if name[0] not in "._" or "=" in name]
-        for path in (os.path.join(above, name) for name in files if name[0] not in "._"):
-            if path.lower().endswith((".parquet", ".parq", ".pq")) or _is_parquet(path):
-                parts.append(os.path.relpath(path, folder))
+    parts = {path.relative_to(folder).as_posix(): path for path in _parts_in(folder, set())}
     if not parts:
         raise ValueError("it is a folder without Parquet files; name one file")
-    parts.sort(key=lambda part: re.sub(r"\d+", lambda digits: digits[0].zfill(20), part))
-    openers = [(part, lambda part=part: open(os.path.join(folder, part), "rb")) for part in parts]  # noqa: SIM115
+    order = sorted(parts, key=lambda part: re.sub(r"\d+", lambda run: run[0].zfill(20), part))
     with arrow_errors("Parquet"):
-        table = _Parquet(openers, check_workers(options.workers))
-        return table.read(f"{len(parts):,} Parquet file{'s' * (len(parts) > 1)}", options)
+        table = _Parquet({part: parts[part] for part in order}, check_workers(options.workers))
+        return table.read(counted(len(parts), "Parquet file"), options)
 
 
-def _raise(error: OSError) -> None:
-    raise error
-
-
-def _is_parquet(path: str) -> bool:
-    if not os.path.isfile(path):
-        return False
-    with open(path, "rb") as file:
-        return file.read(4) == b"PAR1"
+def _parts_in(folder: Path, seen: set[Path]) -> Iterator[Path]:
+    """Each file once, wherever links lead."""
+    for marker, system in _VERSIONED.items():
+        if any(folder.glob(marker)):
+            what = f"this is a {system} table, whose files may hold deleted rows"
+            raise ValueError(f"{what}: export its present rows as plain Parquet")
+    for path in sorted(folder.iterdir()):
+        if (path.name[0] in "._" and "=" not in path.name) or path.resolve() in seen:
+            continue
+        seen.add(path.resolve())
+        if path.is_dir():
+            yield from _parts_in(path, seen)
+        elif path.is_file() or not path.exists():
+            with path.open("rb") as file:
+                if file.read(4) == b"PAR1" or path.suffix.lower() in (".parquet", ".parq", ".pq"):
+                    yield path
 
 
 class _Parquet(FileTable):
-    """The parts are pairs of a name and of what opens the file. Each is open only while read."""
+    """The parts are paths, which are open only while read, or a stream, by their names."""
 
-    def __init__(self, parts: list[tuple[str, Callable[..., Any]]], workers: int) -> None:
+    def __init__(self, parts: dict[str, Any], workers: int) -> None:
         import pyarrow
 
         self.parts, self.sizes, schemas, self.int96 = [], [], [], set()
-        for part in parts:
-            with self._file(part) as file:
+        for part in parts.items():
+            with self._file(*part) as file:
                 if file.metadata.num_rows:
                     self.parts.append(part)
                     self.sizes.append(file.metadata.num_rows)
@@ -149,7 +142,7 @@ class _Parquet(FileTable):
                     self.int96 |= {c.path for c in file.schema if c.physical_type == "INT96"}
         if not schemas:
             raise ValueError("there is no data in it")
-        self.keys = [dict(re.findall(r"([^/\\=]+)=([^/\\]*)[/\\]", name)) for name, _ in self.parts]
+        self.keys = [dict(re.findall(r"([^/=]+)=([^/]*)/", name)) for name, _ in self.parts]
         self.schema = schemas[0]
         if not all(schema.equals(self.schema) for schema in schemas):
             self.schema = pyarrow.unify_schemas(schemas, promote_options="permissive")
@@ -168,48 +161,42 @@ class _Parquet(FileTable):
         lists = [c for column in head.columns for c in column.chunks if hasattr(c, "values")]
         values = rows * max([1, *(len(c.values) // len(c) for c in lists if len(c))])
         require_memory(_BYTES_PER_ROW * values, f"a column of {values:,} values")
-        self.is_whole = is_whole
         self.counted = dict(arrow.counted_index(self.schema, rows)) if len(parts) == 1 else {}
-        super().__init__(
-            _named(head), workers, [(n, c[: len(head)]) for n, c in self.counted.items()]
-        )
+        levels = [(name, cells[: len(head)]) for name, cells in self.counted.items()]
+        super().__init__(_named(head), workers, levels)
         self.length = rows
 
     @contextlib.contextmanager
-    def _file(self, part: tuple[str, Any], unit: str = "us") -> Iterator[Any]:
-        parquet = require("pyarrow.parquet", "reading a Parquet file")
-        with arrow_errors("Parquet", part[0] or "it"), part[1]() as stream:
+    def _file(self, name: str, part: Any, unit: str = "us") -> Iterator[Any]:
+        parquet = require("pyarrow.parquet", "reading Parquet")
+        with arrow_errors("Parquet", name or "it"), contextlib.ExitStack() as stack:
+            stream = stack.enter_context(part.open("rb")) if name else part
             yield parquet.ParquetFile(stream, coerce_int96_timestamp_unit=unit)
 
     def _batches(self, part: int, name: str | None, size: int, unit: str = "us") -> Iterator[Any]:
         """The batches of a part, with one column or all, in the types that all parts have."""
         import pyarrow
 
-        fields = list(self.schema) if name is None else [self.schema.field(name)]
-        with self._file(self.parts[part], unit) as file:
-            own = [field.name for field in fields if field.name in file.schema_arrow.names]
-            for batch in file.iter_batches(size, columns=name and own, use_threads=False):
-                if batch.schema.types == [f.type for f in fields] and len(own) == len(fields) < 2:
-                    yield batch
-                    continue
-                arrays = [self._array(part, batch, field, unit) for field in fields]
-                yield pyarrow.RecordBatch.from_arrays(arrays, [field.name for field in fields])
+        schema = self.schema if name is None else pyarrow.schema([self.schema.field(name)])
+        with self._file(*self.parts[part], unit) as file:
+            own = None if name is None else [name] * (name in file.schema_arrow.names)
+            for batch in file.iter_batches(size, columns=own, use_threads=False):
+                if not batch.schema.equals(schema) and not (unit == "ns" and own):
+                    arrays = [self._array(part, batch, field) for field in schema]
+                    batch = pyarrow.RecordBatch.from_arrays(arrays, schema=schema)
+                yield batch
 
-    def _array(self, part: int, batch: Any, field: Any, unit: str) -> Any:
+    def _array(self, part: int, batch: Any, field: Any) -> Any:
         import pyarrow
 
-        if batch.schema.names.count(field.name) > 1:
-            raise ValueError(f"several columns are named {field.name!r}: rename them")
         if field.name in batch.schema.names:
-            array = batch.column(field.name)
-            return array if array.type == field.type or unit == "ns" else array.cast(field.type)
-        key = self.keys[part].get(field.name, "__HIVE_DEFAULT_PARTITION__")
-        if key == "__HIVE_DEFAULT_PARTITION__":
+            return batch.column(field.name).cast(field.type)
+        if (key := self.keys[part].get(field.name, _NO_KEY)) == _NO_KEY:
             return pyarrow.nulls(len(batch), field.type)
         return pyarrow.repeat(urllib.parse.unquote(key), len(batch)).cast(field.type)
 
     def arrays(self, column: Column, cells: Any, unit: str = "us") -> Iterator[Any]:
-        if self.rehearsal or (self.is_whole and unit == "us"):
+        if self.rehearsal or (self.size == self.length and unit == "us"):
             return iter(cells.chunks)
         parts = (self._batches(p, str(column.name), _BATCH, unit) for p in range(len(self.parts)))
         return (batch.column(0) for batches in parts for batch in batches)
