@@ -10,7 +10,7 @@ from models import assert_paths, lines, read
 
 import mlpr
 
-pytestmark = pytest.mark.filterwarnings("ignore:.NA. may stand for an empty cell")
+pytestmark = pytest.mark.filterwarnings("ignore:.*may be an empty cell")
 
 PLACES = ["Café", "Old Town", "NA", "null", "007", "7", "Zürich", "park"]
 

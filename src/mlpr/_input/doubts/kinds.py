@@ -174,7 +174,8 @@ def few_columns(reading: Reading) -> Findings:
     columns = rectangle(reading)
     numeric = [column.is_numeric for column in columns]
     if len(columns) == 3 and columns[0].role == "id" and columns[1].role != "step":
-        answer = Answer(source=columns[1].argument, target=columns[2].argument)
+        source, target = max(columns[1:], columns[:2], key=lambda pair: pair[0].overlap(pair[1]))
+        answer = Answer(source=source.argument, target=target.argument)
         what = "an id and two more columns can be read in two ways"
         yield Finding(f"{what}: pass {answer} for edges, or {_PATHS}", answer)
     elif len(columns) == 3 and numeric[0] == numeric[1] and numeric[2]:
