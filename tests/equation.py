@@ -1,6 +1,7 @@
 """The equation in plain NumPy, as the judge of every solver."""
 
 import numpy as np
+from orders import order_of, power
 
 TOL = 2.0**-26
 METHODS = (
@@ -19,7 +20,7 @@ METHODS = (
 
 def residual(R, alpha, x, v=None):
     v = np.full(len(x), 1 / len(x)) if v is None else np.asarray(v)
-    return abs(alpha * (R @ np.kron(x, x)) + (1 - alpha) * v - x).sum()
+    return abs(alpha * (R @ power(x, order_of(R))) + (1 - alpha) * v - x).sum()
 
 
 def assert_solves(R, alpha, x, v=None, tol=TOL):

@@ -45,14 +45,31 @@ def matrix_of(grams, n, order, v, dangling="backoff", beta=1.0, dead_ends=None):
     return np.array(columns).T
 
 
+def densify(coo, n):
+    """The matrix of a generator's coordinates."""
+    next, current, previous, weights, older = (*coo, [])[:5]
+    P = np.zeros((n,) * (3 + len(older)))
+    np.add.at(P, (next, current, previous, *older), weights)
+    return P.reshape(n, -1, order="F")
+
+
+def order_of(R):
+    n, columns = np.shape(R)
+    return next(order for order in range(2, 65) if n**order == columns)
+
+
 def power(x, order):
     return reduce(np.kron, [x] * order, np.ones(1))
 
 
+def terms_of(R, older, newer, order):
+    """R(older ⊗ … ⊗ older ⊗ I ⊗ newer ⊗ … ⊗ newer), for each place of I from the oldest on."""
+    a, eye, b = older[:, None], np.eye(len(R)), newer[:, None]
+    return [R @ reduce(np.kron, [a] * t + [eye] + [b] * (order - 1 - t)) for t in range(order)]
+
+
 def jacobian_of(R, x, order):
-    column, eye = x[:, None], np.eye(len(x))
-    places = ([column] * t + [eye] + [column] * (order - 1 - t) for t in range(order))
-    return sum(R @ reduce(np.kron, factors) for factors in places)
+    return sum(terms_of(R, x, x, order))
 
 
 def root_near(R, alpha, v, x, order):

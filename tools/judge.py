@@ -1,25 +1,46 @@
 """The distance to a true solution, by Newton's method in 400 bits. It shares no code with mlpr."""
 
+import math
+from collections import defaultdict
+from itertools import combinations_with_replacement
+
 import numpy as np
 from flint import arb, arb_mat, ctx
 
 BITS = 400
 
 
-def closure(R, inside):
+def closure(P, inside):
     """The states that those in the mask `inside` lead to."""
     while True:
-        wider = inside | ((R > 0) @ np.outer(inside, inside).ravel())
+        led = P > 0
+        while led.ndim > 1:
+            led = led @ inside
+        wider = inside | led
         if (wider == inside).all():
             return inside
         inside = wider
 
 
+def slope_of(P, x):
+    """The Jacobian of P(x, …, x), in double precision."""
+    total = 0
+    for place in range(1, P.ndim):
+        term = np.moveaxis(P, place, 1)
+        while term.ndim > 2:
+            term = term @ x
+        total += term
+    return total
+
+
 class Judge:
-    """For one tensor and one v, each taken as given and normalised exactly."""
+    """For one tensor of any order and one v, each taken as given and normalised exactly."""
 
     def __init__(self, R, v):
-        self.R, self.v, self.faces = np.asarray(R, float), np.asarray(v, float), {}
+        n, columns = np.shape(R)
+        self.order = round(math.log(columns, n)) if n > 1 else 2
+        self.P = np.asarray(R, float).reshape((n,) * (self.order + 1))
+        self.v, self.faces = np.asarray(v, float), {}
 
     def distance(self, alpha, x):
         """From x to the solution that Newton's method finds from it; infinite if there is none."""
@@ -29,7 +50,7 @@ class Judge:
     def solution(self, alpha, x):
         # A solution may be 0 on states that v does not lead to; first try without x's dust there.
         seeds = (self.v > 0) & (alpha < 1)
-        faces = [closure(self.R, seeds | (x > dust)) for dust in (1e-3, 1e-7, 1e-12, 0)]
+        faces = [closure(self.P, seeds | (x > dust)) for dust in (1e-3, 1e-7, 1e-12, 0)]
         best = None
         for face in dict.fromkeys(map(tuple, faces)):
             found = self._on_face(np.array(face), alpha, x) if any(face) else None
@@ -48,37 +69,43 @@ class Judge:
         # a sign are positive just if they feed each other at a rate below 1. At alpha = 1 roots may
         # be multiple, and are then found only to a part of the precision.
         small = 1e-25 if alpha == 1 else 2.0**-200
-        lost, P = face & (abs(solution) < small), self.R.reshape((len(x),) * 3)
-        rates = alpha * (P @ solution + solution @ P)[np.ix_(lost, lost)]
+        lost = face & (abs(solution) < small)
+        rates = alpha * slope_of(self.P, solution)[np.ix_(lost, lost)]
         feeds = lost.any() and abs(np.linalg.eigvals(rates)).max() > 1 + 1e-13
         return None if root.min() < -small or feeds else solution
 
     def _problem(self, face):
-        """S with S[i n + j, k] = P[i, j, k] + P[i, k, j], and v, on the face."""
+        """On the face: the monomials of degree d - 1, the Jacobian in terms of them, and v."""
         if (key := face.tobytes()) not in self.faces:
             n = int(face.sum())
-            P = self.R.reshape((len(face),) * 3)[np.ix_(face, face, face)]
-            sums = (arb_mat(1, n, [1] * n) * arb_mat(P.reshape(n, -1).tolist())).entries()
-            S = arb_mat(n * n, n)
-            for i, k, j in np.argwhere(P).tolist():
-                entry = float(P[i, k, j]) / sums[k * n + j]
-                S[i * n + j, k] += entry
-                S[i * n + k, j] += entry
+            R = self.P[np.ix_(*[face] * self.P.ndim)].reshape(n, -1)
+            sums = (arb_mat(1, n, [1] * n) * arb_mat(R.tolist())).entries()
+            histories = [tuple(sorted(states)) for states in np.ndindex((n,) * self.order)]
+            terms = defaultdict(arb)
+            for i, column in np.argwhere(R).tolist():
+                terms[i, histories[column]] += float(R[i, column]) / sums[column]
+            monomials = list(combinations_with_replacement(range(n), self.order - 1))
+            places = {monomial: place for place, monomial in enumerate(monomials)}
+            S = arb_mat(n * n, len(monomials))
+            for (i, states), entry in terms.items():
+                for k, j in enumerate(states):
+                    S[i * n + j, places[states[:k] + states[k + 1 :]]] += entry
             v = arb_mat(n, 1, self.v[face].tolist()) / sum(map(arb, self.v.tolist()))
-            self.faces[key] = S, v
+            self.faces[key] = monomials, S, v
         return self.faces[key]
 
-    @staticmethod
-    def _newton(S, v, alpha, start):
-        n, a = len(start), arb(float(alpha))
+    def _newton(self, monomials, S, v, alpha, start):
+        n, a, d = len(start), arb(float(alpha)), self.order
         x, ones = arb_mat(n, 1, start.tolist()), arb_mat(1, n, [1] * n)
         # The shift makes a continuum of roots solvable, and is too small to matter elsewhere.
         identity = arb_mat(np.eye(n).tolist()) * (1 + arb(2) ** -250)
         for _ in range(600):
             x = (x / (ones * x)[0, 0]).mid()
-            slope = arb_mat(n, n, (S * x).entries()) * a
-            F = slope * x / 2 + v * (1 - a) - x
-            step = (identity - slope + x * ones * 2).solve(F, algorithm="approx")
+            entries = x.entries()
+            values = [math.prod(entries[k] for k in monomial) for monomial in monomials]
+            slope = arb_mat(n, n, (S * arb_mat(len(values), 1, values)).entries()) * a
+            F = slope * x / d + v * (1 - a) - x
+            step = (identity - slope + x * ones * d).solve(F, algorithm="approx")
             x += step
             size = sum(abs(float(entry)) for entry in step.entries())
             if not size < 100:

@@ -19,69 +19,133 @@ import mlpr
 from mlpr import gallery
 
 TOL = 2.0**-26
-ALPHAS = (0.5, 0.5 + 1e-9, 2 / 3, 0.75, 0.85, 0.9, 0.95, 0.99, 0.999, 0.9999)
-ALPHAS += (1 - 1e-6, 1 - 1e-8, 1 - 1e-10, 1.0)
+ALPHAS = (2 / 3, 0.75, 0.85, 0.9, 0.95, 0.99, 0.999, 0.9999, 1 - 1e-6, 1 - 1e-8, 1 - 1e-10, 1.0)
 NAMED = ("newton", "anderson", "fixed-point", "inverse", "perron", "perron-newton", "continuation")
 FOLD_OFFSETS = (0, 1e-15, -1e-15, 1e-12, -1e-12, 1e-9, -1e-9, 1e-6, -1e-6, 1e-3, -1e-3)
+#: By order: the most states of nine tensors in ten, of the others, and of one that is split.
+STATES = {2: (8, 30, 6), 3: (6, 12, 4), 4: (4, 7, 3), 5: (3, 5, 2), 6: (3, 4, 2)}
+#: By order: about so many states has a split tensor, whose entries grow as their d-th power.
+SPLIT_STATES = {2: (70, 70, 200, 560), 3: (34, 66, 66, 80), 4: (12, 20, 20, 34)}
 
 
-def one_target(n, rng):
+def one_target(n, rng, order):
     """Every column is a unit vector."""
-    return np.eye(n)[:, rng.integers(n, size=n * n)]
+    return np.eye(n)[:, rng.integers(n, size=n**order)]
 
 
-def two_speeds(n, rng):
+def crowded(n, rng, order):
+    """Patterns with several nonzeros in a column."""
+    return gallery.random_pattern(n, rng, density=min(1, rng.uniform(0.5, 2) / n), order=order)
+
+
+def absorbing(n, rng, order):
+    return gallery.absorbing(n, rng, count=int(rng.integers(1, n)), order=order)
+
+
+def nearly_reducible(n, rng, order):
+    return gallery.nearly_reducible(n, rng, leak=10 ** rng.uniform(-14, -2), order=order)
+
+
+def two_speeds(n, rng, order):
     """Unit columns with a faint second tensor mixed in."""
     faint = 10 ** rng.uniform(-14, -2)
-    return (1 - faint) * one_target(n, rng) + faint * gallery.random_pattern(n, rng)
+    plain = one_target(n, rng, order)
+    return (1 - faint) * plain + faint * gallery.random_pattern(n, rng, order=order)
 
 
-def voting(n, rng):
-    """Two equal states keep the walker, so there are many solutions near the corners."""
-    R = one_target(n, rng)
-    R[:, :: n + 1] = np.eye(n)
+def voting(n, rng, order):
+    """A history of one state keeps the walker, so there are many solutions near the corners."""
+    R = one_target(n, rng, order)
+    R[:, :: (n**order - 1) // (n - 1)] = np.eye(n)
     return R
 
 
-def trapped(n, rng):
-    """Up to three states keep a walker who was there at either step, and are hard to get into."""
-    P = gallery.random_pattern(n, rng).reshape(n, n, n)
+def trapped(n, rng, order):
+    """Up to three states keep a walker who was there at any step, and are hard to get into."""
+    P = gallery.random_pattern(n, rng, order=order).reshape((n,) * (order + 1))
     traps = rng.permutation(n)[: rng.integers(1, min(n, 4))]
-    P[traps] *= 10 ** rng.uniform(-40, 0, (len(traps), 1, 1))
+    P[traps] *= 10 ** rng.uniform(-40, 0, (len(traps), *[1] * order))
     P[np.setdiff1d(range(n), traps)[0]] += P.sum(axis=0) < 1e-3
     P /= P.sum(axis=0)
     for trap in traps:
-        hold = rng.choice([1, rng.uniform(0.5, 1)])
-        for columns in (P[:, trap], P[:, :, trap]):
+        hold = rng.choice([1, rng.uniform(1 / order, 1)])
+        for place in range(1, order + 1):
+            columns = P.swapaxes(1, place)[:, trap]
             columns *= 1 - hold
             columns[trap] += hold
     return (P / P.sum(axis=0)).reshape(n, -1)
 
 
-def mirrored(n, rng):
+def mirrored(n, rng, order):
     """Unchanged when the order of the states is reversed."""
-    R = one_target(n, rng)
-    half = n * n // 2
+    R = one_target(n, rng, order)
+    half = n**order // 2
     R[:, -half:] = R[::-1, :half][:, ::-1]
     return (R + R[::-1, ::-1]) / 2
 
 
-def defiant(n, rng):
+def defiant(n, rng, order):
     """Of many sparse patterns, the one that takes the curve longest, often by folds."""
-    count = 4096 // n**2
-    stack = np.eye(n)[rng.integers(n, size=(2, count, n * n))]
-    stack = np.maximum(stack[0], stack[1] * (rng.random((count, n * n, 1)) < 0.3)).swapaxes(1, 2)
+    count = 4096 // n**2 // (order - 1) ** 2
+    stack = np.eye(n)[rng.integers(n, size=(2, count, n**order))]
+    stack = np.maximum(stack[0], stack[1] * (rng.random((count, n**order, 1)) < 0.3)).swapaxes(1, 2)
+    if order > 2:
+        stack = stack[:, :, by_tally(n, order)]
     stack /= stack.sum(axis=1, keepdims=True)
     return stack[mlpr.solve_many(stack, 0.99, method="arclength", workers=1).nit.argmax()]
 
 
+def histories(n, order):
+    """The states of each column, a row for each place."""
+    return np.indices((n,) * order).reshape(order, -1)
+
+
+def by_tally(n, order):
+    """For each column, the first that has the same states in another order."""
+    return np.ravel_multi_index(np.sort(histories(n, order), axis=0), (n,) * order)
+
+
+def symmetric(n, rng, order):
+    """Only the tally of a history counts. In a random tensor its orders average out."""
+    return rng.choice([one_target, voting, two_speeds])(n, rng, order)[:, by_tally(n, order)]
+
+
+def majority(n, rng, order):
+    """The walker joins the commonest state of its history, or the rarest, or one that it names."""
+    tally = np.eye(n)[histories(n, order)].sum(axis=0).T
+    score = np.where(tally > 0, rng.choice([1, 1, -1]) * tally, -np.inf)
+    R = (score == score.max(axis=0))[rng.permutation(n) if rng.random() < 0.4 else range(n)]
+    return R / R.sum(axis=0)
+
+
+def quorum(n, rng, order):
+    """Some states take the walker once they fill enough places of its history: they have folds."""
+    R = symmetric(n, rng, order)
+    for state in rng.permutation(n)[: rng.integers(1, min(n, 4))]:
+        R[state] *= rng.choice([1, 10 ** rng.uniform(-20, 0)])
+        R[state - 1] += R.sum(axis=0) < 1e-3
+        R /= R.sum(axis=0)
+        met = (histories(n, order) == state).sum(axis=0) >= rng.integers(1, order + 1)
+        hold = rng.choice([1, rng.uniform(0.7, 1)])
+        R[:, met] = (1 - hold) * R[:, met] + hold * np.eye(n)[:, [state]]
+    return R / R.sum(axis=0)
+
+
+def lifted(n, rng, order):
+    """A hard tensor of order 2 on two of the places, perhaps with a little of the full order."""
+    older, newer = histories(n, order)[rng.permutation(order)[:2]]
+    R = FAMILIES[rng.integers(len(FAMILIES))](n, rng, order=2)[:, older * n + newer]
+    faint = rng.choice([0, 10 ** rng.uniform(-14, -1)])
+    return (1 - faint) * R + faint * one_target(n, rng, order)
+
+
 FAMILIES = (
     gallery.random_pattern,
-    lambda n, rng: gallery.random_pattern(n, rng, density=min(1, rng.uniform(0.5, 2) / n)),
+    crowded,
     gallery.permutation,
     gallery.cyclic,
-    lambda n, rng: gallery.absorbing(n, rng, count=int(rng.integers(1, n))),
-    lambda n, rng: gallery.nearly_reducible(n, rng, leak=10 ** rng.uniform(-14, -2)),
+    absorbing,
+    nearly_reducible,
     one_target,
     two_speeds,
     voting,
@@ -91,6 +155,12 @@ FAMILIES = (
     defiant,
     defiant,
 )
+#: Above order 2 most random tensors are easy, so half of the seeds go to these.
+HIGHER_FAMILIES = (*FAMILIES, *[symmetric, majority, quorum, quorum, lifted] * 3)
+
+
+def families(order):
+    return FAMILIES if order == 2 else HIGHER_FAMILIES
 
 
 def teleportation(n, rng):
@@ -108,15 +178,18 @@ def teleportation(n, rng):
     return v / v.sum()
 
 
-def problem(seed, largest=30):
+def problem(seed, order=2, split=False):
     """Return R, v and the alphas of a seed, and its curve, or None if that was lost."""
     rng = np.random.default_rng(seed)
-    n = int(
-        rng.integers(2, 9) if rng.random() < 0.9 else rng.integers(min(9, largest), largest + 1)
-    )
-    R = np.ascontiguousarray(FAMILIES[seed % len(FAMILIES)](n, rng))
+    usual, largest, largest_split = STATES[order]
+    if split:
+        usual, largest = (usual if order == 2 else largest_split), largest_split
+    least, most = (2, usual) if rng.random() < 0.9 else (min(usual + 1, largest), largest)
+    n, family = int(rng.integers(least, most + 1)), families(order)[seed % len(families(order))]
+    R = np.ascontiguousarray(family(n, rng, order=order))
     v = teleportation(n, rng)
-    alphas = [*rng.choice(ALPHAS, 3, replace=False), 1 - 10 ** rng.uniform(-10, 0)]
+    alphas = rng.choice([1 / order, 1 / order + 1e-9, *ALPHAS], 3, replace=False)
+    alphas = [*alphas, 1 - 10 ** rng.uniform(-10, 0)]
     try:
         curve = mlpr.trace(R, v)
         folds = curve.folds
@@ -148,14 +221,14 @@ class Referee:
         return None
 
 
-def check(seeds, storage="dense"):
+def check(seeds, storage="dense", order=2):
     """Return counts, and a line for each failure."""
     counts, failures = Counter(), []
     for seed in seeds:
-        R, v, alphas, curve = problem(seed, 6 if storage == "split" else 30)
-        referee, faults = Referee(R, v), []
+        R, v, alphas, curve = problem(seed, order, storage == "split")
+        referee, faults, turn = Referee(R, v), [], seed // len(families(order))
         if storage == "split":
-            copies = (70, 70, 200, 560)[seed // len(FAMILIES) % 4] // len(R) + 1
+            copies = SPLIT_STATES[order][turn % 4] // len(R) + 1
             tensor = mlpr.Tensor.from_coo(
                 *gallery.split(R, copies), n=len(R) * copies, storage="sparse"
             )
@@ -164,7 +237,7 @@ def check(seeds, storage="dense"):
             tensor = mlpr.Tensor(R, storage=storage)
         counts.update(tensors=1, problems=len(alphas), folded=len(alphas) > 4)
         for alpha in alphas:
-            for method in ("auto", "arclength", NAMED[seed // len(FAMILIES) % len(NAMED)]):
+            for method in ("auto", "arclength", NAMED[turn % len(NAMED)]):
                 fault = check_solve(tensor, alpha, v, method, referee, counts)
                 faults.append((method, alpha, fault))
         if storage == "dense":
@@ -209,17 +282,20 @@ def main():
     parser.add_argument("--problems", type=int, default=200_000, help="at least so many")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--storage", choices=["dense", "sparse", "split"], default="dense")
+    parser.add_argument("--order", type=int, choices=STATES, default=2)
     parser.add_argument("--processes", type=int, help="default: one for each core")
     args = parser.parse_args()
+    if args.storage == "split" and args.order not in SPLIT_STATES:
+        parser.error(f"split tensors are too large above order {max(SPLIT_STATES)}")
 
     last = args.first_seed + (args.problems + 3) // 4
     size = 5 if args.storage == "split" else 100
     batches = [
         range(first, min(first + size, last)) for first in range(args.first_seed, last, size)
     ]
-    counts, failed = Counter(), 0
+    counts, failed, task = Counter(), 0, partial(check, storage=args.storage, order=args.order)
     with ProcessPoolExecutor(args.processes) as pool:
-        for part, failures in pool.map(partial(check, storage=args.storage), batches):
+        for part, failures in pool.map(task, batches):
             counts.update(part)
             failed += len(failures)
             for line in failures:

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from orders import densify, power
 
-from mlpr import gallery
+from mlpr import Tensor, gallery
 
 DENSE = [
     gallery.random_dense,
@@ -14,18 +15,12 @@ DENSE = [
 ]
 
 
-def densify(coo, n):
-    next, current, previous, weights = coo
-    R = np.zeros((n, n * n))
-    np.add.at(R, (next, previous * n + current), weights)
-    return R
-
-
 @pytest.mark.parametrize("generator", DENSE)
 @pytest.mark.parametrize("n", [1, 2, 3, 8])
-def test_dense_problems_are_stochastic(generator, n):
-    R = generator(n, seed=n)
-    assert R.shape == (n, n * n)
+@pytest.mark.parametrize("order", [2, 3, 4])
+def test_dense_problems_are_stochastic(generator, n, order):
+    R = generator(n, seed=n, order=order)
+    assert R.shape == (n, n**order)
     assert R.flags.c_contiguous
     assert R.min() >= 0
     assert_allclose(R.sum(axis=0), 1, rtol=1e-14)
@@ -39,6 +34,7 @@ def test_dense_problems_are_stochastic(generator, n):
         lambda seed: gallery.slow_chain(6, 50, seed=seed),
         lambda seed: gallery.split(gallery.permutation(2), 3, seed=seed),
         lambda seed: gallery.click_paths(6, 50, seed=seed),
+        lambda seed: gallery.markov_paths(6, 50, seed=seed),
     ],
 )
 def test_the_seed_decides_the_problem(make):
@@ -60,6 +56,19 @@ def test_structure_of_the_special_tensors():
     P = gallery.nearly_reducible(5, leak=1e-6).reshape(5, 5, 5)
     assert_allclose(P[2:, :2, :2], 2e-7)
     assert_allclose(P[:2, 2:, 2:], 2e-7)
+
+
+def test_structure_at_order_3():
+    shape = (5,) * 4
+    assert_array_equal(gallery.permutation(5, order=3).reshape(shape).sum(axis=3), 1)
+    P = gallery.cyclic(5, order=3).reshape(shape)
+    assert_array_equal(P, np.roll(P, 1, axis=(0, 1, 2, 3)))
+    assert_array_equal(gallery.absorbing(5, order=3).reshape(shape)[0, :, :, 0], 1)
+    P = gallery.nearly_reducible(5, leak=1e-6, order=3).reshape(shape)
+    assert_allclose(P[2:, :2, :2, :2], 2e-7)
+    assert_allclose(P[:2, 2:, 2:, 2:], 2e-7)
+    sums = densify(gallery.random_coo(5, 200, order=3), 5).sum(axis=0)
+    assert_allclose(sums[sums > 0], 1)
 
 
 @pytest.mark.parametrize(("n", "nnz"), [(1, 3), (7, 20), (7, 500)])
@@ -85,12 +94,14 @@ def test_slow_chain_is_slow():
     assert np.abs(x - last).sum() > 1e-7
 
 
-def test_split_commutes_with_summing_over_copies():
-    R = gallery.random_pattern(3, density=0.4)
+@pytest.mark.parametrize("order", [2, 3, 4])
+def test_split_commutes_with_summing_over_copies(order):
+    R = gallery.random_pattern(3, density=0.4, order=order)
     x = np.random.default_rng(0).random(12)
-    large = densify(gallery.split(R, 4), 12) @ np.kron(x, x)
-    sums = x.reshape(3, 4).sum(axis=1)
-    assert_allclose(large.reshape(3, 4).sum(axis=1), R @ np.kron(sums, sums))
+    y = np.random.default_rng(1).random(12)
+    large = Tensor.from_coo(*gallery.split(R, 4)).bilinear(x, y)
+    older, current = x.reshape(3, 4).sum(axis=1), y.reshape(3, 4).sum(axis=1)
+    assert_allclose(large.reshape(3, 4).sum(axis=1), R @ np.kron(power(older, order - 1), current))
 
 
 @pytest.mark.parametrize(("n", "count", "length"), [(1, 1, 1), (3, 5, 2), (200, 50, 7)])
@@ -108,15 +119,27 @@ def test_clicks_go_to_popular_and_to_near_pages():
     assert 0.4 < np.mean(np.abs(np.diff(paths)) <= 50) < 0.6
 
 
+def entropy(keys):
+    shares = np.unique(keys, return_counts=True)[1] / keys.size
+    return -shares @ np.log(shares)
+
+
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
+def test_markov_paths_remember_just_so_many_states(order):
+    n = 7
+    paths = gallery.markov_paths(n, 50_000, order=order, length=7)
+    keys = [paths[:, 5 - age : 6] @ n ** np.arange(age + 1) for age in range(6)]
+    gains = -np.diff([entropy(key * n + paths[:, 6]) - entropy(key) for key in keys])
+    assert order == 1 or gains[order - 2] > 0.05
+    assert gains[order - 1] < 0.02
+    assert len(np.unique(paths[:, :-1] * n + paths[:, 1:])) == 3 * n
+
+
 @pytest.mark.parametrize(("memory", "low", "high"), [(0, 0, 0.01), (0.3, 0.05, 1)])
 def test_the_previous_page_tells_of_the_next_only_with_memory(memory, low, high):
     n = 20
     paths = gallery.click_paths(n, 50_000, memory=memory)
     previous, current, next = paths[:, 1:-2], paths[:, 2:-1], paths[:, 3:]
-
-    def entropy(keys):
-        shares = np.unique(keys, return_counts=True)[1] / keys.size
-        return -shares @ np.log(shares)
 
     pair = previous * n + current
     given_one = entropy(current * n + next) - entropy(current)
@@ -128,6 +151,10 @@ def test_the_previous_page_tells_of_the_next_only_with_memory(memory, low, high)
     ("call", "error", "message"),
     [
         (lambda: gallery.random_dense(0), ValueError, "n must be at least 1"),
+        (lambda: gallery.random_dense(3, order=1), ValueError, "order must be from 2"),
+        (lambda: gallery.permutation(100, order=9), ValueError, "would need"),
+        (lambda: gallery.split(np.full((2, 16), 0.5), 10**4), ValueError, "would need"),
+        (lambda: gallery.markov_paths(3, 5, order=1.5), TypeError, "order must be an integer"),
         (lambda: gallery.cyclic(2.5), TypeError, "n must be an integer"),
         (lambda: gallery.random_pattern(3, density=2), ValueError, "density"),
         (lambda: gallery.absorbing(3, count=4), ValueError, "at most n"),

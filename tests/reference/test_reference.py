@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from orders import densify, histories_of, order_of, power, terms_of
 
 from mlpr import gallery, reference
 
@@ -32,7 +33,7 @@ methods = pytest.mark.parametrize("options", METHODS, ids=lambda o: "-".join(map
 
 
 def G(R, alpha, v, x):
-    return alpha * R @ np.kron(x, x) + (1 - alpha) * v
+    return alpha * R @ power(x, order_of(R)) + (1 - alpha) * v
 
 
 def assert_solves(result, R, alpha, v, tol=2**-26):
@@ -42,23 +43,23 @@ def assert_solves(result, R, alpha, v, tol=2**-26):
     assert np.abs(G(R, alpha, v, result.x) - result.x).sum() <= tol + 1e-15
 
 
-def problem(n):
+def problem(n, order=2):
     rng = np.random.default_rng(n)
-    return gallery.random_dense(n, n), *rng.dirichlet(np.ones(n), size=3)
+    return gallery.random_dense(n, n, order=order), *rng.dirichlet(np.ones(n), size=3)
 
 
-@pytest.mark.parametrize("n", [1, 2, 5])
-def test_kernels(n):
-    R, v, x, y = problem(n)
-    identity = np.eye(n)
-    left, right = R @ np.kron(x[:, None], identity), R @ np.kron(identity, x[:, None])
-    J = 0.7 * (left + right)
+@pytest.mark.parametrize(("n", "order"), [(1, 2), (2, 2), (5, 2), (2, 3), (5, 3), (3, 4), (2, 7)])
+def test_kernels(n, order):
+    R, v, x, y = problem(n, order)
+    x, identity = 1.5 * x, np.eye(n)
+    terms = terms_of(R, x, x, order)
+    left, right, J = terms[-1], terms[0], 0.7 * sum(terms)
     for kernel, arguments, expected in [
-        (reference.bilinear, (R, x, y), R @ np.kron(x, y)),
+        (reference.bilinear, (R, x, y), left @ y),
         (reference.left, (R, x), left),
         (reference.right, (R, x), right),
         (reference.jacobian, (R, 0.7, x), J),
-        (reference.perron_matrix, (R, 0.7, x, y), J + 0.7 * R @ np.kron(y[:, None], identity)),
+        (reference.perron_matrix, (R, 0.7, x, y), 0.7 * sum(terms_of(R, x + y, x, order))),
         (
             reference.newton_step,
             (R, 0.7, v, x),
@@ -97,18 +98,38 @@ def test_minimal_solution(alpha):
     assert_allclose(G(R, alpha, v, m), m, rtol=0, atol=1e-15)
 
 
+@pytest.mark.parametrize("order", [3, 4])
+def test_minimal_solution_of_higher_order(order):
+    R, v, *_ = problem(3, order)
+    for alpha in (0, 0.1, *(1 / order + np.array([-1e-9, 0, 1e-9, 0.02, 0.06])), 0.9, 1):
+        m = reference.minimal_solution(R, alpha, v)
+        others = np.roots([alpha] * (order - 1) + [alpha - 1])  # than u = 1
+        least = min([1, *others[(others.imag == 0) & (others.real >= 0)].real])
+        assert m.min() >= 0
+        assert m.sum() == pytest.approx(least, abs=1e-14)
+        assert_allclose(G(R, alpha, v, m), m, rtol=0, atol=1e-15)
+
+
+@pytest.mark.parametrize("order", [2, 3, 4])
+def test_higher_order_pagerank(order):
+    R, v = gallery.random_pattern(3, order=order), problem(3)[1]
+    expected = histories_of(R, 0.8, v, order).reshape(-1, 3).sum(axis=0)
+    assert_allclose(reference.higher_order_pagerank(R, 0.8, v, tol=1e-13).x, expected, atol=1e-11)
+
+
 @methods
-@pytest.mark.parametrize("n", [1, 4])
-def test_every_method_over_the_range_of_alpha(options, n):
-    R, v, x0, _ = problem(n)
-    for alpha in (0, 0.01, 0.5 - 1e-9, 0.5, 0.5 + 1e-9, 0.85, 1):
+@pytest.mark.parametrize(("n", "order"), [(1, 2), (4, 2), (3, 3), (3, 4)])
+def test_every_method_over_the_range_of_alpha(options, n, order):
+    R, v, x0, _ = problem(n, order)
+    for alpha in (0, 0.01, 1 / order - 1e-9, 1 / order, 1 / order + 1e-9, 0.85, 1):
         assert_solves(reference.solve(R, alpha, v, **options), R, alpha, v)
         assert_solves(reference.solve(R, alpha, v, x0=3 * x0, **options), R, alpha, v)
 
 
 @methods
-def test_every_method_on_a_reducible_problem(options):
-    R, v = gallery.nearly_reducible(6, leak=0), np.array([0.5, 0.5, 0, 0, 0, 0])
+@pytest.mark.parametrize("order", [2, 3])
+def test_every_method_on_a_reducible_problem(options, order):
+    R, v = gallery.nearly_reducible(6, leak=0, order=order), np.array([0.5, 0.5, 0, 0, 0, 0])
     assert_solves(reference.solve(R, 0.7, v, tol=1e-12, **options), R, 0.7, v, 1e-12)
 
 
@@ -128,10 +149,14 @@ def test_hard_problems(method, data):
         assert_solves(reference.solve(R, case["alpha"], v, method=method), R, case["alpha"], v)
 
 
-def test_a_cube_is_indexed_next_current_previous():
-    R = gallery.random_dense(3)
-    P = R.reshape(3, 3, 3, order="F")
-    assert_array_equal(reference.solve(P).x, reference.solve(R).x)
+@pytest.mark.parametrize("order", [2, 3])
+def test_a_cube_is_indexed_next_current_previous(order):
+    R = gallery.random_dense(3, order=order)
+    P = R.reshape((3,) * (order + 1), order="F")
+    for rank in reference.solve, reference.higher_order_pagerank:
+        assert_array_equal(rank(P).x, rank(R).x)
+    with pytest.raises(ValueError, match="R must be"):
+        reference.solve(R[:, 1:])
 
 
 def test_the_callback_sees_each_iteration_and_can_stop():
@@ -170,14 +195,15 @@ def test_bad_arguments(options, error):
         reference.solve(gallery.random_dense(3), **options)
 
 
-def test_sparse_code_fills_empty_columns_with_v():
+@pytest.mark.parametrize("order", [2, 3, 4])
+def test_sparse_code_fills_empty_columns_with_v(order):
     n = 6
     _, v, x, y = problem(n)
-    coo = next, current, previous, weights = gallery.random_coo(n, 30)
-    R = np.zeros((n, n * n))
-    np.add.at(R, (next, previous * n + current), weights)
+    R = densify(coo := gallery.random_coo(n, n**order, order=order), n)
     R[:, R.sum(axis=0) == 0] = v[:, None]
-    assert_allclose(reference.sparse_bilinear(coo, 2 * x, -y, v), R @ np.kron(2 * x, -y))
+    assert_allclose(
+        reference.sparse_bilinear(coo, 2 * x, -y, v), R @ np.kron(power(2 * x, order - 1), -y)
+    )
     assert_solves(reference.sparse_fixed_point(coo, n, 0.9, v), R, 0.9, v)
 
 

@@ -200,6 +200,15 @@ def test_random_problems_under_the_high_precision_judge(storage, seeds):
     assert counts["problems"] >= 4 * seeds
 
 
+@pytest.mark.parametrize(("storage", "seeds"), [("dense", 116), ("sparse", 58)])
+@pytest.mark.parametrize("order", [3, 4])
+def test_random_problems_of_higher_order(order, storage, seeds):
+    stress = pytest.importorskip("stress", exc_type=ImportError)
+    counts, failures = stress.check(range(seeds), storage, order)
+    assert failures == []
+    assert counts["problems"] >= 4 * seeds
+
+
 @pytest.mark.parametrize(
     "seeds",
     [[3462, 13612, 26184, 33780, 43012], [11704, 27181, 27403, 33496, 40210, 45169, 47062]],

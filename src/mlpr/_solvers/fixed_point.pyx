@@ -35,8 +35,9 @@ cdef bint inner_outer(Run run, double alpha, double* x) noexcept nogil:
         return run.fail(NO_MEMORY)
     cdef double* last = F + n
     cdef double* step = last + n
-    # With less damping, the inner start would pass for solved while the outer problem is not.
     cdef double damping = max(alpha, 1.0 / run.order) / max(run.order, 2), inner
+    # With a larger tolerance, the inner start could pass for solved while the outer problem is not.
+    cdef double inner_tol = run.tol * min(0.1, damping / 2)
     cdef double residual = run.measure(alpha, x, F)
     cdef int _
     while run.should_continue(residual, run.tol):
@@ -46,7 +47,7 @@ cdef bint inner_outer(Run run, double alpha, double* x) noexcept nogil:
             for i in range(n):
                 step[i] = damping * F[i] + (1 - damping) * (last[i] - x[i])
                 inner += fabs(step[i])
-            if inner <= run.tol / 10 or run.work.halted:
+            if inner <= inner_tol or run.work.halted:
                 break
             add(n, 0.5, step, x)
             to_simplex(n, x)

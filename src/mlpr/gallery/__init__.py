@@ -4,11 +4,12 @@ The small generators return an n x n² column-stochastic matrix for `mlpr.solve`
 return the coordinates ``(next, current, previous, weights)`` for
 ``mlpr.Tensor.from_coo(*coo, n=n)``, or paths for ``mlpr.Tensor.from_sequences``. `n` is the number
 of states, and every `seed` is passed to `numpy.random.default_rng`.
+
+With ``order=d`` a matrix is n x nᵈ, and above order 2 the coordinates end with ``older``.
 """
 
 from mlpr.gallery._generators import (
     absorbing,
-    click_paths,
     cyclic,
     nearly_reducible,
     permutation,
@@ -18,6 +19,7 @@ from mlpr.gallery._generators import (
     slow_chain,
     split,
 )
+from mlpr.gallery._paths import click_paths, markov_paths
 from mlpr.gallery._published import benchmark
 
 __all__ = [
@@ -25,6 +27,7 @@ __all__ = [
     "benchmark",
     "click_paths",
     "cyclic",
+    "markov_paths",
     "nearly_reducible",
     "permutation",
     "random_coo",

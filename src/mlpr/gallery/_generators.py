@@ -1,23 +1,29 @@
-"""Seeded generators of tensors and of paths."""
+"""Seeded generators of tensors."""
 
 from __future__ import annotations
 
 import math
-import operator
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-_Floats: TypeAlias = NDArray[np.float64]
-_Indices: TypeAlias = NDArray[np.int64]
-_Coo: TypeAlias = tuple[_Indices, _Indices, _Indices, _Floats]
-_Seed: TypeAlias = "int | np.random.Generator | None"
+from mlpr._runtime.checks import Floats, require_memory
+from mlpr._tensor.matrices import history_of, order_of
+from mlpr.gallery._arguments import (
+    Indices,
+    Seed,
+    check_count,
+    check_fraction,
+    check_histories,
+    check_order,
+    check_states,
+)
 
-_LINKS = 16  # on each page of `click_paths`
+_Coo: TypeAlias = tuple[Indices, Indices, Indices, Floats]
 
 
-def random_dense(n: int, seed: _Seed = 0) -> _Floats:
+def random_dense(n: int, seed: Seed = 0, *, order: int = 2) -> Floats:
     """Return a tensor of uniform random entries, which is easy for every method.
 
     Examples
@@ -25,12 +31,16 @@ def random_dense(n: int, seed: _Seed = 0) -> _Floats:
     >>> from mlpr import gallery
     >>> gallery.random_dense(3, seed=1).shape
     (3, 9)
+    >>> gallery.random_dense(3, seed=1, order=3).shape
+    (3, 27)
     """
-    n = _count(n, "n")
-    return _normalized(np.random.default_rng(seed).random((n, n * n)))
+    columns = math.prod(check_histories(n, order))
+    return _normalized(np.random.default_rng(seed).random((n, columns)))
 
 
-def random_pattern(n: int, seed: _Seed = 0, *, density: float | None = None) -> _Floats:
+def random_pattern(
+    n: int, seed: Seed = 0, *, density: float | None = None, order: int = 2
+) -> Floats:
     """Return a tensor whose columns are patterns of 0 and 1, normalised.
 
     The published benchmark is of this kind, and a few in a hundred defeat Newton's method.
@@ -47,16 +57,16 @@ def random_pattern(n: int, seed: _Seed = 0, *, density: float | None = None) -> 
     >>> sorted(set(gallery.random_pattern(3, seed=1, density=0).ravel().tolist()))
     [0.0, 1.0]
     """
-    n = _count(n, "n")
-    density = 0.25 / n if density is None else _fraction(density, "density")
+    histories = check_histories(n, order)
+    density = 0.25 / n if density is None else check_fraction(density, "density")
     rng = np.random.default_rng(seed)
-    R = _deterministic(rng.integers(n, size=(n, n)))
+    R = _deterministic(rng.integers(n, size=histories))
     R[rng.random(R.shape) < density] = 1.0
     return _normalized(R)
 
 
-def permutation(n: int, seed: _Seed = 0) -> _Floats:
-    """Return a tensor in which each previous state selects a permutation of the current state.
+def permutation(n: int, seed: Seed = 0, *, order: int = 2) -> Floats:
+    """Return a tensor in which the states before the current one select a permutation of it.
 
     The uniform vector is always a solution for uniform `v`, though seldom the only one.
 
@@ -66,12 +76,12 @@ def permutation(n: int, seed: _Seed = 0) -> _Floats:
     >>> gallery.permutation(3, seed=1)[:, :3].sum(axis=1)
     array([1., 1., 1.])
     """
-    n = _count(n, "n")
+    older = check_histories(n, order)[1:]
     rng = np.random.default_rng(seed)
-    return _deterministic(rng.permuted(np.tile(np.arange(n), (n, 1)), axis=1))
+    return _deterministic(rng.permuted(np.tile(np.arange(n), (*older, 1)), axis=-1))
 
 
-def cyclic(n: int, seed: _Seed = 0) -> _Floats:
+def cyclic(n: int, seed: Seed = 0, *, order: int = 2) -> Floats:
     """Return a 0/1-patterned tensor that is unchanged when every state s is renamed s + 1 mod n.
 
     For uniform `v` the symmetry can give the curve of solutions true branch points.
@@ -84,11 +94,12 @@ def cyclic(n: int, seed: _Seed = 0) -> _Floats:
     >>> np.array_equal(P, np.roll(P, 1, axis=(0, 1, 2)))
     True
     """
-    first = random_pattern(n, seed)[:, :n]
-    return np.hstack([np.roll(first, previous, axis=(0, 1)) for previous in range(n)])
+    first = random_pattern(n, seed, order=order)[:, : n ** (order - 1)].reshape((n,) * order)
+    slabs = (np.roll(first, oldest, axis=tuple(range(order))) for oldest in range(n))
+    return np.hstack([slab.reshape(n, -1) for slab in slabs])
 
 
-def absorbing(n: int, seed: _Seed = 0, *, count: int = 1) -> _Floats:
+def absorbing(n: int, seed: Seed = 0, *, count: int = 1, order: int = 2) -> Floats:
     """Return a 0/1-patterned tensor whose first states are never left.
 
     Parameters
@@ -102,8 +113,8 @@ def absorbing(n: int, seed: _Seed = 0, *, count: int = 1) -> _Floats:
     >>> gallery.absorbing(3, seed=1)[0, ::3]
     array([1., 1., 1.])
     """
-    R = random_pattern(n, seed)
-    if _count(count, "count") > n:
+    R = random_pattern(n, seed, order=order)
+    if check_count(count, "count") > n:
         raise ValueError(f"count must be at most n = {n}, got {count}")
     for state in range(count):
         R[:, state::n] = 0.0
@@ -111,14 +122,14 @@ def absorbing(n: int, seed: _Seed = 0, *, count: int = 1) -> _Floats:
     return R
 
 
-def nearly_reducible(n: int, seed: _Seed = 0, *, leak: float = 1e-8) -> _Floats:
+def nearly_reducible(n: int, seed: Seed = 0, *, leak: float = 1e-8, order: int = 2) -> Floats:
     """Return a tensor whose states form two halves, each all but closed.
 
     Parameters
     ----------
     leak : float
-        The probability of a jump to a uniformly random state. Without one, a walker whose last
-        two states lie in one half stays there.
+        The probability of a jump to a uniformly random state. Without one, a walker whose
+        history lies in one half stays there.
 
     Examples
     --------
@@ -126,17 +137,17 @@ def nearly_reducible(n: int, seed: _Seed = 0, *, leak: float = 1e-8) -> _Floats:
     >>> gallery.nearly_reducible(4, seed=1, leak=0.01)[2:, 0]
     array([0.0025, 0.0025])
     """
-    n = _count(n, "n")
-    leak = _fraction(leak, "leak")
+    histories = check_histories(n, order)
+    leak = check_fraction(leak, "leak")
     rng = np.random.default_rng(seed)
-    target = rng.integers(n, size=(n, n))
+    target = rng.integers(n, size=histories)
     for start, stop in ((0, n // 2), (n // 2, n)):
-        half = target[start:stop, start:stop]
+        half = target[(slice(start, stop),) * order]
         half[:] = rng.integers(start, stop, size=half.shape)
     return (1 - leak) * _deterministic(target) + leak / n
 
 
-def random_coo(n: int, nnz: int, seed: _Seed = 0) -> _Coo:
+def random_coo(n: int, nnz: int, seed: Seed = 0, *, order: int = 2) -> tuple[Any, ...]:
     """Return `nnz` entries at uniformly random places, which may repeat.
 
     Parameters
@@ -148,6 +159,8 @@ def random_coo(n: int, nnz: int, seed: _Seed = 0) -> _Coo:
     -------
     next, current, previous, weights : ndarray of shape (nnz,)
         Each column that has entries sums to 1.
+    older : list of ndarray
+        Only above order 2: the further states, the newest first.
 
     Examples
     --------
@@ -156,15 +169,17 @@ def random_coo(n: int, nnz: int, seed: _Seed = 0) -> _Coo:
     >>> weights.shape
     (5000,)
     """
-    n = _states(n)
-    nnz = _count(nnz, "nnz")
+    n = check_states(n)
+    nnz = check_count(nnz, "nnz")
     rng = np.random.default_rng(seed)
-    next, current, previous = (rng.integers(n, size=nnz) for _ in range(3))
-    _, column = np.unique(previous * n + current, return_inverse=True)
-    return next, current, previous, _random_weights(column, rng)
+    next, *history = (rng.integers(n, size=nnz) for _ in range(check_order(order) + 1))
+    column = history[-1]
+    for states in history[-2::-1]:
+        _, column = np.unique(column * n + states, return_inverse=True)
+    return _coordinates(next, history, _random_weights(column, rng))
 
 
-def slow_chain(n: int, nnz: int, seed: _Seed = 0) -> _Coo:
+def slow_chain(n: int, nnz: int, seed: Seed = 0) -> _Coo:
     """Return a chain that mixes slowly.
 
     The states form a row of about √n groups. The walker moves within the group of its current or,
@@ -189,8 +204,8 @@ def slow_chain(n: int, nnz: int, seed: _Seed = 0) -> _Coo:
     >>> round(float(weights.sum()))
     10000
     """
-    n = _count(n, "n")
-    if _count(nnz, "nnz") < n * n:
+    n = check_count(n, "n")
+    if check_count(nnz, "nnz") < n * n:
         raise ValueError(f"nnz must be at least n² = {n * n} to fill every column, got {nnz}")
     rng = np.random.default_rng(seed)
     column = np.arange(nnz, dtype=np.int64) % (n * n)
@@ -203,16 +218,16 @@ def slow_chain(n: int, nnz: int, seed: _Seed = 0) -> _Coo:
     return next, current, previous, _random_weights(column, rng)
 
 
-def split(R: ArrayLike, copies: int, seed: _Seed = 0) -> _Coo:
+def split(R: ArrayLike, copies: int, seed: Seed = 0) -> tuple[Any, ...]:
     """Return a large problem that is as hard as a small one, and has a known answer.
 
     State s becomes the states ``s * copies`` to ``s * copies + copies - 1``. Each column takes
-    the small column of its two parents and sends each entry to one random copy. The sums of a
+    the small column of its parents and sends each entry to one random copy. The sums of a
     solution over the copies, ``x.reshape(-1, copies).sum(axis=1)``, solve the small problem.
 
     Parameters
     ----------
-    R : array_like of shape (n, n²)
+    R : array_like of shape (n, n²), or (n, nᵈ) at order d
         The small column-stochastic tensor.
     copies : int
         The number of copies of each state.
@@ -220,7 +235,9 @@ def split(R: ArrayLike, copies: int, seed: _Seed = 0) -> _Coo:
     Returns
     -------
     next, current, previous, weights : ndarray
-        A tensor on ``n * copies`` states, with ``copies²`` entries for each nonzero of `R`.
+        A tensor on ``n * copies`` states, with ``copiesᵈ`` entries for each nonzero of `R`.
+    older : list of ndarray
+        Only above order 2: the further states, the newest first.
 
     Examples
     --------
@@ -230,106 +247,40 @@ def split(R: ArrayLike, copies: int, seed: _Seed = 0) -> _Coo:
     900
     """
     small = np.asarray(R, dtype=float)
-    if small.ndim != 2 or small.shape[1] != len(small) ** 2:
-        raise ValueError(f"R must have shape (n, n²), got {small.shape}")
-    copies = _count(copies, "copies")
+    if small.ndim != 2 or not (order := order_of(small.shape)):
+        raise ValueError(f"R must have shape (n, n²), or (n, nᵈ) at order d, got {small.shape}")
+    copies = check_count(copies, "copies")
     row, column = np.nonzero(small)
-    parent_previous, parent_current = np.divmod(column[:, None], len(small))
-    copy_previous, copy_current = np.divmod(np.arange(copies**2, dtype=np.int64), copies)
-    copy_next = np.random.default_rng(seed).integers(copies, size=(len(row), copies**2))
-    return (
-        (row[:, None] * copies + copy_next).ravel(),
-        (parent_current * copies + copy_current).ravel(),
-        (parent_previous * copies + copy_previous).ravel(),
-        np.repeat(small[row, column], copies**2),
+    size = copies**order
+    require_memory(8 * (order + 3) * len(row) * size, f"a split into {copies:,} copies")
+    parents = history_of(column[:, None], len(small), order)
+    places = history_of(np.arange(size, dtype=np.int64), copies, order)
+    history = [(state * copies + copy).ravel() for state, copy in zip(parents, places, strict=True)]
+    next = row[:, None] * copies + np.random.default_rng(seed).integers(
+        copies, size=(len(row), size)
     )
+    return _coordinates(next.ravel(), history, np.repeat(small[row, column], size))
 
 
-def click_paths(
-    n: int, count: int, seed: _Seed = 0, *, length: int = 10, memory: float = 0.3
-) -> _Indices:
-    """Return `count` paths through a web site of `n` pages.
-
-    A path starts at a popular page: those with low numbers are, and the first hundredth draws
-    30% of the visits. Each page has 16 links, half to popular pages and half to pages within 50
-    of its own number, and its first links are followed most. A million paths over 500,000 pages
-    visit 96% of them and hold 4 million distinct triples.
-
-    Parameters
-    ----------
-    length : int
-        The clicks in each path.
-    memory : float
-        The share of clicks on which the previous page decides which links come first. At 0 the
-        chain is of first order.
-
-    Returns
-    -------
-    ndarray of shape (count, length)
-        The page numbers, for ``mlpr.Tensor.from_sequences``. As a table of events, the states are
-        ``paths.ravel()`` and the ids ``numpy.repeat(numpy.arange(count), length)``.
-
-    Examples
-    --------
-    >>> from mlpr import gallery
-    >>> gallery.click_paths(1000, 500, seed=1).shape
-    (500, 10)
-    """
-    n, count, length = _states(n), _count(count, "count"), _count(length, "length")
-    memory = _fraction(memory, "memory")
-    rng = np.random.default_rng(seed)
-
-    def popular(*shape: int) -> _Indices:
-        return (n * rng.random(shape) ** 4).astype(np.int64)
-
-    near = np.arange(n)[:, None] + rng.integers(-50, 51, size=(n, _LINKS // 2))
-    links = rng.permuted(np.hstack([near % n, popular(n, _LINKS // 2)]), axis=1)
-    pages = np.empty((length, count), dtype=np.int64)
-    pages[0] = popular(count)
-    for step in range(1, length):
-        link = rng.geometric(0.45, count) - 1
-        if step > 1:
-            link += pages[step - 2] * (rng.random(count) < memory)
-        pages[step] = links[pages[step - 1], link % _LINKS]
-    return np.ascontiguousarray(pages.T)
+def _coordinates(next: Indices, history: list[Any], weights: Floats) -> tuple[Any, ...]:
+    """The arguments of `Tensor.from_coo`."""
+    entries = next, *history[:2], weights
+    return (*entries, history[2:]) if len(history) > 2 else entries
 
 
-def _deterministic(target: _Indices) -> _Floats:
-    """The tensor that always moves to ``target[previous, current]``."""
+def _deterministic(target: Indices) -> Floats:
+    """The tensor that always moves to ``target[…, previous, current]``."""
     R = np.zeros((len(target), target.size))
     R[target.ravel(), np.arange(target.size)] = 1.0
     return R
 
 
-def _normalized(R: _Floats) -> _Floats:
+def _normalized(R: Floats) -> Floats:
     R /= R.sum(axis=0)
     return R
 
 
-def _random_weights(column: _Indices, rng: np.random.Generator) -> _Floats:
+def _random_weights(column: Indices, rng: np.random.Generator) -> Floats:
     """Positive weights that sum to 1 over the entries of each column."""
     weights = 1.0 - rng.random(len(column))
     return weights / np.bincount(column, weights)[column]
-
-
-def _count(value: int, name: str) -> int:
-    try:
-        value = operator.index(value)
-    except TypeError:
-        raise TypeError(f"{name} must be an integer, got {value!r}") from None
-    if value < 1:
-        raise ValueError(f"{name} must be at least 1, got {value}")
-    return value
-
-
-def _states(n: int) -> int:
-    n = _count(n, "n")
-    if n >= 2**31:
-        raise ValueError(f"n must be below 2**31, got {n}")
-    return n
-
-
-def _fraction(value: float, name: str) -> float:
-    if not 0 <= value <= 1:
-        raise ValueError(f"{name} must lie in [0, 1], got {value}")
-    return value

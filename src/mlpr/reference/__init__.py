@@ -1,7 +1,8 @@
 """The solvers and kernels in plain NumPy.
 
 This is the oracle for the tests and the baseline for the benchmarks, and the place to read how a
-method works. It takes dense arrays, checks little, and shares no code with the compiled solver.
+method works. It takes dense arrays of any order, checks little, and shares no code with the
+compiled solver. With one state, whose shape tells no order, it takes the order to be 2.
 """
 
 from ._higher_order import higher_order_pagerank

@@ -11,7 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._iterations import Steps, newton, perron_newton, residual_at
-from ._kernels import Array, bilinear, jacobian, norm1, solve_linear, stochastic
+from ._kernels import (
+    Array,
+    bilinear,
+    curvature,
+    jacobian,
+    norm1,
+    order_of,
+    solve_linear,
+    stochastic,
+)
 
 CORRECTORS: dict[str, Callable[..., Steps]] = {"perron-newton": perron_newton, "newton": newton}
 PREDICTORS = ("ext", "t1", "t2", "imp")
@@ -27,14 +36,14 @@ def continuation(
     predictor: str = "ext",
     tau: float = 0.01,
 ) -> Steps:
-    """Meini and Poloni's steps in alpha from 0.6, sized for a predictor error of tau."""
+    """Meini and Poloni's steps in alpha from 1.2 / d, sized for a predictor error of tau."""
     if corrector not in CORRECTORS or predictor not in PREDICTORS or not tau > 0:
         raise ValueError(
             f"corrector must be one of {list(CORRECTORS)}, predictor one of {list(PREDICTORS)} "
             f"and tau positive, got {corrector!r}, {predictor!r} and {tau!r}"
         )
     correct = CORRECTORS[corrector]
-    reached, step = min(alpha, 0.6), 0.01
+    reached, step = min(alpha, 1.2 / order_of(R)), 0.01
     x = yield from correct(R, reached, v, x, tol)
     slope = None
     while reached < alpha:
@@ -56,18 +65,18 @@ def taylor(R: Array, alpha: float, v: Array, x: Array, step: float, predictor: s
     """The guess at alpha + step from the derivatives of the solution x at alpha."""
     J = jacobian(R, 1.0, x)
     A = np.eye(len(v)) - (alpha + step if predictor == "imp" else alpha) * J
-    first = solve_linear(A, J @ x / 2 - v)
+    first = solve_linear(A, J @ x / order_of(R) - v)
     if predictor != "t2":
         return x + step * first
-    half_second = solve_linear(A, J @ first + alpha * bilinear(R, first, first))
+    half_second = solve_linear(A, J @ first + alpha * (curvature(R, x, x, first) @ first))
     return x + step * first + step**2 * half_second
 
 
 def arclength(R: Array, alpha: float, v: Array, x: Array, tol: float) -> Steps:
     """Pseudo-arclength continuation from (v, 0) on the states that v reaches; x is not used."""
     kept = reachable(R, v)
-    n = len(v)
-    small = R.reshape(n, n, n)[np.ix_(kept, kept, kept)].reshape(len(kept), -1)
+    n, axes = len(v), order_of(R) + 1
+    small = R.reshape((n,) * axes)[np.ix_(*[kept] * axes)].reshape(len(kept), -1)
     for part, residual, reached in follow_curve(small, alpha, v[kept], tol):
         x = np.zeros(n)
         x[kept] = part
@@ -88,18 +97,18 @@ def reachable(R: Array, v: Array) -> NDArray[np.intp]:
 
 def follow_curve(R: Array, alpha: float, v: Array, tol: float) -> Steps:
     """Predict along the tangent in z = (x, alpha), and correct by bordered Newton steps."""
-    n = len(v)
+    n, order = len(v), order_of(R)
     end = min(alpha, 1 - tol / 4)  # alpha = 1 is the limit along the curve
     identity = np.eye(n + 1)
     up = identity[n]
 
     def linearize(z: Array, border: Array) -> tuple[Array, Array]:
-        # The equation has the added term 2 alpha v (1ᵀx - 1), as in `newton`.
+        # The equation has the added term d alpha v (1ᵀx - 1), as in `newton`.
         x, a = z[:n], z[n]
         J = jacobian(R, 1.0, x)
-        drift = J @ x / 2 - v - 2 * v * (x.sum() - 1)
+        drift = J @ x / order - v - order * v * (x.sum() - 1)
         A = identity.copy()
-        A[:n, :n] += a * (2 * v[:, None] - J)
+        A[:n, :n] += a * (order * v[:, None] - J)
         A[:n, n] = -drift
         A[n] = border
         return A, np.append(v + a * drift - x, 0.0)

@@ -1,12 +1,14 @@
-"""Higher-order PageRank: the power iteration on the chain of pairs."""
+"""Higher-order PageRank: the power iteration on the chain of histories."""
 
 from __future__ import annotations
+
+from functools import reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._iterations import Steps
-from ._kernels import Array, norm1
+from ._kernels import Array, norm1, order_of
 from ._solve import TOL, Result, judge, problem, run
 
 
@@ -20,7 +22,7 @@ def higher_order_pagerank(
     strict: bool = True,
     workers: int | None = None,
 ) -> Result:
-    """Rank the states as `mlpr.higher_order_pagerank` does, holding all n² pairs.
+    """Rank the states as `mlpr.higher_order_pagerank` does, holding all nᵈ histories.
 
     `R` is a dense array whose entries are taken on trust, and `workers` is ignored.
 
@@ -31,11 +33,13 @@ def higher_order_pagerank(
     array([0.8333, 0.1667])
     """
     R, v = problem(R, alpha, v)
-    P = R.reshape((len(v),) * 3)  # P[next, previous, current]
+    n = len(v)
+    P = R.reshape(n, n, -1)  # P[next, oldest, the others]
 
     def step(X: Array) -> Array:
-        """X[current, previous] is the probability of a pair."""
-        return alpha * np.einsum("ikj,jk->ij", P, X) + (1 - alpha) * np.outer(v, X.sum(axis=1))
+        """X[oldest, the others] is the probability of a history."""
+        moved = alpha * np.einsum("ikj,kj->ji", P, X) + (1 - alpha) * np.outer(X.sum(axis=0), v)
+        return moved.reshape(n, -1)
 
     def iterate(X: Array) -> Steps:
         while (residual := norm1((following := step(X)) - X)) > tol:
@@ -43,8 +47,10 @@ def higher_order_pagerank(
             yield X, residual, alpha
         return X
 
-    X, nit, ending = run(iterate(start := np.outer(v, v)), start, maxiter)
-    result = judge(X.sum(axis=1), norm1(step(X) - X), tol, nit, ending, "fixed-point", alpha)
+    start = reduce(np.outer, [v] * order_of(R)).reshape(n, -1)
+    X, nit, ending = run(iterate(start), start, maxiter)
+    x = X.reshape(-1, n).sum(axis=0)
+    result = judge(x, norm1(step(X) - X), tol, nit, ending, "fixed-point", alpha)
     if strict and not result.success:
         raise RuntimeError(f"the power iteration did not converge: {result.message}")
     return result

@@ -18,13 +18,15 @@ import numpy as np
 from ._kernels import (
     Array,
     bilinear,
+    curvature,
     jacobian,
     left,
     newton_step,
     norm1,
+    order_of,
     perron_direct,
+    perron_matrix,
     perron_power,
-    right,
     solve_linear,
     stochastic,
 )
@@ -52,7 +54,7 @@ def iterate(
         if residual <= tol:
             break
         x = Gx + shift * x if shift else Gx
-        # For alpha > ½ the sum 1 repels, so rounding errors in it would grow.
+        # For alpha > 1 / d the sum 1 repels, so rounding errors in it would grow.
         x /= x.sum()
     return x
 
@@ -62,14 +64,16 @@ def fixed_point(R: Array, alpha: float, v: Array, x: Array, tol: float, shift: f
 
 
 def inner_outer(R: Array, alpha: float, v: Array, x: Array, tol: float) -> Steps:
-    """Each step solves a problem with half the damping that teleports to the last iterate."""
+    """Each step solves a problem with 1 / d of the damping that teleports to the last iterate."""
     folded = alpha * R + (1 - alpha) * v[:, None]
-    # With less damping, the inner start would pass for solved while the outer problem is not.
-    damping = max(alpha, 0.5) / 2
+    order = order_of(R)
+    damping = max(alpha, 1 / order) / order
+    # With a larger tolerance, the inner start could pass for solved while the outer problem is not.
+    inner_tol = tol * min(0.1, damping / 2)
     residual = residual_at(R, alpha, v, x)
     while residual > tol:
         # The inner problem is a contraction: only a tolerance below rounding reaches the limit.
-        for step in islice(fixed_point(folded, damping, x, x, tol / 10, shift=1), 200):
+        for step in islice(fixed_point(folded, damping, x, x, inner_tol, shift=1), 200):
             x = step[0]
         residual = residual_at(R, alpha, v, x)
         yield x, residual, alpha
@@ -77,31 +81,31 @@ def inner_outer(R: Array, alpha: float, v: Array, x: Array, tol: float) -> Steps
 
 
 def inverse(R: Array, alpha: float, v: Array, x: Array, tol: float) -> Steps:
-    """Each step solves the PageRank problem whose matrix is G'(x) / (2 alpha)."""
-    teleport = (1 - alpha) * v
+    """Each step solves the PageRank problem whose matrix is G'(x) / (d alpha)."""
+    teleport, order = (1 - alpha) * v, order_of(R)
     for nit in count():
-        half = jacobian(R, alpha / 2, x)
-        residual = norm1(half @ x + teleport - x)
+        chain = jacobian(R, alpha / order, x)
+        residual = norm1(chain @ x + teleport - x)
         if nit:
             yield x, residual, alpha
         if residual <= tol:
             break
-        x = perron_direct(half + teleport[:, None], x)
+        x = perron_direct(chain + teleport[:, None], x)
     return x
 
 
 def newton(R: Array, alpha: float, v: Array, x: Array | None, tol: float) -> Steps:
     """Newton's method, with each iterate put back on the simplex."""
-    teleport = (1 - alpha) * v
+    teleport, order = (1 - alpha) * v, order_of(R)
     done = 0
     if x is None:
         x, done = (stochastic(newton_step(R, alpha, v, teleport)), 1) if alpha < 1 else (v, 0)
-    # A step from the simplex sums to 0, so the term 2 alpha v 1ᵀ leaves it as it is, and removes
-    # the singularity of I - G' at alpha = ½.
-    base = np.eye(len(v)) + 2 * alpha * v[:, None]
+    # A step from the simplex sums to 0, so the term d alpha v 1ᵀ leaves it as it is, and removes
+    # the singularity of I - G' at alpha = 1 / d.
+    base = np.eye(len(v)) + order * alpha * v[:, None]
     for nit in count(done):
         J = jacobian(R, alpha, x)
-        F = J @ x / 2 + teleport - x
+        F = J @ x / order + teleport - x
         residual = norm1(F)
         if nit:
             yield x, residual, alpha
@@ -113,20 +117,35 @@ def newton(R: Array, alpha: float, v: Array, x: Array | None, tol: float) -> Ste
 
 def minimal(R: Array, alpha: float, v: Array) -> Steps:
     """The minimal solution to full precision, by Newton's method from 0."""
-    if abs(alpha - 0.5) < 0.05:
-        # At ½ it is a double root. But it is a multiple of the one stochastic solution at
-        # min(alpha, 1 - alpha), which is simple.
-        s = yield from _to_rounding(newton(R, min(alpha, 1 - alpha), v, v, -1.0))
-        return min(1, (1 - alpha) / alpha) * s
+    order = order_of(R)
+    if abs(order * alpha - 1) < 0.1:
+        # At 1 / d it is a double root. But with its sum u, it is u times the one stochastic
+        # solution at alpha uᵈ⁻¹, which is simple.
+        u = minimal_sum(order, alpha)
+        s = yield from _to_rounding(newton(R, alpha * u ** (order - 1), v, v, -1.0))
+        return u * s
     return (yield from _to_rounding(_newton_from_zero(R, alpha, v)))
 
 
+def minimal_sum(order: int, alpha: float) -> float:
+    """The least positive root of alpha uᵈ + 1 - alpha = u, which is divided by u - 1 here."""
+    if order * alpha <= 1:
+        return 1.0
+    if order == 2:
+        return (1 - alpha) / alpha
+    low, high = 0.0, 1.0
+    for _ in range(64):
+        u = (low + high) / 2
+        low, high = (u, high) if alpha * sum(u**k for k in range(order)) < 1 else (low, u)
+    return low
+
+
 def _newton_from_zero(R: Array, alpha: float, v: Array) -> Steps:
-    identity, teleport = np.eye(len(v)), (1 - alpha) * v
+    identity, teleport, order = np.eye(len(v)), (1 - alpha) * v, order_of(R)
     m = teleport
     while True:
         J = jacobian(R, alpha, m)
-        F = J @ m / 2 + teleport - m
+        F = J @ m / order + teleport - m
         yield m, norm1(F), alpha
         m = m + solve_linear(identity - J, F)
 
@@ -149,22 +168,26 @@ def perron_based(
     if perron not in PERRON_SOLVERS:
         raise ValueError(f"perron must be one of {list(PERRON_SOLVERS)}, got {perron!r}")
     m = yield from minimal(R, alpha, v)
-    if alpha <= 0.5:
+    order = order_of(R)
+    if order * alpha <= 1:
         return stochastic(m)
     identity, teleport = np.eye(len(v)), (1 - alpha) * v
     Jm = jacobian(R, alpha, m)
-    mass = (2 * alpha - 1) / alpha
+    excess = order * alpha - 1
+    mass = excess / alpha if order == 2 else 1 - minimal_sum(order, alpha)
     w = stochastic(x - m)
     y = mass * w
     residual = residual_at(R, alpha, v, x)
+    if residual > tol:
+        x = m + y
     while residual > tol:
-        P = left(R, alpha * y) + Jm
+        P = left(R, alpha * y) + Jm if order == 2 else perron_matrix(R, alpha, m, y)
         w = PERRON_SOLVERS[perron](P, w)
         if newton:
-            # The Jacobian of y - mass w is I + c w 1ᵀ - c A⁻¹ R(I ⊗ w), with c = 2 alpha - 1 and
-            # A = I - P + w 1ᵀ. Multiplying through by A, with A w = w, leaves one solve.
+            # The Jacobian of y - mass w is I + excess w 1ᵀ - mass A⁻¹ D, where A = I - P + w 1ᵀ and
+            # D is the derivative of P w. Multiplying through by A, with A w = w, leaves one solve.
             A = identity - P + w[:, None]
-            H = A + (2 * alpha - 1) * (w[:, None] - right(R, w))
+            H = A + excess * w[:, None] - curvature(R, x, m, alpha * mass * w)
             y = mass * stochastic(y - solve_linear(H, A @ (y - mass * w)))
         else:
             y = mass * w

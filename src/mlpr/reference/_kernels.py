@@ -1,7 +1,8 @@
-"""The kernels of `mlpr.kernels`, for an n x n² array R. Each makes one or two BLAS passes."""
+"""The kernels of `mlpr.kernels`, for an n x nᵈ array R. Each makes one or two BLAS passes."""
 
 from __future__ import annotations
 
+import math
 from typing import TypeAlias
 
 import numpy as np
@@ -22,6 +23,8 @@ def left(R: Array, x: Array, *, out: Array | None = None) -> Array:
            [0., 1.]])
     """
     n = len(x)
+    while R.size > n * n * n:
+        R = np.matmul(x, R.reshape(n, n, -1))
     return np.matmul(x, R.reshape(n, n, n), out=out)
 
 
@@ -37,7 +40,10 @@ def right(R: Array, x: Array, *, out: Array | None = None) -> Array:
            [0.75, 0.75]])
     """
     n = len(x)
-    return _stored((R.reshape(n * n, n) @ x).reshape(n, n), out)
+    while R.size > n * n * n:
+        R = fix_current(R, x)
+    M = R.reshape(n * n, n).dot(x).reshape(n, n)
+    return M if out is None else _stored(M, out)
 
 
 def bilinear(R: Array, x: Array, y: Array, *, out: Array | None = None) -> Array:
@@ -51,6 +57,9 @@ def bilinear(R: Array, x: Array, y: Array, *, out: Array | None = None) -> Array
     >>> reference.bilinear(np.array([[1.0, 0, 1, 0], [0, 1, 0, 1]]), x, y)
     array([0.25, 0.75])
     """
+    n = len(x)
+    if R.size > n * n * n:
+        R, y = fix_current(R, y), x
     return np.matmul(right(R, y), x, out=out)
 
 
@@ -65,6 +74,8 @@ def jacobian(R: Array, alpha: float, x: Array, *, out: Array | None = None) -> A
     array([[0.75, 0.75],
            [0.75, 0.75]])
     """
+    if R.size > len(x) ** 3:
+        return np.multiply(alpha, linearized(R, x, x), out=out)
     scaled = alpha * x
     return np.add(left(R, scaled), right(R, scaled), out=out)
 
@@ -81,7 +92,7 @@ def perron_matrix(R: Array, alpha: float, m: Array, y: Array, *, out: Array | No
     array([[0.5, 0.5],
            [0.5, 0.5]])
     """
-    return np.add(left(R, alpha * (m + y)), right(R, alpha * m), out=out)
+    return np.multiply(alpha, linearized(R, m + y, m), out=out)
 
 
 def perron_vector(P: Array, *, out: Array | None = None) -> Array:
@@ -108,8 +119,36 @@ def newton_step(R: Array, alpha: float, v: Array, x: Array, *, out: Array | None
     >>> reference.newton_step(np.full((2, 4), 0.5), 0.5, v, np.zeros(2))
     array([0.125, 0.375])
     """
-    J = jacobian(R, alpha, x)
-    return _stored(solve_linear(np.eye(len(x)) - J, (1 - alpha) * v - J @ x / 2), out)
+    J, order = jacobian(R, alpha, x), order_of(R)
+    b = (1 - alpha) * v - J @ x * (1 - 1 / order)
+    return _stored(solve_linear(np.eye(len(x)) - J, b), out)
+
+
+def order_of(R: Array) -> int:
+    n = len(R)
+    return 2 if R.size <= n * n * n else round(math.log(R.size, n)) - 1
+
+
+def fix_current(R: Array, x: Array) -> Array:
+    """The tensor of one order less that is left when x weighs the current state."""
+    return R.reshape(-1, len(x)).dot(x).reshape(len(x), -1)
+
+
+def linearized(R: Array, a: Array, b: Array) -> Array:
+    """The sum of R(a ⊗ … ⊗ a ⊗ I ⊗ b ⊗ … ⊗ b) over the places of I."""
+    M = left(R, a)
+    while R.size > len(a) ** 3:
+        R = fix_current(R, b)
+        M += left(R, a)
+    M += right(R, b)
+    return M
+
+
+def curvature(R: Array, a: Array, b: Array, z: Array) -> Array:
+    """The derivative of ``linearized(R, a, b) @ z`` in a. At order 2 it is R(I ⊗ z)."""
+    if R.size == len(z) ** 3:
+        return right(R, z)
+    return linearized(fix_current(R, z), a, a) + curvature(fix_current(R, b), a, b, z)
 
 
 def perron_direct(P: Array, start: Array) -> Array:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from . import _continuation, _iterations
 from ._iterations import EPS, Steps, residual_at
-from ._kernels import Array
+from ._kernels import Array, order_of
 
 TOL = math.sqrt(EPS)
 
@@ -158,11 +158,11 @@ def judge(
 def problem(R: ArrayLike, alpha: float, v: ArrayLike | None) -> tuple[Array, Array]:
     R = np.ascontiguousarray(R, dtype=float)
     n = len(R)
-    if R.shape == (n, n, n):
-        R = R.transpose(0, 2, 1).reshape(n, n * n)
+    if R.ndim > 2 and set(R.shape) == {n}:
+        R = R.transpose(0, *range(R.ndim - 1, 0, -1)).reshape(n, -1)
     v = np.full(n, 1 / n) if v is None else np.array(v, dtype=float)
-    if R.shape != (n, n * n) or v.shape != (n,):
-        raise ValueError(f"R must be n x n² and v of length n, got {R.shape} and {v.shape}")
+    if (R.shape != (n, n * n) and (n < 2 or R.shape != (n, n ** order_of(R)))) or v.shape != (n,):
+        raise ValueError(f"R must be n x nᵈ and v of length n, got {R.shape} and {v.shape}")
     if not 0 <= alpha <= 1:
         raise ValueError(f"alpha must lie in [0, 1], got {alpha}")
     return R, v

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ._iterations import iterate
 from ._kernels import Array, norm1
 from ._solve import TOL, Result, judge, run
 
-Coo: TypeAlias = tuple[NDArray[np.integer], NDArray[np.integer], NDArray[np.integer], Array]
+Coo: TypeAlias = tuple[Any, ...]
 
 
 def sparse_bilinear(coo: Coo, x: Array, y: Array, v: Array | None = None) -> Array:
@@ -20,9 +19,10 @@ def sparse_bilinear(coo: Coo, x: Array, y: Array, v: Array | None = None) -> Arr
     Parameters
     ----------
     coo : tuple of ndarray
-        ``(next, current, previous, weights)``. Each column that has entries sums to 1.
+        ``(next, current, previous, weights)``, and above order 2 the list ``older``. Each column
+        that has entries sums to 1.
     x, y : ndarray of shape (n,)
-        The weights of the previous and of the current state.
+        The weights of the states before the current one, and of that.
     v : ndarray of shape (n,), optional
         Uniform by default.
 
@@ -34,13 +34,15 @@ def sparse_bilinear(coo: Coo, x: Array, y: Array, v: Array | None = None) -> Arr
     >>> reference.sparse_bilinear(coo, x, x)
     array([0.625, 0.375])
     """
-    next, current, previous, weights = coo
-    terms = x[previous]
+    next, current, previous, weights = coo[:4]
+    terms, older = x[previous], coo[4] if len(coo) > 4 else ()
+    for states in older:
+        terms *= x[states]
     terms *= y[current]
     terms *= weights
     product = np.bincount(next, terms, len(x))
-    # The full product sums to (1ᵀx)(1ᵀy); what is missing belongs to the empty columns.
-    missing = x.sum() * y.sum() - product.sum()
+    # The full product sums to (1ᵀx)ᵈ⁻¹(1ᵀy); what is missing belongs to the empty columns.
+    missing = x.sum() ** (1 + len(older)) * y.sum() - product.sum()
     return product + missing * (1 / len(x) if v is None else v)
 
 
