@@ -1,16 +1,20 @@
 """Every certificate is checked by Newton's method in 600 bits, on the exactly normalised input."""
 
+import itertools
 import json
 import math
 import pickle
 from fractions import Fraction
+from functools import reduce
 
 import numpy as np
 import pytest
 import scipy.sparse
+from orders import grams_of, jacobian_of, order_of, power
 
 import mlpr
 from mlpr import Tensor, certify, gallery
+from mlpr._analysis import factors
 
 pytestmark = pytest.mark.filterwarnings("ignore:the dangling vector has no effect")
 
@@ -27,22 +31,24 @@ def normalised(array):
 def true_distance(R, alpha, x, v):
     """From x to the stochastic solution that Newton's method finds; R and v hold fractions."""
     flint = pytest.importorskip("flint")
+    order = order_of(R)
     states = (v > 0) & (alpha < 1) | (x > 1e-6)
     for _ in x:
-        states |= (R[:, np.kron(states, states)] > 0).any(axis=1)
+        states |= (R[:, power(states, order) > 0] > 0).any(axis=1)
     n = int(states.sum())
     real = np.vectorize(lambda q: flint.arb(q.numerator) / q.denominator, otypes=[object])
     with flint.ctx.workprec(600):
-        P = real(R[states][:, np.kron(states, states)]).reshape(n, n, n)
-        S, a, start = P + P.transpose(0, 2, 1), flint.arb(alpha), real(exact(x))
+        P = real(R[states][:, power(states, order) > 0]).reshape((n,) * (order + 1))
+        S = sum(np.moveaxis(P, place, 1) for place in range(1, order + 1))
+        a, start = flint.arb(alpha), real(exact(x))
         y, teleport = start[states], (1 - a) * real(v[states])
         for _ in range(60):
-            slope = a * (S @ y)
-            F = slope @ y / 2 + teleport - y
+            slope = a * reduce(np.matmul, [y] * (order - 1), S)
+            F = slope @ y / order + teleport - y
             if float(abs(F).sum() + abs(y.sum() - 1)) < 1e-150:
                 break
-            J = flint.arb_mat((np.eye(n, dtype=int) - slope + 2 * a / n).tolist())
-            pinned = flint.arb_mat(n, 1, list(F - 2 * a / n * (y.sum() - 1)))
+            J = flint.arb_mat((np.eye(n, dtype=int) - slope + order * a / n).tolist())
+            pinned = flint.arb_mat(n, 1, list(F - order * a / n * (y.sum() - 1)))
             step = J.solve(pinned, algorithm="approx").entries()
             y = np.array([entry.mid() for entry in y + step])
         else:
@@ -203,6 +209,90 @@ def test_the_model_of_a_tensor(rule, beta, storage):
     tensor = Tensor(counts, normalize=True, dangling=rule, beta=beta, storage=storage)
     x = mlpr.solve(tensor, 0.95, v, tol=1e-14).x
     assert judged(P.reshape(4, 16, order="F"), 0.95, x, v, tensor).radius < 1e-11
+
+
+@pytest.mark.parametrize("order", [3, 4, 6])
+def test_perturbed_points_of_higher_order(order):
+    rng, n = np.random.default_rng(order), 3 if order < 6 else 2
+    R = gallery.random_dense(n, order=order) ** 8
+    R *= (1 + 1e-6 * rng.uniform(-1, 1, n**order)) / R.sum(axis=0)
+    v = rng.dirichlet(np.ones(n))
+    for alpha in 0, 1 / order, 0.9, 1:
+        x = mlpr.solve(R, alpha, v, tol=1e-14).x
+        for size in (0, 1e-9, 1e-4):
+            shift = size * rng.uniform(-1, 1, n)
+            assert judged(R, alpha, x + shift, v).radius <= abs(shift).sum() + 1e-11
+        assert certify(R.reshape((n,) * (order + 1), order="F"), alpha, x, v).radius < 1e-11
+        assert not certify(R, alpha, x + 0.01 * (np.eye(n)[0] - x), v)
+
+
+@pytest.mark.parametrize("order", [3, 4])
+def test_degenerate_problems_of_higher_order_get_no_false_proof(order):
+    stress, proved = pytest.importorskip("stress", exc_type=ImportError), []
+    for seed in range(58):
+        R, v, alphas, _ = stress.problem(seed, order, split=True)
+        x = mlpr.reference.solve(R, alphas[-1], v, method="newton", strict=False, maxiter=50).x
+        proved.append(judged(R, alphas[-1], x, v).certified)
+    assert 30 < sum(proved) < len(proved)
+
+
+@pytest.mark.parametrize("storage", ["dense", "sparse"])
+@pytest.mark.parametrize("seed", [1e-8, 1e-100, 5e-324])
+def test_a_trap_of_order_3(seed, storage):
+    R, v = np.eye(2)[:, [0] * 7 + [1]], [seed, 1 - seed]
+    tensor, free = Tensor(R, storage=storage), (np.sqrt(4 / 0.5 - 3) - 1) / 2
+    assert not certify(tensor, 0.5, [0, 1], v)
+    assert judged(R, 0.5, [1 - free, free], v, tensor).radius < 1e-7
+    assert judged(R, 0.5, [0, 1], [0, 1], tensor).radius < 1e-12
+
+
+def test_a_fold_of_order_3():
+    # With two of three places state 0 wins: p = alpha (3p² - 2p³) has a double root at 8/9.
+    R, v = np.eye(2)[:, [0, 0, 0, 1, 0, 1, 1, 1]], [0, 1]
+    for alpha in 8 / 9 - 1e-9, 8 / 9 - 1e-14:
+        assert not certify(R, alpha, [0.75, 0.25], v)
+    alpha = 8 / 9 + 1e-9
+    for p in (3 + np.array([-1, 1]) * np.sqrt(9 - 8 / alpha)) / 4:
+        assert judged(R, alpha, [p, 1 - p], v).radius < 1e-8
+
+
+@pytest.mark.filterwarnings("ignore:.*(no effect|longer than every path)")
+@pytest.mark.parametrize("storage", ["dense", "sparse"])
+@pytest.mark.parametrize("beta", [0, 0.3, 1])
+@pytest.mark.parametrize("rule", RULES, ids=str)
+@pytest.mark.parametrize("order", [1, 3, 4])
+def test_the_model_of_counted_paths(order, rule, beta, storage):
+    rng, v = np.random.default_rng(order), np.array([0.7, 0, 0.2, 0.1])
+    paths = [[0, 1, 2, 3], *(rng.integers(3, size=size).tolist() for size in (2, 3, 5, 7, 9))]
+    grams, columns, mixed = grams_of(paths, order), [], Fraction(beta) * (order > 1)
+    for history in itertools.product(range(4), repeat=order):
+        ends = [[grams[*history[age:], i] for i in range(4)] for age in range(order)]
+        chain = normalised(ends[-1] if any(ends[-1]) else v)
+        seen = [normalised(end) for end in (ends if rule == "backoff" else ends[:1]) if any(end)]
+        unseen = normalised(v if isinstance(rule, str) else rule)
+        columns.append(mixed * [*seen, unseen][0] + (1 - mixed) * chain)
+    R = np.array(columns).T
+    tensor = Tensor.from_sequences(paths, order=order, dangling=rule, beta=beta, storage=storage)
+    x = mlpr.solve(tensor, 0.95, v, tol=1e-14).x
+    assert judged(np.tile(R, 4) if order == 1 else R, 0.95, x, v, tensor).radius < 1e-11
+
+    found, (z, r) = factors.of_tensor(tensor, v), rng.random((2, 4))
+    R = R.astype(float)
+    J = jacobian_of(R, z, order)
+    assert len(found.histories) == factors.count_histories(tensor)
+    assert found.linearized(z) == pytest.approx(J)
+    beyond = R @ (power(z + r, order) - power(z, order)) - J @ r
+    assert found.remainder(z, r) == pytest.approx(beyond)
+
+
+def test_the_limit_at_a_higher_order():
+    paths = gallery.markov_paths(100, 2000, order=3)
+    tensor = Tensor.from_sequences(paths, order=5)  # of 10¹⁰ columns
+    assert certify(tensor, 0.85, mlpr.solve(tensor).x).radius < 1e-6
+    wide = Tensor.from_sequences(gallery.markov_paths(400, 9000, links=9), order=4)
+    for R in wide, np.broadcast_to(0.01, (100,) * 5):
+        with pytest.raises(ValueError, match="order 4 is possible for at most 5,000,000 histories"):
+            certify(R, 0.85, [1])
 
 
 def test_other_forms_of_the_input():

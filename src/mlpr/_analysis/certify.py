@@ -1,13 +1,16 @@
 """`certify`: a proof that a solution lies near a given point.
 
-With G(y) = alpha B(y, y) + (1 - alpha) v and a centre z ≥ 0 whose sum is near 1, let
+With G(y) = alpha B(y) + (1 - alpha) v, of order d, and a centre z ≥ 0 whose sum is near 1, let
 
-    H(y) = G(y) - y - 2 alpha (1ᵀy - 1) z,        J = -H'(z),        A ≈ J⁻¹.
+    H(y) = G(y) - y - d alpha (1ᵀy - 1) z,        J = -H'(z),        A ≈ J⁻¹.
 
-1. If |A H(z)| + |I - A J| r + alpha |A| B(r, r) < r, then y → y + A H(y) maps the box z ± r into
-   itself and A is regular, so by Brouwer's theorem H has a root y in the box.
-2. With s = 1ᵀy, 1ᵀH(y) = (s - 1) (alpha (s + 1 - 2 1ᵀz) - 1). In a small box the second factor is
-   near -1, so s = 1, and y = G(y).
+B has no negative coefficient, so in the box z ± r its terms beyond the first derivative are at
+most N = B(z + r) - B(z) - B'(z) r.
+
+1. If |A H(z)| + |I - A J| r + alpha |A| N < r, then y → y + A H(y) maps the box into itself and A
+   is regular, so by Brouwer's theorem H has a root y in the box.
+2. With s = 1ᵀy, 1ᵀH(y) = (s - 1) (alpha (1 + s + … + sᵈ⁻¹ - d 1ᵀz) - 1). If s and 1ᵀz are within
+   1 / (2 d²) of 1, the second factor is negative, so s = 1, and y = G(y).
 3. The negative part w of y lies on the states Z where z < r, and w ≤ G'(z + r) w. So w = 0 if the
    block G'(z + r)[Z, Z] has a spectral radius below 1.
 
@@ -25,13 +28,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mlpr._analysis.factors import Factors, of_matrix, of_tensor
+from mlpr._analysis.factors import Factors, count_histories, of_matrix, of_tensor
 from mlpr._runtime.checks import Floats, check_alpha, distribution, vector
 from mlpr._runtime.optional import is_sparse
 from mlpr._tensor import Tensor, matrices
-from mlpr._tensor.prepare import is_foreign, require_order_2
+from mlpr._tensor.prepare import is_foreign
 
 MAX_STATES = 500
+#: The states in all the histories together. So many take some seconds, and under a gigabyte.
+MAX_PLACES = 20_000_000
 MAX_RADIUS = 1e-3
 
 #: More than all the underflows behind one computed number can add up to, even if flushed to 0.
@@ -88,9 +93,16 @@ class _Equation(NamedTuple):
 
     def slope(self, z: Floats) -> Floats:
         """G'(z), for z ≥ 0."""
-        whole = np.zeros(len(self.factors.spread))
-        whole[self.states] = z
-        return self.alpha * self.factors.linearized(whole)[np.ix_(self.states, self.states)]
+        return self.alpha * self.factors.linearized(self.whole(z))[np.ix_(self.states, self.states)]
+
+    def remainder(self, z: Floats, r: Floats) -> Floats:
+        """alpha N, for z, r ≥ 0."""
+        return self.alpha * self.factors.remainder(self.whole(z), self.whole(r))[self.states]
+
+    def whole(self, part: Floats) -> Floats:
+        values = np.zeros(len(self.factors.spread))
+        values[self.states] = part
+        return values
 
     def above(self, computed: Any) -> Any:
         """An upper bound on the exact value of a sum of nonnegative products."""
@@ -118,7 +130,9 @@ def certify(R: Any, alpha: float, x: ArrayLike, v: Any = None) -> Certificate:
     Parameters
     ----------
     R : Tensor, array-like or SciPy sparse array
-        As for `solve`, with at most 500 states.
+        As for `solve`, with at most 500 states. At order d it may tell apart 20,000,000 / d
+        histories: a dense tensor has nᵈ, and a sparse one about n for each seen context that is
+        shorter than d.
     alpha, v
         As for `solve`.
     x : array-like
@@ -146,12 +160,12 @@ def certify(R: Any, alpha: float, x: ArrayLike, v: Any = None) -> Certificate:
     # A trace of probability on states that v does not lead to may be real, or be a solver's error.
     teleported = (v > 0) & (alpha < 1)
     wide, narrow = (factors.closure(teleported | (x > least)) for least in (0, 1e-6))
-    reasons = []
+    reasons, slack = [], _slack(factors)
     for inside in [wide] if (wide == narrow).all() else [wide, narrow]:
         states = np.flatnonzero(inside)
         try:
             with np.errstate(all="ignore"):  # NaN fails every test that the proof needs
-                radius = _prove(_Equation(factors, states, alpha, v[states], _slack(len(v))), x)
+                radius = _prove(_Equation(factors, states, alpha, v[states], slack), x)
         except _Unproven as failure:
             reasons.append(str(failure))
         else:
@@ -160,11 +174,20 @@ def certify(R: Any, alpha: float, x: ArrayLike, v: Any = None) -> Certificate:
     return Certificate(False, math.inf, reasons[0])
 
 
-def check_size(n: int) -> None:
+def check_size(tensor: Tensor) -> None:
+    _check_size(tensor.n, tensor._parts.storage.order, count_histories(tensor))
+
+
+def _check_size(n: int, order: int, histories: int) -> None:
     if n > MAX_STATES:
         raise ValueError(
             f"a proof is possible for at most {MAX_STATES} states, and there are {n:,}; the "
             "result's error is an estimate at any size"
+        )
+    if order * histories > MAX_PLACES:
+        raise ValueError(
+            f"a proof at order {order} is possible for at most {MAX_PLACES // order:,} histories, "
+            f"and this tensor has {histories:,}; the result's error is an estimate at any size"
         )
 
 
@@ -177,28 +200,26 @@ def _problem(R: Any, v: Any) -> tuple[Factors, Floats]:
     if is_foreign(R):
         raise TypeError("a proof needs the entries of R, so pass an array or a Tensor")
     if is_sparse(R):
-        check_size(matrices.states_and_order(R.shape)[0])
+        _check_size(*matrices.states_and_order(R.shape), 0)
         R = Tensor(R, storage="sparse")
     if isinstance(R, Tensor):
-        check_size(R.n)
-        require_order_2(R.order, "certify")
+        check_size(R)
         v = distribution(v, R.n, R.labels)
         return of_tensor(R, v), v
     array = matrices.as_array(R)
-    check_size(matrices.states_and_order(array.shape)[0])
-    require_order_2(matrices.order_of(array.shape), "certify")
+    n, order = matrices.states_and_order(array.shape)
+    _check_size(n, order, n**order)
     matrix = matrices.as_matrix(array)
     matrices.column_sums(array, matrix)
-    return of_matrix(matrix), distribution(v, len(matrix))
+    return of_matrix(matrix, order), distribution(v, n)
 
 
-def _slack(n: int) -> float:
-    """The effect of 10 n + 60 roundings, where no number in the proof takes over 8 n + 30.
+def _slack(factors: Factors) -> float:
+    """The effect of a tenth more roundings than any number in the proof takes.
 
-    Normalising and mixing a tensor's entry takes at most 2 n + 6, normalising v takes n + 2,
-    `linearized` 4 n + 8, a product with a vector n, and the scalar operations the rest.
+    Beyond those of the Jacobian, a product with a vector takes n, and the scalar operations 30.
     """
-    return (5 * n + 30) * sys.float_info.epsilon
+    return 1.1 * (factors.roundings() + len(factors.spread) + 30) * sys.float_info.epsilon / 2
 
 
 def _prove(equation: _Equation, x: Floats) -> float:
@@ -219,7 +240,8 @@ def _prove(equation: _Equation, x: Floats) -> float:
         )
     r = _enclose(equation, centre)
     radius = float(equation.above(distance + r.sum()))
-    if not radius <= MAX_RADIUS:  # so the sums of z and of the root are near 1, as x's is
+    off = equation.above(abs(math.fsum([*centre.z, -1])) + r.sum())  # of the sums, from 1
+    if not (radius <= MAX_RADIUS and 2 * off * equation.factors.order**2 <= 1):
         raise _Unproven(_SINGULAR)
     _require_nonnegative(equation, centre.z, r)
     return radius
@@ -243,8 +265,9 @@ def _noise(equation: _Equation, centre: _Centre) -> Floats:
 
 def _expand(equation: _Equation, z: Floats) -> _Centre:
     alpha, identity, slope = equation.alpha, np.eye(len(z)), equation.slope(z)
-    image = slope @ z / 2 + (1 - alpha) * equation.v
-    pin, excess = 2 * alpha * z, math.fsum([*z, -1])
+    order = equation.factors.order
+    image = slope @ z / order + (1 - alpha) * equation.v
+    pin, excess = order * alpha * z, math.fsum([*z, -1])
     J = identity - slope + pin[:, None]
     # Scaled by z, the inverse is accurate in the rows of the small entries too.
     scale = np.maximum(np.maximum(z, image), 1e-140)
@@ -261,13 +284,12 @@ def _enclose(equation: _Equation, centre: _Centre) -> Floats:
 
     H and J are off by at most `slack` times their sizes, and their products with A as much again.
     """
-    _, H, H_size, J, J_size, A = centre
+    z, H, H_size, J, J_size, A = centre
     above, doubt, A_size = equation.above, 2 * equation.slack, abs(A)
     step, defect = abs(A @ H), abs(np.eye(len(H)) - A @ J)
     r = np.zeros(len(H))
     for _ in range(_INFLATIONS):
-        # alpha B(r, r) = G'(r) r / 2
-        unsure = above(doubt * (H_size + J_size @ r) + equation.slope(r) @ r / 2)
+        unsure = above(doubt * (H_size + J_size @ r) + equation.remainder(z, r))
         reach = above(step + defect @ r + A_size @ unsure)
         if (reach < r).all():
             return r

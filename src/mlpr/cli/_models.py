@@ -45,7 +45,7 @@ def rank(args: Namespace) -> list[Ranking]:
     kind, by_model = _read(args, models)
     tensor = by_model[models[0]]
     if args.certify:
-        check_size(tensor.n)
+        check_size(tensor)
     v, x0 = vector(args, "v", tensor), vector(args, "x0", tensor)
     rankings = []
     for model, tensor in by_model.items():
