@@ -10,6 +10,7 @@ cdef class Operator(LinearMap):
     cdef const double* v        # where empty columns teleport to
     cdef bint linear            # B ignores the older places but for their sums: ordinary PageRank
     cdef bint cancels           # a product subtracts, so its small entries are not accurate
+    cdef double roughness       # a product's rounding error, in multiples of a dense one's
     cdef Chain chain            # the first-order chain that B nearly is, or None
 
     # out = B(factors[0], …, factors[d - 1]). M stays as it is.

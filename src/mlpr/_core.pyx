@@ -51,7 +51,7 @@ cdef class Operator(LinearMap):
 
     def __cinit__(self):
         self.work = Workspace.__new__(Workspace)
-        self.work.kernels, self.order = chosen, 2
+        self.work.kernels, self.order, self.roughness = chosen, 2, 1
 
     @property
     def workers(self):

@@ -209,6 +209,11 @@ def test_random_problems_of_higher_order(order, storage, seeds):
     assert counts["problems"] >= 4 * seeds
 
 
+def test_a_fold_within_the_rounding_of_a_long_sparse_row():
+    stress = pytest.importorskip("stress", exc_type=ImportError)
+    assert stress.check([1347], "sparse", 4)[1] == []
+
+
 @pytest.mark.parametrize(
     "seeds",
     [[3462, 13612, 26184, 33780, 43012], [11704, 27181, 27403, 33496, 40210, 45169, 47062]],

@@ -2,7 +2,7 @@
 
 cimport cython
 from cpython.ref cimport PyObject
-from libc.math cimport INFINITY, cbrt
+from libc.math cimport INFINITY, cbrt, sqrt
 from libc.stdint cimport int32_t, int64_t
 
 from mlpr._core cimport Operator
@@ -24,6 +24,7 @@ from mlpr._runtime.workspace cimport FOR_PRODUCT, FOR_SEARCH
 
 
 cdef enum:
+    MAX_ROUGHNESS = 16      # longer rows belong to many states, whose terms differ
     CHUNK_PARENTS = 4096
     THREADED_CONTEXTS = 100000
 
@@ -98,6 +99,9 @@ cdef class SparseOperator(MatrixFreeOperator):
                 raise ValueError(f"expected the entries of length {length + 1}")
         self.n, self.order, self.owners = n, order, (levels, target, dead_ends)
         self.cost = 10.0 * (entries + n)
+        # A row is one running sum. Above order 2 it is long even for a few states, and histories
+        # with the same states give equal terms, whose rounding errors do not cancel.
+        self.roughness = 1 if order <= 2 else min(sqrt(1.0 + <double>entries / n), MAX_ROUGHNESS)
         self.splits = model.beta > 0 and (model.backoff or model.target != NULL)
         self.teleports = gaps and model.beta > 0 and not self.splits
         self.linear = model.beta == 0 or model.levels[1].count == 0

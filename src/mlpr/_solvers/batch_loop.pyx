@@ -57,7 +57,7 @@ cdef void try_lanes(Batch* job, Run run, Py_ssize_t first, Py_ssize_t stop) noex
     cdef Py_ssize_t n = job.n, b, lane
     cdef Lanes lanes
     lanes.tol, lanes.tolerated, lanes.max_steps = run.tol, job.silent, job.lane_steps
-    lanes.noise, lanes.wanted = unit_noise(n), wanted_error(run.tol)
+    lanes.noise, lanes.wanted = unit_noise(run.op), wanted_error(run.tol)
     while first < stop:
         for lane in range(4):
             b = min(first + lane, stop - 1)

@@ -53,7 +53,7 @@ cdef bint newton_step(Run run, double alpha, const double* x, Step* step) noexce
     else:
         probe(run, x, step)
     step.gain = norm1(n, step.spread)
-    step.noise = unit_noise(n) * step.gain
+    step.noise = unit_noise(run.op) * step.gain
     step.hidden = left * run.residual * step.gain
     step.condition = 0
     for i in range(n):
@@ -109,7 +109,7 @@ cdef double remainder(
     constant, so where d could change its weakest mode, the true steps must be `settling` too.
     """
     cdef Py_ssize_t n = run.n, i
-    cdef double unit = unit_noise(n), relative = 0, condition = 0, inverse, bend
+    cdef double unit = unit_noise(run.op), relative = 0, condition = 0, inverse, bend
     cdef double* second = step.work
     if run.op.linear:
         return 0

@@ -3,6 +3,8 @@
 from libc.float cimport DBL_EPSILON
 from libc.math cimport sqrt
 
+from mlpr._core cimport Operator
+
 
 cdef extern from * nogil:
     # An entry this small counts as 0, and is left to the trap test.
@@ -15,9 +17,9 @@ cdef extern from * nogil:
     const double SHIFT "1e-13"
 
 
-cdef inline double unit_noise(Py_ssize_t n) noexcept nogil:
+cdef inline double unit_noise(Operator op) noexcept nogil:
     """The rounding error of an entry of G(x) - x, relative to that entry of x."""
-    return min(2 + n / 16.0, 8.0) * DBL_EPSILON
+    return min(2 + op.n / 16.0, 8.0) * op.roughness * DBL_EPSILON
 
 
 cdef inline double wanted_error(double tol) noexcept nogil:

@@ -124,7 +124,7 @@ cdef double proven_error(Run run, double alpha, const double* x) noexcept nogil:
     """The operator's bound at x, the point last measured, which needs no system; or infinity."""
     if run.proven < 0:
         run.proven = run.op.error_bound(
-            alpha, x, run.residual + 2 * unit_noise(run.n), wanted_error(run.tol)
+            alpha, x, run.residual + 2 * unit_noise(run.op), wanted_error(run.tol)
         )
     return run.proven
 
@@ -212,7 +212,7 @@ cdef inline bint suffices(Run run, const double* x, const double* y) noexcept no
 cdef bint at_noise_level(Run run, const double* y, Step* step, bint idle) noexcept nogil:
     """Whether no step can help: it is rounding error, or steps idle and the residual is."""
     cdef Py_ssize_t i
-    cdef double unit = unit_noise(run.n)
+    cdef double unit = unit_noise(run.op)
     if not run.residual <= QUIET:
         return False
     if step.exact and not idle and step.size > wanted_error(run.tol) / 16:
@@ -242,7 +242,7 @@ cdef Finding describe(
     """Set the error of x, where y + d is within `beyond` of the root but for rounding."""
     cdef Py_ssize_t n = run.n, i
     cdef double curvature = 0, moved = 0
-    if beyond == INFINITY or unit_noise(n) * step.condition * step.condition > 1e-4:
+    if beyond == INFINITY or unit_noise(run.op) * step.condition * step.condition > 1e-4:
         curvature = weakest_curvature(run, alpha, y, step)
     if beyond < INFINITY and curvature * step.noise <= 0.1:
         for i in range(n):
