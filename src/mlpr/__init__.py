@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from mlpr._analysis.all_solutions import all_solutions
 from mlpr._analysis.certify import Certificate, certify
+from mlpr._analysis.gradient import Gradient, gradient
 from mlpr._analysis.stability import stability
 from mlpr._analysis.trace import Curve, trace
 from mlpr._analysis.uniqueness import unique_below
@@ -29,12 +30,14 @@ __all__ = [
     "Certificate",
     "ConvergenceError",
     "Curve",
+    "Gradient",
     "ReadingWarning",
     "Result",
     "Status",
     "Tensor",
     "all_solutions",
     "certify",
+    "gradient",
     "higher_order_pagerank",
     "minimal_solution",
     "read",

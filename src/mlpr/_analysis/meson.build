@@ -1,11 +1,13 @@
 sources = [
   '__init__.py',
+  'adjoint_loop.pyi',
   'all_solutions.py',
   'certify.py',
   'curve_points.pyi',
   'face.py',
   'factors.py',
   'frozen_chain.pyi',
+  'gradient.py',
   'homotopy.pyi',
   'stability.py',
   'trace.py',
@@ -14,6 +16,8 @@ sources = [
 py.install_sources(sources, subdir: 'mlpr/_analysis')
 
 modules = [
+  'adjoint',
+  'adjoint_loop',
   'curve_points',
   'frozen_chain',
   'homotopy',

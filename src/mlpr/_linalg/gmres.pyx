@@ -163,7 +163,7 @@ cdef double correct_defects(GMRES system, double* b, double forcing) noexcept no
         add(n, mass, system.u, x)
         add(n, 1, b, x)
         left = shortfall(system, n, rhs, x, trial)
-        if not left < before / LEAST_GAIN:
+        if not (left <= goal or left < before / LEAST_GAIN):
             left = before
             break
         copy(n, x, b)

@@ -11,6 +11,7 @@ modules = [
   'gmres',
   'lapack',
   'system',
+  'transposed',
 ]
 foreach name : modules
   py.extension_module(name, name + '.pyx', subdir: 'mlpr/_linalg', kwargs: compiled)

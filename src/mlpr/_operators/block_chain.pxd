@@ -4,6 +4,11 @@ from mlpr._linalg.chain_solver cimport Chain
 from mlpr._operators.sparse_block cimport Block
 
 
+cdef enum:
+    PAGE_BITS = 16
+    ROW_MASK = 65535
+
+
 # Its column is counted from the start of its page, and its row from that of its band.
 cdef struct RoughEntry:
     uint32_t place  # column << 16 | row

@@ -21,8 +21,6 @@ from mlpr._operators.banding import unbanded
 
 
 cdef enum:
-    PAGE_BITS = 16
-    ROW_MASK = 65535
     AHEAD = 64              # entries between a prefetch and its use
     FINISHED_ROWS = 2048    # at a time, in the first cache
     CACHED = 1 << 20        # states; a longer term does not stay in cache, and is prefetched

@@ -25,6 +25,7 @@ modules = [
   'sparse_block',
   'sparse_bound',
   'sparse_reach',
+  'transposed_chain',
 ]
 foreach name : modules
   py.extension_module(name, name + '.pyx', subdir: 'mlpr/_operators', kwargs: compiled)

@@ -10,7 +10,7 @@ where the sum is over the contexts of each length l ≥ 2. It is differentiated 
 
 from libc.math cimport pow
 
-from mlpr._operators.sparse_block cimport Block
+from mlpr._operators.sparse_block cimport Block, Pull
 from mlpr._operators.sparse_model cimport Level, longest, uses_chain
 from mlpr._runtime.cutoffs cimport MAX_ORDER, THREADED_ENTRIES
 from mlpr._runtime.level1 cimport add, copy, dot, fill, total
@@ -85,31 +85,27 @@ cdef double pull_states(
         highs[length] = level.starts[highs[length - 1]]
         if model.backoff:
             (<Block>level.block).transpose_columns(
-                lows[length], highs[length], job.g, NULL, NULL, NULL, t + level.offset
+                lows[length], highs[length], job.g, t + level.offset
             )
+    # A column's weights sum to 1, so its entries can carry the parent's t.
     i = model.levels[order - 2].offset
-    (<Block>longest(model).block).transpose_columns(
-        lows[order - 2], highs[order - 2], job.g, x, job.Z + i, older, slopes + i
+    (<Block>longest(model).block).pull_columns(
+        lows[order - 2], highs[order - 2],
+        Pull(job.g, t + i, job.sign, job.rule, x, job.Z + i, older, slopes + i),
     )
-    for length in range(order, 1, -1):
-        level = &model.levels[length - 1]
-        terms = 0
+    for length in range(order - 1, 1, -1):
+        level, power, terms = &model.levels[length - 1], power * job.s, 0
         for parent in range(lows[length - 2], highs[length - 2]):
             i = (level - 1).offset + parent
-            base, weight = job.sign * (t[i] + (job.rule if length == order else 0)), job.Z[i]
-            through, own = slopes[i] if length == order else 0, 0
+            base, weight, through, own = job.sign * t[i], job.Z[i], 0, 0
             for child in range(level.starts[parent], level.starts[parent + 1]):
-                slope = base
-                if length < order:
-                    slope += t[level.offset + child]
-                    own += slope * x[level.oldest[child]]
-                    slope = power * slope + slopes[level.offset + child]
+                slope = base + t[level.offset + child]
+                own += slope * x[level.oldest[child]]
+                slope = power * slope + slopes[level.offset + child]
                 through += slope * x[level.oldest[child]]
                 older[level.oldest[child]] += slope * weight
             slopes[i], terms = through, terms + weight * own
-        if length < order:
-            in_s += (order - length) * pow(job.s, order - length - 1) * terms
-        power *= job.s
+        in_s += (order - length) * pow(job.s, order - length - 1) * terms
     return in_s
 
 

@@ -24,6 +24,17 @@ cdef struct Bands:
     int64_t* first_rows     # of each band, and the height
     int64_t* first_entries  # of each segment, and nnz
 
+# The sum over the entries of weight (g[row] + sign (t[column] + shift)) x[oldest] y[column].
+cdef struct Pull:
+    const double* g
+    const double* t
+    double sign
+    double shift
+    const double* x
+    const double* y
+    double* by_oldest   # its derivative in x is added here
+    double* by_column   # and that in y written
+
 
 cdef class Block:
     cdef readonly Py_ssize_t height
@@ -43,9 +54,9 @@ cdef class Block:
     ) noexcept nogil
     cdef void transposed_product(self, const double* g, double* out, int workers) noexcept nogil
     cdef void transpose_columns(
-        self, Py_ssize_t low, Py_ssize_t high, const double* g, const double* x, const double* y,
-        double* by_oldest, double* by_column,
+        self, Py_ssize_t low, Py_ssize_t high, const double* g, double* out
     ) noexcept nogil
+    cdef void pull_columns(self, Py_ssize_t low, Py_ssize_t high, Pull pull) noexcept nogil
     cdef double on_empty(self, const double* y) noexcept nogil
 
 

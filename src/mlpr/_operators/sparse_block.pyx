@@ -87,6 +87,25 @@ cdef void multiply_band(void* context, Py_ssize_t band, int slot) noexcept nogil
         memcpy(out, sums, height * sizeof(double))
 
 
+cdef inline void pull_entries(
+    const Entry* entry, const Entry* stop, Pull pull, int oldest_bits, int row_bits
+) noexcept nogil:
+    cdef uint64_t oldest_mask = (1ULL << oldest_bits) - 1, key, oldest, column
+    cdef double value
+    while entry < stop:
+        oldest = (entry[AHEAD].key >> row_bits) & oldest_mask
+        prefetch(pull.x + oldest)
+        prefetch(pull.by_oldest + oldest)
+        prefetch_once(entry + 4 * AHEAD)
+        key = entry.key
+        oldest, column = (key >> row_bits) & oldest_mask, key >> row_bits >> oldest_bits
+        value = pull.g[key & ((1ULL << row_bits) - 1)] + pull.sign * (pull.t[column] + pull.shift)
+        value *= entry.weight
+        pull.by_column[column] += value * pull.x[oldest]
+        pull.by_oldest[oldest] += value * pull.y[column]
+        entry += 1
+
+
 cdef struct Transposed:
     PyObject* block
     Py_ssize_t ranges
@@ -98,8 +117,7 @@ cdef void transpose_range(void* context, Py_ssize_t chunk, int slot) noexcept no
     cdef Transposed* job = <Transposed*>context
     cdef Py_ssize_t width = (<Block>job.block).width
     (<Block>job.block).transpose_columns(
-        width * chunk // job.ranges, width * (chunk + 1) // job.ranges, job.g, NULL, NULL, NULL,
-        job.out,
+        width * chunk // job.ranges, width * (chunk + 1) // job.ranges, job.g, job.out
     )
 
 
@@ -124,31 +142,36 @@ cdef class Block:
         parallel_for(transpose_range, &job, job.ranges, workers)
 
     cdef void transpose_columns(
-        self, Py_ssize_t low, Py_ssize_t high, const double* g, const double* x, const double* y,
-        double* by_oldest, double* by_column,
+        self, Py_ssize_t low, Py_ssize_t high, const double* g, double* out
     ) noexcept nogil:
-        """Of these columns' part of gᵀ `product`, write the derivative in y to `by_column`, and
-        with `contexts` add that in x to `by_oldest`.
-        """
+        """These columns' part of `transposed_product`."""
         cdef Bands bands = self.bands
-        cdef Py_ssize_t segment, band, first, stop, e
+        cdef Py_ssize_t band, e
         cdef const double* rows
-        cdef double value
         cdef uint64_t key
-        cdef Place at
-        fill(high - low, 0, by_column + low)
-        for segment in range(bands.count * bands.tiles):
-            first, stop = column_start(&bands, segment, low), column_start(&bands, segment, high)
-            band = segment // bands.tiles
+        fill(high - low, 0, out + low)
+        for band in range(bands.count):
             rows = g + bands.first_rows[band]
-            for e in range(first, first if bands.oldest_bits else stop):
+            for e in range(column_start(&bands, band, low), column_start(&bands, band, high)):
                 key = bands.entries[e].key
-                by_column[key >> ROW_BITS] += bands.entries[e].weight * rows[<uint16_t>key]
-            for e in range(first, stop if bands.oldest_bits else first):
-                at = place_of(&bands, band, e)
-                value = bands.entries[e].weight * g[at.row]
-                by_column[at.column] += value * x[at.oldest]
-                by_oldest[at.oldest] += value * y[at.column]
+                out[key >> ROW_BITS] += bands.entries[e].weight * rows[<uint16_t>key]
+
+    cdef void pull_columns(self, Py_ssize_t low, Py_ssize_t high, Pull pull) noexcept nogil:
+        """For a block with `contexts`: differentiate these columns' part of the sum."""
+        cdef Bands bands = self.bands
+        cdef Py_ssize_t segment
+        cdef const Entry* first
+        cdef const Entry* stop
+        cdef const double* g = pull.g
+        fill(high - low, 0, pull.by_column + low)
+        for segment in range(bands.count * bands.tiles):
+            first = bands.entries + column_start(&bands, segment, low)
+            stop = bands.entries + column_start(&bands, segment, high)
+            pull.g = g + bands.first_rows[segment // bands.tiles]
+            if bands.oldest_bits == USUAL_BITS and bands.row_bits == ROW_BITS:
+                pull_entries(first, stop, pull, USUAL_BITS, ROW_BITS)
+            else:
+                pull_entries(first, stop, pull, bands.oldest_bits, bands.row_bits)
 
     cdef double on_empty(self, const double* y) noexcept nogil:
         """The sum of y over the empty columns."""

@@ -30,7 +30,7 @@ class ReadingWarning(UserWarning):
     """A doubt about how a file or a table was read, which did not stop the reading."""
 
 
-def warn(message: str, category: type[UserWarning] = UserWarning) -> None:
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the first caller outside the package."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "mlpr":
@@ -182,9 +182,9 @@ def distribution(
         return _small_uniform(n) if n <= 1024 else np.full(n, 1 / n)
     if (checked := rescaled_rows(v, 1, n, ROUNDED)) is not None:
         return checked
-    by_label = is_labelled(v)
-    array = _by_label(v, n, labels, name) if by_label else vector(v, n, name)
-    return stochastic_rows(array, name, any_sum=by_label or name == "x0")
+    labelled = is_labelled(v)
+    array = by_label(v, n, labels, name) if labelled else vector(v, n, name)
+    return stochastic_rows(array, name, any_sum=labelled or name == "x0")
 
 
 def is_labelled(v: Any) -> bool:
@@ -217,7 +217,9 @@ def _small_uniform(n: int) -> Floats:
     return uniform
 
 
-def _by_label(weights: Any, n: int, labels: Sequence[Hashable] | None, name: str) -> Floats:
+def by_label(
+    weights: Any, n: int, labels: Sequence[Hashable] | None, name: str, signed: bool = False
+) -> Floats:
     position = None if labels is None else {label: i for i, label in enumerate(labels)}
     array = np.zeros(n)
     for label, weight in weights.items():
@@ -231,7 +233,7 @@ def _by_label(weights: Any, n: int, labels: Sequence[Hashable] | None, name: str
                 f"{name} names {label!r}, which is not a state; states are like {some}"
             )
         number = check_number(weight, f"{name}[{label!r}]")
-        if not 0 <= number < np.inf:
+        if not (signed or 0 <= number < np.inf):
             raise ValueError(f"{name}[{label!r}] is {number}; it must be finite and not negative")
         array[label if position is None else position[label]] += number
     return array
