@@ -54,6 +54,38 @@ def test_each_distinct_word_has_one_code():
     assert words.decode(codes) == labels * 2
 
 
+def spans(cells):
+    ends = np.cumsum([0, *map(len, cells)], dtype=np.int64)
+    return b"".join(cells), ends[:-1], ends[1:]
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+def test_words_are_numbered_as_they_appear(workers):
+    rng = random.Random(3)
+    pool = [bytes(rng.choices(b"a\0", k=rng.randrange(30))) for _ in range(40_000)]
+    cells, words, first = rng.choices(pool, k=200_000), Words(), {b"": 0}
+    codes = [words.add(*spans(some), workers) for some in (cells[:9], cells[9:])]
+    assert np.concatenate(codes).tolist() == [first.setdefault(cell, len(first)) for cell in cells]
+    assert words.decode(words.sorted(range(len(words)))) == sorted(map(bytes.decode, first))
+
+
+def test_every_byte_of_a_word_counts():
+    changes = [
+        (size, at, byte) for size in range(27) for at in range(size) for byte in range(1, 256)
+    ]
+    cells = [bytes(at) + bytes([byte]) + bytes(size - at - 1) for size, at, byte in changes]
+    assert Words().add(*spans(cells)).tolist() == list(range(1, len(cells) + 1))
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+def test_clocks_are_split_from_their_dates(workers):
+    times = np.random.default_rng(4).integers(2 * 10**12, size=20_000).astype("M8[ms]")
+    text, starts, ends = spans([str(time).encode() for time in times])
+    _, _, parts, cuts = clocks.split(text, starts, ends, True, workers)
+    assert (cuts - starts == len("2024-03-31")).all()
+    assert np.array_equal(parts.astype("m8[ns]"), times - times.astype("M8[D]"))
+
+
 def test_line_numbers_count_comments_blanks_and_quoted_breaks():
     text = '# note\n\na,"b\nc"\n,,,\n d , e ,,\n'
     assert rows_of(text, comments=b"#") == {3: ["a", "b\nc"], 6: ["d", "e"]}

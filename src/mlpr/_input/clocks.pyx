@@ -3,6 +3,7 @@
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memchr, memcmp
 
+from mlpr._input.ranges cimport Range, for_ranges
 from mlpr._input.spans cimport count_spans
 
 import numpy as np
@@ -15,6 +16,19 @@ cdef enum:
     NUMBER = 1
     LOCAL = 2
     ZONED = 3
+
+cdef enum:
+    PART = 4096     # cells for a thread
+
+cdef struct Cells:
+    const uint8_t* text
+    const int64_t* starts
+    const int64_t* ends
+    bint points
+    uint8_t* forms
+    int64_t* wholes
+    int64_t* parts
+    int64_t* cuts
 
 cdef struct Cursor:
     const uint8_t* at
@@ -98,6 +112,30 @@ cdef inline int read_clock(Cursor cursor, int last_hour, int64_t* nanoseconds) n
     return form
 
 
+cdef void split_range(void* context, const Range* part) noexcept nogil:
+    cdef Cells job = (<Cells*>context)[0]
+    cdef const uint8_t* start
+    cdef const uint8_t* hour
+    cdef Cursor cell
+    cdef Py_ssize_t i
+    cdef int form
+    for i in range(part.start, part.stop):
+        start, form = job.text + job.starts[i], OTHER
+        cell = Cursor(start, job.text + job.ends[i])
+        hour = <const uint8_t*>memchr(start, c':', cell.end - start)
+        job.wholes[i] = job.parts[i] = 0
+        if hour == NULL:
+            form = read_number(cell, job.points, job.wholes + i, job.parts + i)
+        else:
+            while hour > start and is_digit((hour - 1)[0]):
+                hour -= 1
+            if hour == start or (hour - 1)[0] in b" T_":
+                cell.at = hour
+                form = read_clock(cell, 9999 if hour == start else 47, job.parts + i)
+        job.forms[i] = form
+        job.cuts[i] = job.ends[i] if form == OTHER else job.starts[i] + max(cell.at - start - 1, 0)
+
+
 def split(
     const uint8_t[::1] text not None,
     const int64_t[::1] starts not None,
@@ -111,29 +149,14 @@ def split(
     part is its nanoseconds since midnight, in UTC if it is zoned. What is left to be read, a date
     or a cell of another form, is ``text[starts[i]:cuts[i]]``.
     """
-    cdef Py_ssize_t count = count_spans(text, starts, ends), i
-    found = (
-        np.zeros(count, np.uint8), np.zeros(count, np.int64), np.zeros(count, np.int64),
-        np.array(ends),
-    )
+    cdef Py_ssize_t count = count_spans(text, starts, ends)
+    if not (count and text.shape[0]):
+        return np.zeros(count, np.uint8), *np.zeros((3, count), np.int64)
+    found = np.empty(count, np.uint8), *[np.empty(count, np.int64) for _ in range(3)]
     cdef uint8_t[::1] forms = found[0]
     cdef int64_t[::1] wholes = found[1], parts = found[2], cuts = found[3]
-    cdef const uint8_t* start
-    cdef const uint8_t* hour
-    cdef Cursor cell
-    with nogil:
-        for i in range(count if text.shape[0] else 0):
-            start = &text[0] + starts[i]
-            cell = Cursor(start, &text[0] + ends[i])
-            hour = <const uint8_t*>memchr(start, c':', cell.end - start)
-            if hour == NULL:
-                forms[i] = read_number(cell, points, &wholes[i], &parts[i])
-            else:
-                while hour > start and is_digit((hour - 1)[0]):
-                    hour -= 1
-                if hour == start or (hour - 1)[0] in b" T_":
-                    cell.at = hour
-                    forms[i] = read_clock(cell, 9999 if hour == start else 47, &parts[i])
-            if forms[i] != OTHER:
-                cuts[i] = starts[i] + max(cell.at - start - 1, 0)
+    cdef Cells job = Cells(
+        &text[0], &starts[0], &ends[0], points, &forms[0], &wholes[0], &parts[0], &cuts[0]
+    )
+    for_ranges(split_range, &job, count, PART, workers)
     return found

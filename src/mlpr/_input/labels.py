@@ -2,20 +2,19 @@
 
 import contextlib
 import itertools
+import math
 import re
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence, Set
+from collections.abc import Iterable, Mapping, Set
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mlpr._input.label_order import odd_labels, pick, plain_order
+from mlpr._input.numbering import Numbered, Place, numbered, with_gaps
+from mlpr._input.recode import close_up, first_inner_gap, occurrences, renumber
 from mlpr._runtime.checks import plain
 
-#: Names the place of item i in the user's input, for messages.
-Place = Callable[[int], str]
-
-_BLOCK = 1 << 18  # items between chances for Ctrl-C
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _SCIENTIFIC = re.compile(r"-?\d\.\d+e[+-]\d\d", re.ASCII)  # as `numpy.savetxt` writes
 
@@ -32,24 +31,28 @@ def number_values(
     values: Any, place: Place, workers: int = 1
 ) -> tuple[NDArray[np.int32], list[Any]]:
     """Number the distinct values, and return each value's number and the values by number."""
-    if isinstance(values, np.ndarray) and values.dtype.kind in "iu" and values.size:
-        return _number_integers(values)
-    numbers: dict[Hashable, int] = defaultdict(itertools.count().__next__)
-    codes = np.empty(len(values), dtype=np.int32)
-    for start in range(0, len(values), _BLOCK):
-        block: Any = values[start : start + _BLOCK]
-        if isinstance(block, np.ndarray) and block.dtype.kind not in "mM":
-            block = block.tolist()
-        try:
-            codes[start : start + _BLOCK] = list(map(numbers.__getitem__, block))
-        except TypeError:
-            _refuse_unhashable(block, start, place)
-            raise
-    return codes, list(numbers)
+    if np.ma.isMaskedArray(values):
+        values = values.tolist()  # with None for what is masked
+    by_value = isinstance(values, np.ndarray) and values.dtype.kind in "iu"
+    return numbered(values, place, workers, by_value=by_value)[:2]
 
 
 def encode(values: Any, place: Place, workers: int = 1) -> Cells:
-    return in_order(Cells(*number_values(values, place), place))
+    """The cells of a sequence, or of an array of any shape, `in_order`."""
+    if not np.ma.is_masked(values):
+        values = np.asarray(values) if isinstance(values, np.ndarray) else values
+        return cells_of(numbered(values, place, workers, by_value=True), place, workers)
+    if values.dtype.kind not in "biufSU":
+        return encode(values.ravel().tolist(), place, workers)
+    filled = ~np.ma.getmaskarray(values)
+    codes, labels, _ = numbered(np.asarray(values)[filled], place, workers, by_value=True)
+    return cells_of(Numbered(with_gaps(codes, filled.ravel()), labels), place, workers)
+
+
+def cells_of(found: Numbered, place: Place, workers: int) -> Cells:
+    """What was found, `in_order`. Its codes are used up."""
+    cells = Cells(found.codes, found.labels, place)
+    return cells if found.by_value else _in_order(cells, workers, found.codes)
 
 
 def in_order(cells: Cells, workers: int = 1) -> Cells:
@@ -57,19 +60,28 @@ def in_order(cells: Cells, workers: int = 1) -> Cells:
 
     Where there are gaps, whole floats become the integers that they were before the gaps came.
     """
-    codes, found, _ = cells
-    occurs = np.zeros(len(found) + 1, dtype=bool)
-    occurs[codes] = True
-    kept = np.flatnonzero(occurs[:-1]).tolist()
-    if not set(map(type, found)) <= {str, int}:
-        found = [plain(label) for label in found]
-        present = [code for code in kept if not is_missing(found[code])]
-        if occurs[-1] or len(present) < len(kept):
-            found = [int(x) if type(x) is float and x.is_integer() else x for x in found]
-        kept = present
-    with contextlib.suppress(TypeError):
-        kept = sorted(kept, key=found.__getitem__)
-    return _renumbered(cells._replace(labels=found), kept)
+    return _in_order(cells, workers, None)
+
+
+def _in_order(cells: Cells, workers: int, out: NDArray[np.int32] | None) -> Cells:
+    codes, found = as_codes(cells.codes), list(cells.labels)
+    occurs = occurrences(codes, -1, len(found) + 1, workers)
+    for code in odd_labels(found):
+        found[code] = plain(found[code])
+        if occurs[code + 1] and is_missing(found[code]):
+            occurs[0], occurs[code + 1] = True, False
+    if occurs[0] and float in set(map(type, found)):
+        found = [int(x) if type(x) is float and x.is_integer() else x for x in found]
+    kept = np.flatnonzero(occurs[1:]).astype(np.int64, copy=False)
+    labels = found if len(kept) == len(found) else pick(found, kept)
+    order: Any = plain_order(labels)
+    if order is None:
+        order = slice(None)
+        with contextlib.suppress(TypeError):
+            order = sorted(range(len(labels)), key=labels.__getitem__)
+    if len(kept := kept[order]) == len(found) and (kept[:-1] < kept[1:]).all():
+        return Cells(codes, found, cells.place)
+    return keeping(Cells(codes, found, cells.place), kept, workers, out)
 
 
 def among(cells: Cells, chosen: NDArray[Any]) -> Cells:
@@ -79,7 +91,28 @@ def among(cells: Cells, chosen: NDArray[Any]) -> Cells:
 
 def occurring(cells: Cells, workers: int = 1) -> Cells:
     """The cells, of which none is empty, with only the labels that they have."""
-    return _renumbered(cells, np.unique(cells.codes).tolist())
+    occurs = occurrences(as_codes(cells.codes), 0, len(cells.labels), workers)
+    return keeping(cells, np.flatnonzero(occurs).astype(np.int64, copy=False), workers)
+
+
+def keeping(cells: Cells, kept: NDArray[np.int64], workers: int, out: Any = None) -> Cells:
+    """The cells with only these labels, in this order. The new codes may be written to `out`."""
+    codes = as_codes(cells.codes)
+    out = np.empty_like(codes) if out is None else out
+    renumber(codes, -1, _numbers(cells, kept), out, workers)
+    return Cells(out, pick(cells.labels, kept), cells.place)
+
+
+def _numbers(cells: Cells, kept: NDArray[np.int64]) -> NDArray[np.int32]:
+    """The new number of each code from -1."""
+    numbers = np.full(len(cells.labels) + 1, -1, dtype=np.int32)
+    numbers[1:][kept] = np.arange(len(kept), dtype=np.int32)
+    return numbers
+
+
+def as_codes(codes: NDArray[Any]) -> NDArray[np.int32]:
+    """The codes as compiled code reads them, not copied if they are so."""
+    return np.require(codes, np.int32, ["C", "A"])
 
 
 def first_empty(codes: NDArray[Any]) -> int | None:
@@ -90,22 +123,22 @@ def closed_up(
     cells: Cells, offsets: NDArray[Any], missing: Any, padded: bool, workers: int = 1
 ) -> tuple[Cells, NDArray[np.int64]]:
     """Paths without what is `missing`. If they are `padded`, they may end in empty cells."""
-    gaps = cells.codes < 0
-    if gaps.any() and missing is None and padded:
-        starts = np.zeros(len(gaps) + 1, dtype=bool)
-        starts[offsets] = True
-        gaps = gaps[:-1] & ~gaps[1:] & ~starts[1:-1]
-    cells = without(cells, missing, gaps)
-    if (kept := cells.codes >= 0).all():
-        codes = cells.codes
-    else:
-        codes, offsets = cells.codes[kept], np.concatenate([[0], np.cumsum(kept)])[offsets]
-    return cells._replace(codes=codes), offsets
+    codes, offsets = as_codes(cells.codes), np.require(offsets, np.int64, ["C", "A"])
+    kept = _not_missing(cells.labels, missing)
+    if codes.min(initial=0) >= 0:
+        if len(kept) == len(cells.labels):
+            return cells._replace(codes=codes), offsets
+    elif missing is None:
+        _refuse_gap(cells, first_inner_gap(codes, offsets) if padded else first_empty(codes))
+    codes, offsets = close_up(codes, offsets, _numbers(cells, kept), workers)
+    return Cells(codes, pick(cells.labels, kept), cells.place), offsets
 
 
 def sorted_as_text(labels: Iterable[str]) -> list[str]:
     """Labels read from text are in order of value if all are numbers."""
-    ordered = sorted(labels)
+    ordered = list(labels)
+    order = plain_order(ordered)
+    ordered = sorted(ordered) if order is None else pick(ordered, order)
     if all(map(_NUMBER.fullmatch, ordered)):
         ordered.sort(key=float)
     return ordered
@@ -114,33 +147,46 @@ def sorted_as_text(labels: Iterable[str]) -> list[str]:
 def without(cells: Cells, missing: Any, gaps: NDArray[np.bool_] | None, workers: int = 1) -> Cells:
     """Empty the cells whose labels are `missing`; if nothing is, refuse the first of the `gaps`."""
     if missing is None:
-        if gaps is not None and gaps.any():
-            raise ValueError(
-                f"{cells.place(int(gaps.argmax()))} is missing, where a state is expected; give it "
-                'a label, or pass missing="" to leave out what is missing'
-            )
+        _refuse_gap(cells, int(gaps.argmax()) if gaps is not None and gaps.any() else None)
         return cells
+    kept = _not_missing(cells.labels, missing)
+    return cells if len(kept) == len(cells.labels) else keeping(cells, kept, workers)
+
+
+def _refuse_gap(cells: Cells, gap: int | None) -> None:
+    if gap is not None:
+        raise ValueError(
+            f"{cells.place(gap)} is missing, where a state is expected; give it "
+            'a label, or pass missing="" to leave out what is missing'
+        )
+
+
+def _not_missing(labels: list[Any], missing: Any) -> NDArray[np.int64]:
+    """The codes of the labels that neither equal one of the `missing` nor are spelt like one."""
+    codes = np.arange(len(labels), dtype=np.int64)
+    if missing is None:
+        return codes
     given = missing if isinstance(missing, list | set) else [missing]
     values = {plain(value) for value in given if not is_missing(value)}
     texts = {f"{value}{zero}" for value in values for zero in ("", ".0")[: 1 + _is_whole(value)]}
     numbers = {float(text) for text in texts if _NUMBER.fullmatch(text)}
-    kept = [
-        code
-        for code, label in enumerate(cells.labels)
-        if label not in values and str(label) not in texts
-        if not (numbers and _SCIENTIFIC.fullmatch(str(label)) and float(label) in numbers)
-    ]
-    return _renumbered(cells, kept)
+
+    def is_dropped(label: Any) -> bool:
+        if label in values or str(label) in texts:
+            return True
+        return bool(numbers and _SCIENTIFIC.fullmatch(str(label)) and float(label) in numbers)
+
+    # Spelling every label would be slow. A plain one is dropped only if it is among these.
+    alike = {*values, *texts, *numbers, *map(int, filter(_is_whole, texts)), math.inf, -math.inf}
+    if numbers:
+        alike.update(x for x in labels if type(x) is str and "e" in x and _SCIENTIFIC.fullmatch(x))
+    suspects = {*itertools.compress(itertools.count(), map(alike.__contains__, labels))}
+    suspects.update(odd_labels(labels))
+    return np.delete(codes, [code for code in suspects if is_dropped(labels[code])])
 
 
 def _is_whole(value: Any) -> bool:
     return re.fullmatch(r"-?\d+", str(value)) is not None
-
-
-def _renumbered(cells: Cells, kept: list[int]) -> Cells:
-    numbers = np.full(len(cells.labels) + 1, -1, dtype=np.int32)
-    numbers[kept] = np.arange(len(kept))
-    return Cells(numbers[cells.codes], [cells.labels[code] for code in kept], cells.place)
 
 
 def check_weights(weights: Any, count: int, item: str, place: Place) -> NDArray[np.float64]:
@@ -163,25 +209,13 @@ def check_weights(weights: Any, count: int, item: str, place: Place) -> NDArray[
         raise TypeError(
             f"the weight of {place(index)} is {plain(given[index])!r}; weights must be real numbers"
         ) from None
-    valid = (array >= 0) & (array < np.inf)
-    if not valid.all():
-        index = int(valid.argmin())
+    if not (array.min(initial=0) >= 0 and array.max(initial=0) < np.inf):
+        index = int(((array >= 0) & (array < np.inf)).argmin())
         raise ValueError(
             f"the weight of {place(index)} is {plain(given[index])!r}; "
             "weights must be finite and not negative"
         )
     return array
-
-
-def _number_integers(values: NDArray[Any]) -> tuple[NDArray[np.int32], list]:
-    if values.min() < 0 or values.max() > 2 * values.size:
-        labels, codes = np.unique(values, return_inverse=True)
-        return codes.astype(np.int32), labels.tolist()
-    # Small ids need no sort.
-    present = np.zeros(int(values.max()) + 1, dtype=bool)
-    present[values] = True
-    numbers = np.cumsum(present, dtype=np.int32) - 1
-    return numbers[values], np.flatnonzero(present).tolist()
 
 
 def is_missing(label: Any) -> bool:
@@ -199,14 +233,3 @@ def _is_real(weight: Any) -> bool:
     except (TypeError, ValueError, OverflowError):
         return False
     return True
-
-
-def _refuse_unhashable(block: Sequence[Any], start: int, place: Place) -> None:
-    for index, value in enumerate(block, start):
-        try:
-            hash(value)
-        except TypeError:
-            raise TypeError(
-                f"{place(index)} is a {type(value).__name__}, which cannot be a label; "
-                "use a hashable value, such as a string, a number or a tuple"
-            ) from None

@@ -7,15 +7,22 @@ sources = [
   'crosstab.py',
   'edges.py',
   'event_order.py',
+  'event_sort.pyi',
   'extract.py',
   'flatten.py',
+  'integer_codes.pyi',
+  'label_order.pyi',
   'labels.py',
   'names.py',
+  'numbering.py',
+  'object_codes.pyi',
   'objects.py',
   'paths.py',
   'reading.py',
+  'recode.pyi',
   'sequences.py',
   'table.py',
+  'text_codes.py',
   'times.py',
   'words.pyi',
 ]
@@ -23,6 +30,13 @@ py.install_sources(sources, subdir: 'mlpr/_input')
 
 modules = [
   'clocks',
+  'event_sort',
+  'integer_codes',
+  'key_sort',
+  'label_order',
+  'object_codes',
+  'ranges',
+  'recode',
   'words',
 ]
 foreach name : modules

@@ -1,16 +1,22 @@
 """Text as integer codes: a hash table that numbers the distinct words."""
 
+cimport cython
 from cpython.conversion cimport PyOS_string_to_double
 from cpython.exc cimport PyErr_CheckSignals
+from cpython.mem cimport PyMem_RawFree
 from cpython.unicode cimport PyUnicode_DecodeUTF8
 from libc.math cimport NAN
 from libc.stdint cimport INT32_MAX, UINT32_MAX, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcmp, memcpy, strchr
 
-from mlpr._input.spans cimport count_spans
+from mlpr._input.ranges cimport Range, count_ranges, for_ranges
+from mlpr._input.slots cimport Slot, Table, make_room, scrambled
+from mlpr._input.spans cimport count_spans, eight_at, four_at, write_utf8
 from mlpr._runtime.platform cimport prefetch
 
 import numpy as np
+
+from mlpr._input.label_order import span_order
 
 __all__ = ["Words"]
 
@@ -23,41 +29,142 @@ cdef enum:
 
 cdef enum:
     SIGNAL_MASK = 0xFFFF
-    ROUND = 16384   # words for which room is made at once
+    ROUND = 131072  # words that the threads look up, before one of them adds the new ones
+    PART = 4096     # words for a thread, and new ones for which room is made at once
     BATCH = 64      # words whose cache misses overlap
-
-cdef struct Slot:
-    uint32_t hash
-    uint32_t place  # of the word in the pool; 0 marks a free slot
+    SHORT = 11      # bytes of a word that its slot holds, so that the pool is not needed
+    AHEAD = 16      # words that are asked for from memory before they are decoded
+    UNKNOWN = -1
 
 cdef struct Head:
     # In the pool, it is followed by the word and a NUL, filled up to a multiple of its size.
     int32_t code
     int32_t length
 
+cdef struct Lookup:
+    # The slot of a long word has its place in the pool as the key, and its code negated.
+    Table table
+    uint64_t* pool
+    const uint8_t* text
+    const int64_t* starts
+    const int64_t* ends
+    int32_t* codes
 
-cdef inline uint64_t mix(uint64_t key) noexcept nogil:
-    key = (key ^ (key >> 32)) * 0x9E3779B97F4A7C15ULL
-    return key ^ (key >> 29)
+cdef struct Padded:
+    const uint8_t* rows
+    Py_ssize_t width
+    int kind            # the bytes of a character
+    uint8_t* text       # with twice the width for each row
+    int64_t* ends
 
 
-cdef inline uint32_t hash_of(const uint8_t* word, Py_ssize_t length) noexcept nogil:
-    cdef uint64_t key = mix(length), block = 0
-    cdef uint32_t low, high
+cdef inline Slot signature(const uint8_t* word, Py_ssize_t length) noexcept nogil:
+    """The word's key and hash. If it is short, no other short word has both."""
+    cdef uint64_t key = 0
+    cdef uint32_t rest = <uint32_t>length << 24
     cdef Py_ssize_t at = 0
-    if length >= 8:
+    if length > SHORT:
+        key = length
         while at + 8 < length:
-            memcpy(&block, word + at, 8)
-            key = mix(key ^ block)
-            at += 8
-        memcpy(&block, word + length - 8, 8)
+            key = (key ^ eight_at(word + at)) * 0x9E3779B97F4A7C15ULL
+            key, at = key ^ (key >> 32), at + 8
+        return Slot(0, scrambled(key ^ eight_at(word + length - 8)), 0)
+    if length >= 8:
+        key = eight_at(word)
+        rest |= word[length - 3] | word[length - 2] << 8 | word[length - 1] << 16
     elif length >= 4:
-        memcpy(&low, word, 4)
-        memcpy(&high, word + length - 4, 4)
-        block = <uint64_t>high << 32 | low
+        key = <uint64_t>four_at(word + length - 4) << 32 | four_at(word)
     elif length:
-        block = word[0] | word[length >> 1] << 8 | word[length - 1] << 16
-    return <uint32_t>(mix(mix(key ^ block)) >> 32)
+        key = word[0] | word[length >> 1] << 8 | word[length - 1] << 16
+    rest = (rest ^ (rest >> 16)) * 0x7FEB352DU  # each step can be undone
+    rest = (rest ^ (rest >> 15)) * 0x846CA68BU
+    return Slot(key, scrambled(key) ^ rest ^ (rest >> 16), 0)
+
+
+cdef inline bint holds(const Head* head, const uint8_t* word, Py_ssize_t length) noexcept nogil:
+    cdef const uint8_t* own = <const uint8_t*>(head + 1)
+    if head.length != length or eight_at(own + length - 8) != eight_at(word + length - 8):
+        return False
+    return eight_at(own) == eight_at(word) if length <= 16 else memcmp(own, word, length - 8) == 0
+
+
+cdef inline Slot* slot_of(const Lookup* job, Py_ssize_t cell, const Slot* wanted) noexcept nogil:
+    """The slot that has the cell's word, or the free one where it belongs."""
+    cdef Py_ssize_t start = job.starts[cell], length = job.ends[cell] - start
+    cdef size_t at = wanted.hash & job.table.mask
+    cdef Slot* slot = job.table.slots + at
+    while slot.number:
+        if slot.hash == wanted.hash:
+            if length <= SHORT:
+                if slot.key == wanted.key and slot.number > 0:
+                    break
+            elif slot.number < 0:
+                if holds(<Head*>(job.pool + slot.key), job.text + start, length):
+                    break
+        at = (at + 1) & job.table.mask
+        slot = job.table.slots + at
+    return slot
+
+
+cdef inline void prepare(
+    const Lookup* job, const int32_t* cells, Py_ssize_t count, Slot* wanted
+) noexcept nogil:
+    """Hash the words, and ask for the slots of all, then for the long words in those."""
+    cdef Slot* slots = job.table.slots
+    cdef size_t mask = job.table.mask, at
+    cdef Py_ssize_t i, start, length, longest = 0
+    for i in range(count):
+        start = job.starts[cells[i]]
+        wanted[i] = signature(job.text + start, job.ends[cells[i]] - start)
+        longest = max(longest, job.ends[cells[i]] - start)
+        prefetch(slots + (wanted[i].hash & mask))
+    for i in range(count if longest > SHORT else 0):
+        at = wanted[i].hash & mask
+        while slots[at].hash != wanted[i].hash and slots[at].number:
+            at = (at + 1) & mask
+        if slots[at].number < 0:
+            prefetch(job.pool + slots[at].key)
+            length = job.ends[cells[i]] - job.starts[cells[i]]
+            prefetch(job.pool + slots[at].key + (length + 7) // 8)
+
+
+cdef void look_up(void* context, const Range* part) noexcept nogil:
+    """Code the words that are known. It changes nothing else, so threads may share the work."""
+    cdef Lookup job = (<Lookup*>context)[0]
+    cdef Slot wanted[BATCH]
+    cdef int32_t cells[BATCH]
+    cdef Py_ssize_t batch, first, count, i
+    cdef int32_t number
+    for batch in range(count_ranges(part.stop - part.start, BATCH)):
+        first = part.start + batch * BATCH
+        count = min(part.stop - first, BATCH)
+        for i in range(count):
+            cells[i] = <int32_t>(first + i)
+        prepare(&job, cells, count, wanted)
+        for i in range(count):
+            number = slot_of(&job, first + i, wanted + i).number
+            if number or job.starts[first + i] == job.ends[first + i]:
+                job.codes[first + i] = max(number, -number)
+            else:
+                job.codes[first + i] = UNKNOWN
+
+
+cdef void write_rows(void* context, const Range* part) noexcept nogil:
+    cdef Padded job = (<Padded*>context)[0]
+    cdef const uint8_t* row
+    cdef uint8_t* out
+    cdef Py_ssize_t i, size
+    for i in range(part.start, part.stop):
+        row, size = job.rows + i * job.width, job.width
+        while size >= 8 and eight_at(row + size - 8) == 0:
+            size -= 8
+        while size and row[size - 1] == 0:
+            size -= 1
+        out = job.text + 2 * i * job.width
+        if job.kind == 4:
+            job.ends[i] = write_utf8(out, 4, row, (size + 3) // 4) - job.text
+        else:
+            job.ends[i] = write_utf8(out, 1, row, size) - job.text
 
 
 cdef object grown(array, size):
@@ -66,25 +173,29 @@ cdef object grown(array, size):
     return larger
 
 
+@cython.final
 cdef class Words:
     """The distinct words of a text, numbered as they first appear. Word 0 is the empty one."""
 
     cdef uint64_t[::1] pool
-    cdef uint64_t[::1] slots
+    cdef Table table
     cdef uint32_t[::1] places   # by code
     cdef Py_ssize_t count, used
 
     def __cinit__(self):
-        self.pool, self.slots = np.zeros(1024, np.uint64), np.zeros(1024, np.uint64)
-        self.places = np.zeros(256, np.uint32)
+        self.pool, self.places = np.zeros(1024, np.uint64), np.zeros(256, np.uint32)
         self.count, self.used = 1, 2
+        make_room(&self.table, 1)
+
+    def __dealloc__(self):
+        PyMem_RawFree(self.table.slots)
 
     def __len__(self):
         return self.count
 
     @property
     def nbytes(self):
-        return 8 * (self.pool.shape[0] + self.slots.shape[0]) + 4 * self.places.shape[0]
+        return self.pool.nbytes + self.places.nbytes + sizeof(Slot) * (self.table.mask + 1)
 
     cdef inline Head* head(self, Py_ssize_t code) noexcept nogil:
         return <Head*>&self.pool[self.places[code]]
@@ -98,109 +209,110 @@ cdef class Words:
             self.pool = grown(self.pool, units)
         if self.count + words > self.places.shape[0]:
             self.places = grown(self.places, self.count + words)
-        while 2 * (self.count + words) > self.slots.shape[0]:
-            self.rehash()
+        return make_room(&self.table, words)
+
+    cdef int insert(self, Lookup* job, const int32_t* cells, Py_ssize_t count) except -1:
+        """Code these cells, none of them empty, and keep the words that are new."""
+        cdef Slot wanted[BATCH]
+        cdef Py_ssize_t batch, first, i, cell, size = 0
+        cdef Slot* slot
+        for i in range(count):
+            size += job.ends[cells[i]] - job.starts[cells[i]]
+        self.reserve(count, size)
+        job.table, job.pool = self.table, &self.pool[0]
+        with nogil:
+            for batch in range(count_ranges(count, BATCH)):
+                first = batch * BATCH
+                prepare(job, cells + first, min(count - first, BATCH), wanted)
+                for i in range(min(count - first, BATCH)):
+                    cell = cells[first + i]
+                    slot = slot_of(job, cell, wanted + i)
+                    if not slot.number:
+                        slot[0], size = wanted[i], job.ends[cell] - job.starts[cell]
+                        self.keep(slot, job.text + job.starts[cell], size)
+                    job.codes[cell] = max(slot.number, -slot.number)
         return 0
 
-    cdef int rehash(self) except -1:
-        cdef uint64_t[::1] larger = np.zeros(2 * self.slots.shape[0], np.uint64)
-        cdef Slot* old = <Slot*>&self.slots[0]
-        cdef Slot* new = <Slot*>&larger[0]
-        cdef size_t mask = larger.shape[0] - 1, at
-        cdef Py_ssize_t i
-        for i in range(self.slots.shape[0]):
-            if old[i].place:
-                at = old[i].hash & mask
-                while new[at].place:
-                    at = (at + 1) & mask
-                new[at] = old[i]
-        self.slots = larger
-        return 0
-
-    cdef inline int32_t intern(
-        self, const uint8_t* word, Py_ssize_t length, uint32_t hash
-    ) noexcept nogil:
-        cdef Slot* slots = <Slot*>&self.slots[0]
-        cdef size_t mask = self.slots.shape[0] - 1, at = hash & mask
-        cdef Head* head
-        if length == 0:
-            return 0
-        while slots[at].place:
-            if slots[at].hash == hash:
-                head = <Head*>&self.pool[slots[at].place]
-                if head.length == length and memcmp(head + 1, word, length) == 0:
-                    return head.code
-            at = (at + 1) & mask
-        slots[at] = Slot(hash, <uint32_t>self.used)
+    cdef inline void keep(self, Slot* slot, const uint8_t* word, Py_ssize_t length) noexcept nogil:
+        slot.number = <int32_t>self.count
+        if length > SHORT:
+            slot.key, slot.number = self.used, -slot.number
         self.places[self.count] = <uint32_t>self.used
-        head = self.head(self.count)
-        head[0] = Head(<int32_t>self.count, <int32_t>length)
-        memcpy(head + 1, word, length)
+        self.head(self.count)[0] = Head(<int32_t>self.count, <int32_t>length)
+        memcpy(self.head(self.count) + 1, word, length)
         self.used += 2 + length // 8
-        self.count += 1
-        return head.code
-
-    cdef void intern_batch(
-        self, const uint8_t* text, const int64_t* starts, const int64_t* ends, int32_t* codes,
-        Py_ssize_t count,
-    ) noexcept nogil:
-        """Ask for the slots of all the words, then for what those point to, then look."""
-        cdef uint32_t hashes[BATCH]
-        cdef Slot* slots = <Slot*>&self.slots[0]
-        cdef size_t mask = self.slots.shape[0] - 1, at
-        cdef Py_ssize_t i
-        for i in range(count):
-            hashes[i] = hash_of(text + starts[i], ends[i] - starts[i])
-            prefetch(slots + (hashes[i] & mask))
-        for i in range(count if self.count > ROUND else 0):
-            at = hashes[i] & mask
-            while slots[at].place and slots[at].hash != hashes[i]:
-                at = (at + 1) & mask
-            prefetch(&self.pool[0] + slots[at].place)
-            prefetch(&self.pool[0] + slots[at].place + 2)
-        for i in range(count):
-            codes[i] = self.intern(text + starts[i], ends[i] - starts[i], hashes[i])
+        self.table.count, self.count = self.count, self.count + 1
 
     def add(
         self,
         const uint8_t[::1] text not None,
         const int64_t[::1] starts not None,
         const int64_t[::1] ends not None,
+        int workers=1,
     ):
         """Return the code of each word ``text[starts[i]:ends[i]]``, which is in UTF-8.
 
         It releases the GIL, and only one thread at a time may use the words.
         """
-        cdef Py_ssize_t count = count_spans(text, starts, ends), at = 0, last, size, i
+        cdef Py_ssize_t count = count_spans(text, starts, ends), first, size, new, i
         found = np.zeros(count, dtype=np.int32)
-        cdef int32_t[::1] codes = found
-        while at < count and text.shape[0]:
-            last, size = min(at + ROUND, count), 0
-            for i in range(at, last):
-                size += ends[i] - starts[i]
-            self.reserve(last - at, size)
-            with nogil:
-                while at < last:
-                    size = min(last - at, BATCH)
-                    self.intern_batch(&text[0], &starts[at], &ends[at], &codes[at], size)
-                    at += size
+        cdef int32_t[::1] codes = found, unknown = np.empty(min(count, ROUND), np.int32)
+        cdef Lookup job
+        for first in range(0, count if text.shape[0] else 0, ROUND):
+            size, new = min(count - first, ROUND), 0
+            job = Lookup(
+                self.table, &self.pool[0], &text[0], &starts[first], &ends[first], &codes[first]
+            )
+            for_ranges(look_up, &job, size, PART, workers)
+            for i in range(size):
+                unknown[new] = <int32_t>i
+                new += job.codes[i] == UNKNOWN
+            for i in range(0, new, PART):
+                self.insert(&job, &unknown[i], min(new - i, PART))
             PyErr_CheckSignals()
         return found
 
+    def add_strings(self, strings, int workers=1):
+        """Return the code of each item of an array of NumPy's strings; bytes count as Latin-1."""
+        if strings.dtype.kind not in "SU" or not strings.dtype.isnative or strings.ndim != 1:
+            raise TypeError("expected a vector of strings in the machine's byte order")
+        cdef Py_ssize_t count = len(strings), width = strings.itemsize
+        if not count * width:
+            return np.zeros(count, np.int32)
+        cdef const uint8_t[::1] rows = np.require(strings, requirements="CA").view(np.uint8)
+        cdef uint8_t[::1] text = np.empty(2 * count * width, np.uint8)
+        cdef int64_t[::1] ends = np.empty(count, np.int64)
+        cdef Padded job = Padded(&rows[0], width, strings.dtype.alignment, &text[0], &ends[0])
+        for_ranges(write_rows, &job, count, PART, workers)
+        return self.add(text, np.arange(0, len(text), 2 * width, np.int64), ends, workers)
+
+    cdef const int64_t[::1] known(self, codes):
+        wanted = np.ascontiguousarray(codes, dtype=np.int64)
+        if len(wanted) and not 0 <= wanted.min() <= wanted.max() < self.count:
+            raise IndexError(f"there is no word {wanted[(wanted < 0) | (wanted >= self.count)][0]}")
+        return wanted
+
     def decode(self, codes):
         """Return the words that have these codes."""
-        cdef const int64_t[::1] wanted = np.ascontiguousarray(codes, dtype=np.int64)
+        cdef const int64_t[::1] wanted = self.known(codes)
         cdef Py_ssize_t i
         cdef Head* head
-        found = []
+        cdef list found = [None] * wanted.shape[0]
         for i in range(wanted.shape[0]):
-            if not 0 <= wanted[i] < self.count:
-                raise IndexError(f"there is no word {wanted[i]}")
+            if i + AHEAD < wanted.shape[0]:
+                prefetch(self.head(wanted[i + AHEAD]))
             head = self.head(wanted[i])
-            found.append(PyUnicode_DecodeUTF8(<char*>(head + 1), head.length, "surrogatepass"))
+            found[i] = PyUnicode_DecodeUTF8(<char*>(head + 1), head.length, "surrogatepass")
             if i & SIGNAL_MASK == 0:
                 PyErr_CheckSignals()
         return found
+
+    def sorted(self, codes):
+        """Return the codes in the order of their words, which is that of Python's strings."""
+        wanted = np.asarray(self.known(codes))
+        places, pool = np.asarray(self.places)[wanted].astype(np.int64), np.asarray(self.pool)
+        starts, lengths = 8 * places + 8, pool.view(np.int32)[2 * places + 1]
+        return wanted[span_order(pool.view(np.uint8), starts, starts + lengths)]
 
     def initials(self):
         """Return the first byte of each word."""
