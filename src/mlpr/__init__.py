@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from mlpr._analysis.all_solutions import all_solutions
 from mlpr._analysis.certify import Certificate, certify
 from mlpr._analysis.gradient import Gradient, gradient
+from mlpr._analysis.order import OrderSelection, select_order
 from mlpr._analysis.stability import stability
 from mlpr._analysis.trace import Curve, trace
 from mlpr._analysis.uniqueness import unique_below
@@ -31,6 +32,7 @@ __all__ = [
     "ConvergenceError",
     "Curve",
     "Gradient",
+    "OrderSelection",
     "ReadingWarning",
     "Result",
     "Status",
@@ -41,6 +43,7 @@ __all__ = [
     "higher_order_pagerank",
     "minimal_solution",
     "read",
+    "select_order",
     "solve",
     "solve_many",
     "stability",

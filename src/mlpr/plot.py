@@ -13,18 +13,19 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mlpr._analysis.stability import unstable_segments
-from mlpr._runtime.checks import check_count
+from mlpr._runtime.checks import check_choice, check_count
 from mlpr._runtime.display import printable
 from mlpr._runtime.optional import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from mlpr._analysis.order import OrderSelection
     from mlpr._analysis.trace import Curve
     from mlpr._result import Result
     from mlpr._runtime.checks import Floats
 
-__all__ = ["curve", "profile", "ranking", "residuals", "shifts"]
+__all__ = ["curve", "orders", "profile", "ranking", "residuals", "shifts"]
 
 _MAX_LABEL = 40
 _MAX_STATES = 6
@@ -164,6 +165,54 @@ def shifts(results: Mapping[str, Result], k: int = 20, *, ax: Axes | None = None
         side.spines[:].set_visible(False)
         side.tick_params(length=0)
         _as_typed([*side.get_yticklabels(), *ax.get_xticklabels()])
+    return ax
+
+
+def orders(selection: OrderSelection, show: str = "test", *, ax: Axes | None = None) -> Axes:
+    """Draw one part of the evidence for each order, and shade the order that was chosen.
+
+    Parameters
+    ----------
+    selection : OrderSelection
+        From `mlpr.select_order`.
+    show : "test", "likelihood" or "distance"
+        The test's statistic, beside the value that it must exceed; the log-likelihood; or the
+        distance from the ranking of the order before.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import mlpr
+    >>> selection = mlpr.select_order([list("axb"), list("cxd")], [20, 20])
+    >>> mlpr.plot.orders(selection, "likelihood").get_ylabel()
+    'log-likelihood'
+    """
+    from scipy.special import chdtri
+
+    check_choice(show, "show", ("test", "likelihood", "distance"))
+    ax, last = _axes(ax), len(selection.table)
+    order, _, likelihood, statistic, freedom, _, distance = np.array(selection.table, float).T
+    if show == "likelihood":
+        ax.plot(order, likelihood, "o-")
+        ax.set_ylabel("log-likelihood")
+    elif show == "distance":
+        ax.bar_label(ax.bar(order[1:], distance[1:], 0.5), fmt="%.3g", padding=2, fontsize="small")
+        ax.margins(y=0.12)
+        ax.set_ylabel("distance from the ranking before")
+    else:
+        needed = np.where(freedom == 0, 0, chdtri(freedom, selection.significance))
+        ax.plot(order, statistic, "o-", label="statistic")
+        ax.plot(order, needed, "_--", ms=12, label=f"needed for p < {selection.significance:g}")
+        ax.set_yscale("log" if (statistic[1:] > 0).all() and last > 1 else "symlog")
+        ax.set_ylabel("twice the gain in log-likelihood")
+        ax.legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False, fontsize="small", ncol=2)
+    ax.axvspan(selection.order - 0.4, selection.order + 0.4, color="0.92", zorder=0)
+    ax.set_xticks(order[:: last // 12 + 1])
+    ax.set(xlim=(0.5, last + 0.5), xlabel=f"order ({selection.order} is chosen)")
     return ax
 
 

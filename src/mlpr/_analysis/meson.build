@@ -9,6 +9,7 @@ sources = [
   'frozen_chain.pyi',
   'gradient.py',
   'homotopy.pyi',
+  'order.py',
   'stability.py',
   'trace.py',
   'uniqueness.py',

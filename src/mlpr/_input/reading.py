@@ -35,6 +35,8 @@ class Choices:
     decimal: str | None = None
     normalize: bool = False
     collapse_repeats: bool = False
+    #: A number, or "auto".
+    order: Any = None
 
     def but(self, **changes: Any) -> Self:
         changed = copy.copy(self)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -81,12 +81,18 @@ def check_size(n: int, nbytes: float, what: str) -> None:
         raise ValueError(f"{what} is too large: the limit is {MAX_STATES:,} states")
 
 
-def path_source(paths: Paths, collapse_repeats: bool) -> PathSource:
-    codes, offsets, _, weights = paths
-    if len(codes) == 0:
+def check_paths(paths: Paths) -> Paths:
+    """The paths with their weights as checked floats, which can be read again."""
+    if len(paths.codes) == 0:
         raise ValueError("there are no states: give at least one path that is not empty")
-    if weights is not None:
-        weights = floats(check_weights(weights, len(offsets) - 1, "path", "path {}".format))
+    if paths.weights is None:
+        return paths
+    weights = check_weights(paths.weights, len(paths.offsets) - 1, "path", "path {}".format)
+    return paths._replace(weights=floats(weights))
+
+
+def path_source(paths: Paths, collapse_repeats: bool) -> PathSource:
+    codes, offsets, _, weights = check_paths(paths)
     return PathSource(codes, offsets, weights, collapse_repeats)
 
 
@@ -95,6 +101,14 @@ def check_order(order: Any) -> int:
         return check_count(order, "order", 1)
     except (TypeError, ValueError) as error:
         raise type(error)(f"{error}; it is the number of states that the chain remembers") from None
+
+
+def check_order_or_auto(order: Any) -> int | Literal["auto"]:
+    if not isinstance(order, str):
+        return check_order(order)
+    if order != "auto":
+        raise ValueError(f'order must be an integer, such as 3, or "auto"; got {order!r:.40}')
+    return "auto"
 
 
 def lengths_to_count(order: int, longest: int) -> int:

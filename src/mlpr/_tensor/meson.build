@@ -8,8 +8,10 @@ sources = [
   'cycles.pyi',
   'dense_passes.pyi',
   'graphs.py',
+  'likelihood.pyi',
   'matrices.py',
   'model.py',
+  'order_choice.py',
   'prepare.py',
   'sources.pyi',
   'storage.py',
@@ -21,6 +23,7 @@ modules = [
   'counting',
   'cycles',
   'dense_passes',
+  'likelihood',
   'records',
   'sources',
 ]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,9 +25,10 @@ from mlpr._runtime.optional import is_sparse
 from mlpr._tensor import assemble, matrices
 from mlpr._tensor.assemble import Parts, Plan
 from mlpr._tensor.coordinates import check_coordinates, sparse_coordinates
-from mlpr._tensor.counts import Counts, check_order, path_source
+from mlpr._tensor.counts import Counts, check_order_or_auto, check_paths, path_source
 from mlpr._tensor.graphs import count_graph
 from mlpr._tensor.model import Model, check_model
+from mlpr._tensor.order_choice import automatic_order, tested_source
 from mlpr._tensor.storage import DenseStorage, require_dense, restore
 
 if TYPE_CHECKING:
@@ -149,7 +150,7 @@ class Tensor:
         ignore: Any = None,
         missing: Any = None,
         collapse_repeats: bool = False,
-        order: int = 2,
+        order: int | Literal["auto"] = 2,
         dangling: Any = "backoff",
         beta: float = 1.0,
         storage: str = "auto",
@@ -173,8 +174,9 @@ class Tensor:
             all other labels are states.
         collapse_repeats : bool
             Count a run of one state as one visit.
-        order : int
-            How many states the chain remembers. With 1 it ranks as ``beta=0`` does.
+        order : int or "auto"
+            How many states the chain remembers. With 1 it ranks as ``beta=0`` does. "auto" is
+            the order, up to 4, that `mlpr.select_order` chooses.
 
         Examples
         --------
@@ -183,7 +185,7 @@ class Tensor:
         ('home', 'shop', 'work')
         """
         roles = {"path": path, "weight_column": weight_column, "ignore": ignore}
-        order = check_order(order)
+        order = check_order_or_auto(order)
         coded = paths_in(paths, weights, missing=missing, workers=workers, **roles)
         return cls._from_paths(coded, collapse_repeats, dangling, beta, storage, workers, order)
 
@@ -199,7 +201,7 @@ class Tensor:
         newest_first: bool | None = None,
         missing: Any = None,
         collapse_repeats: bool = False,
-        order: int = 2,
+        order: int | Literal["auto"] = 2,
         dangling: Any = "backoff",
         beta: float = 1.0,
         storage: str = "auto",
@@ -211,7 +213,8 @@ class Tensor:
         by row. `by` and `time` may be lists of columns. Without `by` or `state`, the columns that
         are not given are found by their usual names. `day_first` says whether 03/04/2024 is the
         3rd of April, and `newest_first` whether, at the same time, the lower row came first. With
-        `missing`, events are left out whose owner, state or time is that, or empty.
+        `missing`, events are left out whose owner, state or time is that, or empty. The other
+        parameters are those of `from_sequences`.
 
         Examples
         --------
@@ -220,7 +223,7 @@ class Tensor:
         >>> mlpr.Tensor.from_events(log).nnz
         1
         """
-        order = check_order(order)
+        order = check_order_or_auto(order)
         timing = {"day_first": day_first, "newest_first": newest_first}
         coded = events_in(table, by, state, time, missing=missing, workers=workers, **timing)
         return cls._from_paths(coded, collapse_repeats, dangling, beta, storage, workers, order)
@@ -294,10 +297,15 @@ class Tensor:
         beta: float = 1.0,
         storage: str = "auto",
         workers: int | None = None,
-        order: int = 2,
+        order: int | Literal["auto"] = 2,
     ) -> Tensor:
-        order, source = check_order(order), path_source(paths, collapse_repeats)
-        labels, rule = tuple(paths.labels), "backoff" if dangling is None else dangling
+        paths, labels = check_paths(paths), tuple(paths.labels)
+        if order == "auto":
+            source = tested_source(paths, collapse_repeats)
+            order = automatic_order(source, len(labels), check_workers(workers))
+        else:
+            source = path_source(paths, collapse_repeats)
+        rule = "backoff" if dangling is None else dangling
         plan = _plan(len(labels), labels, rule, beta, storage, workers, order)
         return cls._of(assemble.from_paths(source, order, plan))
 

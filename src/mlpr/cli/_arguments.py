@@ -8,7 +8,8 @@ from typing import Any, NoReturn
 
 import mlpr
 from mlpr._runtime.display import printable
-from mlpr.cli import _compare, _solve, _trace
+from mlpr.cli import _compare, _order, _solve, _trace
+from mlpr.cli._flags import order
 from mlpr.cli._input import reading_flags
 
 __all__ = ["parse"]
@@ -30,17 +31,19 @@ class _Parser(argparse.ArgumentParser):
 def parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(
         prog="mlpr",
-        description="Multilinear PageRank: rank the states of a second-order Markov chain.",
+        description="Multilinear PageRank: rank the states of a Markov chain with memory.",
         epilog="Exit status: 0 solved, 1 not converged, 2 bad input.",
     )
     parser.add_argument("--version", action="version", version=f"mlpr {mlpr.__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, add_flags, summary in (
         ("solve", _solve.add_flags, "rank the states of a file"),
+        ("order", _order.add_flags, "test how many states of memory the paths bear out"),
         ("trace", _trace.add_flags, "follow the solutions from alpha = 0 and locate the folds"),
         ("compare", _compare.add_flags, "run every method on every tensor"),
     ):
-        several = name == "compare"
+        several, builds = name == "compare", name != "order"
+        kinds = "a matrix, coordinates, a graph, " * builds + "sequences or an event log"
         command = commands.add_parser(
             name,
             help=summary,
@@ -53,11 +56,12 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
             "files",
             metavar="FILE",
             nargs="*" if several else 1,
-            help="a matrix, coordinates, sequences, an event log or a graph, or a folder of "
-            "Parquet files; - is standard input",
+            help=f"{kinds}, or a folder of Parquet files; - is standard input",
         )
         problem, output = (command.add_argument_group(title) for title in ("problem", "output"))
         add_flags(problem.add_argument, output.add_argument)
+        if builds:
+            _tensor_flags(problem.add_argument)
         _shared_flags(problem.add_argument, output.add_argument)
         reading_flags(
             command.add_argument_group("reading, where the file leaves doubt").add_argument
@@ -76,6 +80,25 @@ def _repeat_flags(argv: Sequence[str]) -> list[str]:
     return spelt
 
 
+def _tensor_flags(flag: Any) -> None:
+    flag(
+        "--order",
+        type=order,
+        metavar="K",
+        help="how many states the chain remembers, or auto to choose as mlpr order does (default: "
+        "2 for sequences and events; a stored tensor has its own)",
+    )
+    flag(
+        "--dangling",
+        choices=("backoff", "teleport"),
+        help="what follows a history never seen (default: backoff for sequences, events and "
+        "graphs, teleport for coordinates and sparse matrices)",
+    )
+    flag("--beta", type=float, help="the share of the chain with memory (default 1)")
+    flag("--normalize", action="store_true", help="scale each column of counts to sum to 1")
+    flag("--storage", choices=("auto", "dense", "sparse"), help="affects only speed and memory")
+
+
 def _shared_flags(flag: Any, output: Any) -> None:
     flag(
         "--v",
@@ -85,16 +108,7 @@ def _shared_flags(flag: Any, output: Any) -> None:
         metavar="VECTOR",
         help="the teleportation vector: a file, or LABEL=WEIGHT pairs (default: uniform)",
     )
-    flag(
-        "--dangling",
-        choices=("backoff", "teleport"),
-        help="what follows a pair of states never seen (default: backoff for sequences, events "
-        "and graphs, teleport for coordinates and sparse matrices)",
-    )
-    flag("--beta", type=float, help="the share of the second-order chain (default 1)")
-    flag("--normalize", action="store_true", help="scale each column of counts to sum to 1")
     flag("--collapse-repeats", action="store_true", help="count consecutive visits as one")
-    flag("--storage", choices=("auto", "dense", "sparse"), help="affects only speed and memory")
     output(
         "--format",
         choices=("table", "csv", "json"),

@@ -139,6 +139,8 @@ def _problems(args: Namespace) -> list[_Problem]:
 
 
 def _published(args: Namespace) -> dict[str, mlpr.Tensor]:
+    if args.order not in (None, 2):
+        raise ValueError(f"the benchmark's tensors have order 2: drop --order {args.order}")
     with progress("fetching"):
         matrices = gallery.benchmark()
     if args.var is not None:

@@ -17,6 +17,12 @@ def whole_number(text: str) -> int:
     return int(text)
 
 
+def order(text: str) -> int | str:
+    if text != "auto" and not (text.isdecimal() and int(text)):
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a whole number from 1, nor auto")
+    return text if text == "auto" else int(text)
+
+
 def stopping_flags(flag: Any) -> None:
     flag("--tol", type=float, help="the residual to reach, in the 1-norm (default 1.5e-8)")
     flag("--maxiter", type=whole_number, metavar="N", help="the iteration limit (default 10000)")

@@ -1,27 +1,31 @@
 """From the flags to tensors and vectors."""
 
+import contextlib
 import dataclasses
 import functools
 import shlex
 from argparse import BooleanOptionalAction, Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from mlpr import Tensor
 from mlpr._input.doubts.register import Doubted, listed, sentences_of
+from mlpr._input.extract import Paths
 from mlpr.cli._console import progress, say, show_bytes
 from mlpr.cli._flags import whole_number
-from mlpr.io._load import Loaded, errors_named, load
+from mlpr.io._load import Loaded, errors_named, load, load_paths
 from mlpr.io._options import KINDS, Options, as_command
-from mlpr.io._source import name_of
-from mlpr.io._vector import read_vector
+from mlpr.io._source import Watcher, name_of
+from mlpr.io._vector import States, read_vector
 
-__all__ = ["given", "reading_flags", "tensors", "vector"]
+__all__ = ["given", "paths", "reading_flags", "tensors", "vector"]
 
 
 def reading_flags(flag: Any) -> None:
     switch = BooleanOptionalAction
-    flag("--kind", choices=KINDS, help="tensor is rows of: next current previous [value]")
+    flag(
+        "--kind", choices=KINDS, help="tensor is rows of: next current previous [older...] [value]"
+    )
     flag("--var", metavar="NAME", help="the array of a .mat or .npz file, or the sheet")
     flag("--id-column", action=switch, help="each sequence starts with an id")
     flag("--weights", action=switch, help="each sequence ends in a weight, or each edge has one")
@@ -54,6 +58,26 @@ def given(args: Namespace, names: Iterable[str]) -> dict[str, Any]:
 
 def tensors(path: str, args: Namespace, *, several: bool = False) -> list[Loaded]:
     """Read a file, and say how it was understood."""
+    with _reading(path, args) as (options, watcher):
+        found = load(path, options, several=several, watcher=watcher)
+    if len(found) == 1:
+        say(found[0].summary)
+    else:
+        sizes = " or ".join(map(str, sorted({loaded.tensor.n for loaded in found})))
+        say(f"{path}: {len(found)} tensors, {sizes} states, {found[0].var} to {found[-1].var}")
+    return found
+
+
+def paths(path: str, args: Namespace) -> Paths:
+    """The same for a file's paths, which are not counted yet."""
+    with _reading(path, args) as (options, watcher):
+        found, summary = load_paths(path, options, watcher)
+    say(summary)
+    return found
+
+
+@contextlib.contextmanager
+def _reading(path: str, args: Namespace) -> Iterator[tuple[Options, Watcher | None]]:
     sources = [*args.files, *(args.v or ()), *(getattr(args, "x0", None) or ())]
     if sources.count("-") > 1:
         raise ValueError("standard input can stand for only one file")
@@ -61,18 +85,12 @@ def tensors(path: str, args: Namespace, *, several: bool = False) -> list[Loaded
     with progress("reading") as bar:
         watcher = None if bar is None else functools.partial(show_bytes, bar)
         try:
-            found = load(path, options, several=several, watcher=watcher)
+            yield options, watcher
         except Doubted as error:
             error.args = (f"{name_of(path)}: {sentences_of(error)}",)
             if error.answer:
                 error.add_note(f"With each first choice: {_command(args, error.answer)}")
             raise
-    if len(found) == 1:
-        say(found[0].summary)
-    else:
-        sizes = " or ".join(map(str, sorted({loaded.tensor.n for loaded in found})))
-        say(f"{path}: {len(found)} tensors, {sizes} states, {found[0].var} to {found[-1].var}")
-    return found
 
 
 def _command(args: Namespace, answer: dict[str, Any]) -> str:
@@ -85,9 +103,10 @@ def _command(args: Namespace, answer: dict[str, Any]) -> str:
     return f"mlpr {shlex.join(args.argv)} {as_command(lacking | switches)}"
 
 
-def vector(args: Namespace, name: str, tensor: Tensor) -> Any:
+def vector(args: Namespace, name: str, of: Tensor | Paths) -> Any:
     """The vector of the flag --v or --x0, or None."""
     if getattr(args, name) is None:
         return None
     with errors_named(f"--{name}"):
-        return read_vector(getattr(args, name), tensor, args.encoding)
+        n = of.n if isinstance(of, Tensor) else len(of.labels)
+        return read_vector(getattr(args, name), States(n, of.labels), args.encoding)

@@ -7,6 +7,7 @@ import mlpr
 from mlpr._analysis.certify import check_size
 from mlpr._runtime.checks import check_alpha
 from mlpr._tensor.assemble import Plan, from_grams
+from mlpr._tensor.model import check_model
 from mlpr._tensor.storage import SparseStorage
 from mlpr.cli._console import progress
 from mlpr.cli._input import given, tensors, vector
@@ -73,7 +74,7 @@ def _read(args: Namespace, models: list[str]) -> tuple[str, dict[str, mlpr.Tenso
     if models == [FIRST_ORDER]:
         changes = {"beta": 0.0}
     elif FIRST_ORDER in models:  # such a tensor keeps its first and second orders, and apart
-        changes = {"beta": 0.5, "storage": "sparse"}
+        changes = {"beta": 0.0 if args.order in (1, "auto") else 0.5, "storage": "sparse"}
     beta = 1.0 if args.beta is None else check_alpha(args.beta, "beta")
     loaded = tensors(args.files[0], Namespace(**vars(args) | changes))[0]
     if "storage" not in changes:
@@ -86,7 +87,7 @@ def _mixed(tensor: mlpr.Tensor, beta: float, storage: str | None) -> mlpr.Tensor
     """A sparse tensor that has both orders, with another beta."""
     parts = tensor._parts
     assert isinstance(parts.storage, SparseStorage)
-    model = parts.model._replace(beta=beta)
+    model = check_model(tensor.dangling, beta, "sparse", parts.n, parts.labels, parts.order)
     plan = Plan(parts.n, parts.labels, model, storage or "auto", None)
     return mlpr.Tensor._of(from_grams(parts.storage.grams(), plan)._replace(order=parts.order))
 

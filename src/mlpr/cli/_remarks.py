@@ -48,13 +48,14 @@ def warnings_of(ranking: Ranking) -> Iterator[str]:
     if (error := ranking.result.error) > _LARGE_ERROR:
         yield f"warning: the {ranking.model} probabilities may be off by {error:.2g} in all"
     tensor = ranking.tensor
-    if ranking.model != MULTILINEAR or tensor.dangling == "backoff":
+    if ranking.model != MULTILINEAR or tensor.dangling == "backoff" or tensor.order == 1:
         return
+    unseen = "pairs of states" if tensor.order == 2 else "histories"
+    shorter = "first-order transitions" if tensor.order == 2 else "shorter ones"
     if (share := tensor.teleported_share(ranking.result.x)) > 0.5:
         yield (
-            f"warning: {share:.0%} of the probability teleports from pairs of states that never "
-            "occur, which flattens the ranking; --dangling backoff follows first-order "
-            "transitions there"
+            f"warning: {share:.0%} of the probability teleports from {unseen} that never occur, "
+            f"which flattens the ranking; --dangling backoff follows {shorter} there"
         )
 
 
@@ -85,6 +86,9 @@ def _on_memory(ranking: Ranking, share: float, compared: bool) -> list[str]:
         return []
     percent = f"{share:.0%}" if share >= 0.0095 or share == 0 else f"{100 * share:.1g}%"
     seen = "3-cycles" if ranking.kind == "graph" else "triples"
+    if (order := ranking.tensor.order) > 2:
+        backs_off = ranking.tensor.dangling == "backoff"
+        seen = f"runs of {'3 to ' * backs_off}{order + 1} states"
     line = f"The memory share is {percent}: observed {seen} decide that much of each step."
     if share >= _LOW_SHARE:
         return [line]

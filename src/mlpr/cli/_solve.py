@@ -24,7 +24,7 @@ def add_flags(flag: Any, output: Any) -> None:
         "--model",
         type=model_list,
         action="extend",
-        help="multilinear (the default), higher-order (the exact chain on pairs of states) or "
+        help="multilinear (the default), higher-order (the exact chain on histories) or "
         "first-order (ordinary PageRank); several, with commas, are compared",
     )
     flag(

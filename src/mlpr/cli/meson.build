@@ -6,6 +6,7 @@ sources = [
   '_flags.py',
   '_input.py',
   '_models.py',
+  '_order.py',
   '_output.py',
   '_remarks.py',
   '_solve.py',

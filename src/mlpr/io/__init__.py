@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 from mlpr._tensor import Tensor
 from mlpr.io._load import load
@@ -42,6 +42,7 @@ def read(
     encoding: str | None = None,
     labels: Sequence[Hashable] | None = None,
     normalize: bool = False,
+    order: int | Literal["auto"] | None = None,
     dangling: Any = None,
     beta: float = 1.0,
     storage: str = "auto",
@@ -60,7 +61,7 @@ def read(
         xz; or a folder of Parquet files. ``"-"`` is standard input. If it is not given, `path`
         names the file.
     kind : {"matrix", "tensor", "sequences", "events", "graph"}, optional
-        What the file holds; ``"tensor"`` is rows of ``next current previous [value]``.
+        What the file holds; ``"tensor"`` is rows of ``next current previous [older ...] [value]``.
     var : str, optional
         The array to read from a .mat or .npz file that holds several, or a workbook's sheet.
     id_column : bool, optional
@@ -102,6 +103,10 @@ def read(
         The characters that start a comment line; by default ``"#%"``.
     encoding : str, optional
         The text encoding, for a code page other than Windows-1252.
+    order : int or "auto", optional
+        For sequences and events, how many states the chain remembers, as in
+        `Tensor.from_sequences`; by default 2. A stored tensor has an order of its own, which this
+        must equal. Coordinates of order d have d + 1 indices, and a graph has order 2.
     labels, normalize, dangling, beta, storage, workers
         As for `Tensor`; `labels` is for matrices. Sequences, events and graphs are always
         normalised.

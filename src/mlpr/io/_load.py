@@ -5,7 +5,7 @@ import dataclasses
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mlpr._input.edges import Edges
 from mlpr._input.extract import Paths
@@ -46,6 +46,11 @@ def load(
         for var, found in _find(source, options, several, watcher).items():
             tensor = _build(found, options)
             facts = f"{counted(tensor.n, 'state')}, {_size(found)}"
+            if options.order == "auto":
+                options.decided["order"] = tensor.order
+                facts += f", order {tensor.order} by test"
+            elif tensor.order != 2:
+                facts += f", order {tensor.order}"
             if found.kind not in ("matrix", "tensor"):
                 facts += f", {counted(tensor.nnz, 'tensor entry')}"
             loaded.append(
@@ -82,7 +87,8 @@ def _find(
 
 def _build(found: Found, options: Options) -> Tensor:
     if isinstance(found.data, Paths):
-        return Tensor._from_paths(found.data, options.collapse_repeats, **options.model("backoff"))
+        model: Any = options.model("backoff") | {"order": options.order or 2}
+        return Tensor._from_paths(found.data, options.collapse_repeats, **model)
     if isinstance(found.data, Edges):
         counts = count_edges(found.data, options.workers, cycles=options.beta != 0)
         return Tensor._from_counts(counts, **options.model("backoff"))

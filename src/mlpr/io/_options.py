@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from mlpr._input.doubts.register import listed
 from mlpr._input.reading import Choices
+from mlpr._tensor.counts import check_order_or_auto
 
 KINDS = ("matrix", "tensor", "sequences", "events", "graph")
 
@@ -37,7 +38,7 @@ _FOR_TABLES = ("source", "target", "path", "ignore", "missing")
 _FLAGS = (
     "kind var encoding delimiter decimal comments skip_rows header by state time day_first "
     "newest_first source target directed path id_column ignore weight_column weights missing "
-    "index_base normalize collapse_repeats"
+    "index_base normalize collapse_repeats order"
 )
 _SWITCHES = "id_column weights directed collapse_repeats day_first newest_first header"
 
@@ -80,6 +81,8 @@ class Options(Choices):
                 raise TypeError(f"{name} must be a string, not {getattr(self, name)!r}")
         if not isinstance(self.skip_rows, numbers.Integral) or self.skip_rows < 0:
             raise ValueError(f"skip_rows must be a count of lines, not {self.skip_rows!r}")
+        if self.order is not None:
+            vars(self)["order"] = check_order_or_auto(self.order)
 
     def flags(self, kind: str) -> str:
         """The flags of the command that repeat the reading."""
@@ -98,6 +101,28 @@ class Options(Choices):
                     f"the file is read as {kind}, but {name}={'True' if value is True else '...'} "
                     f'is for {" or ".join(kinds)}: drop it, or pass kind="{kinds[0]}"'
                 )
+        if kind == "graph" and self.order not in (None, 2):
+            mend = "for ordinary PageRank pass beta=0" if self.order == 1 else "drop it"
+            raise ValueError(
+                f"the file is read as a graph, whose 3-cycles give order 2, and "
+                f"order={self.order!r} is for paths: {mend}"
+                + '; if the rows are paths, pass kind="sequences"'
+                * is_table
+            )
+        if kind in ("matrix", "tensor") and self.order == "auto":
+            raise ValueError(
+                f'the file is read as a {kind}, which has an order of its own, and order="auto" is '
+                "for paths: drop it"
+            )
+
+    def require_order(self, order: int) -> None:
+        """Refuse another order than the one that a stored tensor has."""
+        if self.order not in (None, order):
+            mend = "for ordinary PageRank pass beta=0" if self.order == 1 else "drop it"
+            raise ValueError(
+                f"it holds a tensor of order {order}, which order={self.order} cannot change: "
+                f"{mend}"
+            )
 
     def model(self, dangling: str | None) -> dict[str, Any]:
         """The keywords for `Tensor`, given the default dangling rule of the kind."""

@@ -32,8 +32,10 @@ def read_table(table: Table, options: Options, suffix: str = "") -> Found:
     if not reading.kind:
         find_kind(reading)
     options.require_fit(reading.kind, is_table=True)
-    if reading.kind in ("matrix", "tensor"):
-        return (read_matrix if reading.kind == "matrix" else read_coordinates)(reading, options)
+    if reading.kind == "matrix":
+        return read_matrix(reading, options)
+    if reading.kind == "tensor":
+        return read_coordinates(reading, options, ends_in_values=suffix == ".tns")
     found = {"events": _events, "graph": _edges, "sequences": _paths}[reading.kind](
         reading, options
     )

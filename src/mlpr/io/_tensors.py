@@ -12,6 +12,8 @@ from mlpr._input.reading import Reading
 from mlpr._input.table import FEW_COLUMNS, require_width
 from mlpr._runtime.checks import require_memory
 from mlpr._tensor import Tensor
+from mlpr._tensor.matrices import order_of
+from mlpr.io._axes import find_axes
 from mlpr.io._options import Found, Options
 
 _BYTES_PER_LABEL = 200
@@ -26,9 +28,16 @@ def numbered_labels(n: int, first: int) -> list[str]:
 def from_matrix(matrix: Any, options: Options, labels: Sequence[str] | None = None) -> Found:
     """The tensor of a dense or sparse array."""
     labels = labels if options.labels is None else options.labels
+    if order := order_of(matrix.shape):
+        options.require_order(order)
     tensor = Tensor(matrix, labels=labels, normalize=options.normalize, **options.model(None))
     shape, numbering = " x ".join(map(str, matrix.shape)), "" if labels else "; indices from 0"
     return Found(tensor, "matrix", f"{shape} entries{numbering}")
+
+
+def _label_cells(n: int, width: int) -> int | None:
+    """How many cells come before a tensor's numbers in n rows so wide, if any such number fits."""
+    return next((cells for cells in (0, 1) if order_of((n, width - cells))), None)
 
 
 def read_matrix(reading: Reading, options: Options) -> Found:
@@ -36,42 +45,45 @@ def read_matrix(reading: Reading, options: Options) -> Found:
     table, labels, top = reading.table, None, 0
     first, width = table.columns[0], table.width
     require_width(table.widths, table.row, width)
-    if not table.named and table.size > 2 and (skip := width - (table.size - 1) ** 2) in (0, 1):
+    skip = _label_cells(table.size - 1, width)
+    fits = width - table.size**2 in (0, 1)
+    if not table.named and table.size > 2 and skip is not None and not fits:
         counts = [column.numbers[0] for column in table.columns[skip:FEW_COLUMNS]]
         if top := int((np.diff(counts) == 1).all()):  # the column numbers that pandas writes
             options.notes.append(f"header on {table.row(0)}")
             options.decided["header"] = True
     n = table.size - top
-    if width == n * n + 1 and (first.is_index or np.isnan(first.numbers[top:]).all()):
+    if _label_cells(n, width) and (first.is_index or np.isnan(first.numbers[top:]).all()):
         labels = [cell or "" for cell in first.sample[top:]]
         options.notes.append("first cell is a label")
     matrix = table.matrix(int(labels is not None), options.decimal)[top:]
-    if matrix.shape[1] != n * n:
-        advice = "it looks transposed" if n == width**2 else "if it is no matrix, pass kind=KIND"
+    if not order_of((n, matrix.shape[1])):
+        advice = (
+            "it looks transposed" if order_of((width, n)) else "if it is no matrix, pass kind=KIND"
+        )
         raise ValueError(
-            f"a matrix has n rows of n^2 numbers, but this has {counted(n, 'row')} of {width}; "
+            f"a matrix has n rows of n^2 numbers, or n^d at order d, but this has "
+            f"{counted(n, 'row')} of {width}; "
             + ('if it is an adjacency matrix, pass kind="graph"' if n == width else advice)
         )
     return from_matrix(matrix, options, labels)
 
 
-def read_coordinates(reading: Reading, options: Options, n: int | None = None) -> Found:
-    """Rows of next, current, previous and perhaps a value; a header may give another order."""
-    table, free = reading.table, reading.free
-    for roles in (("next", "current", "previous"), ("target", "step", "source")):
-        if all(named := [[column for column in free if column.role == role] for role in roles]):
-            axes = [columns[0] for columns in named]
-            rest = [column for column in free if column not in axes and column.name is not None]
-            if len(rest := [column for column in rest if column.role == "weight"] or rest) > 1:
-                raise ValueError("it is unclear which column holds the values: name one 'value'")
-            break
-    else:
-        dropped = len(table.columns) - len(free)
-        width = min(max(table.width - dropped, 3), 4)
-        require_width(table.widths, table.row, width + dropped, ": next, current, previous [value]")
-        axes, rest = free[:3], free[3:width]
+def read_coordinates(
+    reading: Reading,
+    options: Options,
+    n: int | None = None,
+    order: int | None = None,
+    ends_in_values: bool = False,
+) -> Found:
+    """Rows of next, current, previous, any older states, and perhaps a value."""
+    table = reading.table
+    axes, rest = find_axes(reading, order or options.order, ends_in_values)
     if table.named:
-        options.notes.append(f"next, current, previous are {', '.join(map(str, axes))}")
+        roles = "next, current, previous" + ", older" * (len(axes) > 3)
+        options.notes.append(f"{roles} are {', '.join(map(str, axes))}")
+    if len(axes) > 3:
+        options.decided["order"] = len(axes) - 1
 
     base = options.index_base
     has_labels = n is base is None and np.isnan([axis.numbers for axis in axes]).mean() > 0.5
@@ -82,8 +94,9 @@ def read_coordinates(reading: Reading, options: Options, n: int | None = None) -
     if has_labels:
         codes, labels, _ = states(side_by_side(cells), place)
         if (gap := first_empty(codes)) is not None:
-            raise ValueError(f"{place(gap // 3)}: an empty cell stands where a state is expected")
-        entries = [codes[axis::3] for axis in range(3)]
+            where = place(gap // len(axes))
+            raise ValueError(f"{where}: an empty cell stands where a state is expected")
+        entries = [codes[axis :: len(axes)] for axis in range(len(axes))]
     else:
         entries = [
             indices(own, place, base or 0, n and n - 1 + (base or 0) + (base is None))
@@ -98,5 +111,5 @@ def read_coordinates(reading: Reading, options: Options, n: int | None = None) -
         options.notes.append(f"indices from {base}")
         options.decided["index_base"] = base
     model: Any = options.model("teleport") | {"labels": labels, "normalize": options.normalize}
-    tensor = Tensor.from_coo(entries[0], entries[1], entries[2], values, **model)
+    tensor = Tensor.from_coo(entries[0], entries[1], entries[2], values, older=entries[3:], **model)
     return Found(tensor, "tensor", counted(len(entries[0]), "entry"))

@@ -4,14 +4,13 @@ import os
 import re
 import unicodedata
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mlpr._input.cells import parse_number
 from mlpr._input.names import quote, role
-from mlpr._tensor import Tensor
 from mlpr.io._formats import load_arrays
 from mlpr.io._header import strip_heading
 from mlpr.io._load import errors_named
@@ -23,20 +22,25 @@ from mlpr.io._text import tabulate
 Vector = dict[Hashable, float] | NDArray[Any]
 
 
-def read_vector(given: Sequence[str], tensor: Tensor, encoding: str | None = None) -> Vector:
+class States(NamedTuple):
+    n: int
+    labels: Sequence[Hashable] | None
+
+
+def read_vector(given: Sequence[str], states: States, encoding: str | None = None) -> Vector:
     """Read one file, a list of numbers, or any number of comma-separated ``label=weight``."""
     text = ",".join(given)
     if len(given) == 1 and (text == "-" or os.path.exists(text) or not re.search("[=,]", text)):
         with errors_named(name_of(text)):
-            return _from_file(text, tensor, Options(encoding=encoding))
+            return _from_file(text, states, Options(encoding=encoding))
     if "=" not in text:
-        return _in_state_order(np.array([_weight(word) for word in text.split(",")]), tensor)
+        return _in_state_order(np.array([_weight(word) for word in text.split(",")]), states)
     # A label may hold commas and equals signs: a pair ends at the comma after its number.
     pairs = re.findall(r"(.+?)=\s*([^=,]*)(?:,|$)|(.+)", text, re.DOTALL)
     if rest := pairs[-1][2]:
         raise ValueError(f"{quote(rest)} is not of the form label=weight")
     labels = [unicodedata.normalize("NFC", label.strip()) for label, _, _ in pairs]
-    return _by_label(labels, [_weight(weight) for _, weight, _ in pairs], tensor)
+    return _by_label(labels, [_weight(weight) for _, weight, _ in pairs], states)
 
 
 def _weight(word: str) -> float:
@@ -46,25 +50,25 @@ def _weight(word: str) -> float:
     return value
 
 
-def _from_file(path: str, tensor: Tensor, options: Options) -> Vector:
+def _from_file(path: str, states: States, options: Options) -> Vector:
     with opened(path) as content:
         data, arrays = content.whole(), load_arrays(content)
     if arrays is not None:
         found = [
-            a for a in arrays.values() if a.shape in ((tensor.n,), (tensor.n, 1), (1, tensor.n))
+            a for a in arrays.values() if a.shape in ((states.n,), (states.n, 1), (1, states.n))
         ]
         if len(found) != 1:
-            raise ValueError(f"it must hold one vector of {tensor.n} numbers, not {len(found)}")
+            raise ValueError(f"it must hold one vector of {states.n} numbers, not {len(found)}")
         vector = found[0].toarray() if hasattr(found[0], "toarray") else found[0]
-        return _in_state_order(vector.ravel(), tensor)
+        return _in_state_order(vector.ravel(), states)
 
     text = to_utf8(data, options.encoding, [])
     if re.search(rb"=\s*[\d./eE+-]+\s*$", text[-200:]):
         text, options = re.sub(rb"=(?=[^=\n]*$)", b"\t", text, flags=re.M), Options(delimiter="\t")
-    table = _without_header(tabulate(text, options), tensor)
-    if table.width == 1 or (len(table) == 1 and table.words.numeric[table.codes].sum() == tensor.n):
+    table = _without_header(tabulate(text, options), states)
+    if table.width == 1 or (len(table) == 1 and table.words.numeric[table.codes].sum() == states.n):
         table.require_width(table.width)
-        return _in_state_order(table.weights(table.codes, None), tensor)
+        return _in_state_order(table.weights(table.codes, None), states)
     # `mlpr solve` writes a rank first.
     skip = table.width == 3 and [role(name) == "state" for name in table.header or ()] == [0, 1, 0]
     if " " not in table.words.delimiter:  # otherwise a label's words are cells of their own
@@ -72,19 +76,19 @@ def _from_file(path: str, tensor: Tensor, options: Options) -> Vector:
     table.require(table.widths > 1 + skip, "needs a label and its weight")
     weights = table.weights(table.column(-1), None, "; give the label, then its weight")
     names = [" ".join(table.text(row)[skip:-1]) for row in range(len(table))]
-    return _by_label(names, weights.tolist(), tensor, table.lines)
+    return _by_label(names, weights.tolist(), states, table.lines)
 
 
-def _without_header(table: Rows, tensor: Tensor) -> Rows:
+def _without_header(table: Rows, states: States) -> Rows:
     """A first row that names a state or ends in a number is data."""
-    states = map(str, tensor.labels or range(tensor.n))
-    if table.words.numeric[table.cells(0)[-1]] or table.text(0)[0] in states:
+    names = map(str, states.labels or range(states.n))
+    if table.words.numeric[table.cells(0)[-1]] or table.text(0)[0] in names:
         return table
     return strip_heading(table, Options(header=True))
 
 
-def _in_state_order(vector: NDArray[Any], tensor: Tensor) -> NDArray[Any]:
-    labels = [str(label) for label in tensor.labels or ()]
+def _in_state_order(vector: NDArray[Any], states: States) -> NDArray[Any]:
+    labels = [str(label) for label in states.labels or ()]
     if labels not in ([str(i + base) for i in range(len(labels))] for base in (0, 1)):
         raise ValueError(
             "the states have labels and no fixed order, so give each weight after its label"
@@ -94,16 +98,16 @@ def _in_state_order(vector: NDArray[Any], tensor: Tensor) -> NDArray[Any]:
 
 
 def _by_label(
-    names: list[str], weights: list[float], tensor: Tensor, lines: Any = None
+    names: list[str], weights: list[float], states: States, lines: Any = None
 ) -> dict[Hashable, float]:
-    states = {str(label): label for label in tensor.labels or range(tensor.n)}
+    known = {str(label): label for label in states.labels or range(states.n)}
     vector: dict[Hashable, float] = {}
     for index, (name, weight) in enumerate(zip(names, weights, strict=True)):
         place = "" if lines is None else f"line {lines[index]}: "
-        if name not in states:
-            some = ", ".join(quote(label) for label, _ in zip(states, range(5), strict=False))
+        if name not in known:
+            some = ", ".join(quote(label) for label, _ in zip(known, range(5), strict=False))
             raise ValueError(f"{place}there is no state {quote(name)}; the first states are {some}")
-        if states[name] in vector:
+        if known[name] in vector:
             raise ValueError(f"{place}the state {quote(name)} is given twice")
-        vector[states[name]] = weight
+        vector[known[name]] = weight
     return vector

@@ -1,5 +1,6 @@
 sources = [
   '__init__.py',
+  '_axes.py',
   '_delimited.py',
   '_dialect.py',
   '_encoding.py',

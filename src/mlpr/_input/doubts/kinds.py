@@ -1,5 +1,6 @@
 """Doubts about the kind of a table whose names do not say it."""
 
+import math
 import re
 
 import numpy as np
@@ -8,7 +9,7 @@ from mlpr._input import names
 from mlpr._input.crosstab import SMALL_SQUARE, may_be_square, square_of
 from mlpr._input.doubts.register import Answer, Finding, Findings, doubt
 from mlpr._input.infer import log
-from mlpr._input.infer.kind import as_log, rectangle
+from mlpr._input.infer.kind import as_log, has_decimals, may_be_coordinates, rectangle, stated_order
 from mlpr._input.infer.steps import MANY_COLUMNS, named_steps, strays
 from mlpr._input.reading import Reading
 from mlpr._input.table import ENOUGH, FEW_COLUMNS
@@ -85,6 +86,28 @@ def counts_or_paths(reading: Reading) -> Findings:
         answer = Answer(kind="matrix", normalize=True)
         what = f"{n} rows of {n * n} numbers can be read in two ways"
         yield Finding(f"{what}: pass {answer} for counts, or {_PATHS}", answer)
+
+
+@doubt("shape", "kind weights", "`--order` fits the matrix, or fractions follow bare indices")
+def higher_order(reading: Reading) -> Findings:
+    """n rows of n³ numbers or a higher power, or five columns or more that end in probabilities."""
+    table, n = reading.table, reading.table.size
+    if reading.kind != "sequences":
+        return
+    order = round(math.log(table.width, n)) if n > 1 else 0
+    if order > 2 and (table.widths == n**order).all():
+        columns, stated = table.columns[:FEW_COLUMNS], order == stated_order(reading)
+        sums_to_1 = all(abs(column.numbers.sum() - 1) < 0.01 for column in columns)
+        if sums_to_1 or (stated and all(column.is_numeric for column in columns)):
+            answer = Answer(kind="matrix", **({} if sums_to_1 else {"normalize": True}))
+            what = f"{n} rows of {n**order} numbers may be a tensor of order {order}"
+            yield Finding(f"{what}: pass {answer}, or {_PATHS} if they are paths", answer, stated)
+    elif may_be_coordinates(reading) and not named_steps(reading.free):
+        answer = Answer(kind="tensor", order=(order := len(rectangle(reading)) - 2))
+        what = f"the rows may be the coordinates of a tensor of order {order}"
+        *states, last = rectangle(reading)
+        sure = not table.named and has_decimals(last) and not any(map(has_decimals, states))
+        yield Finding(f"{what}: pass {answer}, or {_PATHS} if they are paths", answer, sure)
 
 
 @doubt("shape", "kind", "it is sparse, symmetric or hollow, or its columns are named or numbered")

@@ -11,6 +11,7 @@ from mlpr._input.infer.edges import named_ends, side
 from mlpr._input.infer.steps import named_steps, path_columns
 from mlpr._input.reading import Reading
 from mlpr._input.table import FEW_COLUMNS, Column, Table
+from mlpr._runtime.cutoffs import MAX_ORDER
 
 #: A column or a matrix is one of numbers if they are this share of it, as a few may be mistyped.
 _MOSTLY = 0.6
@@ -81,11 +82,27 @@ def kind_by_shape(reading: Reading) -> str:
         raise ValueError(f"no column is left to read; {reading.table.listing()}")
     if path_columns(reading.free):
         return "sequences"
-    if len(columns) == 4 and all(c.is_numeric for c in columns) and choices.weights is None:
-        last = columns[3]
-        if choices.normalize or (_has_decimals(last) and not (last.numbers > 1).all()):
-            return "tensor"
+    order = stated_order(reading)
+    widths = (4, order + 2, order + 1) if choices.normalize and order > 2 else (4, order + 2)
+    if len(columns) in widths and may_be_coordinates(reading):
+        return "tensor"
     return "graph" if len(columns) == 2 and not choices.weights else "sequences"
+
+
+def stated_order(reading: Reading) -> int:
+    """The order that a tensor in this table would have. A higher one is never guessed."""
+    order = reading.choices.order
+    return min(max(order, 2), MAX_ORDER) if isinstance(order, int) else 2
+
+
+def may_be_coordinates(reading: Reading) -> bool:
+    """Whether the rows are numbers, of which the last is a probability or is to be normalised."""
+    choices, columns = reading.choices, rectangle(reading)
+    if not 4 <= len(columns) <= FEW_COLUMNS or choices.weights is not None:
+        return False
+    last = columns[-1]
+    is_value = choices.normalize or (has_decimals(last) and not (last.numbers > 1).all())
+    return is_value and all(column.is_numeric for column in columns)
 
 
 def rectangle(reading: Reading) -> list[Column]:
@@ -97,7 +114,7 @@ def rectangle(reading: Reading) -> list[Column]:
     return [column for column in reading.free if column.number <= table.width]
 
 
-def _has_decimals(column: Column) -> bool:
+def has_decimals(column: Column) -> bool:
     return any(
         not cell.lstrip("+-").isdecimal() for cell in column.filled if cell[-1] in "0123456789%"
     )
@@ -119,14 +136,15 @@ def _is_matrix(reading: Reading) -> bool:
         return rows == 1 and first.is_numeric
     if not (inner := _inner_numbers(table)).size:
         return False
-    if rows == table.width**2 and _has_decimals(first) and not (inner > 1).any():
+    if rows == table.width**2 and has_decimals(first) and not (inner > 1).any():
         return not (first.numbers > 1).any()  # transposed, as its reader will say
     # The last cell of a row may be a weight.
     before_last = inner[:-1][~np.isnan(inner[1:])] if table.width <= FEW_COLUMNS else inner
-    if table.width - rows**2 not in (0, 1) or rows == 1:
+    entries = rows**2 if table.width - rows**2 in (0, 1) else rows ** stated_order(reading)
+    if table.width - entries not in (0, 1) or rows == 1:
         # Columns of indices hold no fractions, unless all are written as 1.0, 2.0, ...
         has_names = any(names.is_id(c.name) or c.role == "time" for c in table.columns)
         return not has_names and 10 * int((before_last % 1 > 0).sum()) > before_last.size > 0
     only_bits = not (inner > 1).any() and not (first.numbers > 1).any()
-    decimals = any(map(_has_decimals, table.columns[table.width - rows**2 : -1]))
+    decimals = any(map(has_decimals, table.columns[table.width - entries : -1]))
     return bool(decimals or only_bits or reading.choices.normalize)

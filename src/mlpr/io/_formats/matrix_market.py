@@ -1,4 +1,4 @@
-"""Matrix Market files: a graph if the matrix is square, otherwise the n x n^2 matrix R."""
+"""Matrix Market files: a graph if the matrix is square, otherwise the n x n^d matrix R."""
 
 import re
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mlpr._input.names import counted, quote
+from mlpr._tensor.matrices import order_of
 from mlpr.io._formats.checks import require_room, settle
 from mlpr.io._formats.networks import from_adjacency
 from mlpr.io._formats.text import rows_of
@@ -29,10 +30,10 @@ def read(text: bytes, options: Options) -> Found:
     banner = _banner(text)
     listed, symmetric = not banner["array"], bool(banner["symmetric"])
     rows, columns, *declared = table.sizes(0, 3 if listed else 2)
-    if not rows or columns not in (rows, rows**2) or (symmetric and columns != rows):
+    if not rows or (columns != rows and (symmetric or not order_of((rows, columns)))):
         raise ValueError(
             f"line {table.lines[0]}: a {rows} x {columns} matrix is neither a graph's, n x n, "
-            "nor a tensor's, n x n^2"
+            "nor a tensor's, n x n^2 or a higher power"
         )
     kind = "graph" if rows == columns and (rows > 1 or options.kind != "matrix") else "matrix"
     settle(kind, f"{rows} x {columns} Matrix Market", options, note="Matrix Market, indices from 1")

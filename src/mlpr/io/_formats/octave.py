@@ -47,7 +47,7 @@ def is_table(stored: Variables, text: bytes, options: Options) -> bool:
         return False
     (array,) = stored.arrays.values()
     in_rows = re.search(rb"type: *(global )?(float |bool )?matrix\s+[#%] *rows", text[:4096])
-    fits = suits(array, "graph") or suits(array, options.kind)
+    fits = suits(array, "graph") or suits(array, options.kind, options.order or 2)
     return bool(in_rows) and not (fits and options.kind in (None, "matrix", "graph"))
 
 

@@ -19,6 +19,8 @@ from mlpr.io._tensors import from_matrix, read_coordinates
 SIGNATURE = re.compile(
     COMMENTS + rb'(?:"?sptensor"?[ \t,;]*\n|(?:k?tensor|matrix)[ \t,;]*\n\s*\d[ \t,;]*\n\s*\d)'
 )
+#: The axes that an array of NumPy 1 may have.
+_MOST_MODES = 32
 
 
 def read(text: bytes, options: Options) -> Found:
@@ -28,28 +30,33 @@ def read(text: bytes, options: Options) -> Found:
         raise ValueError("this is a ktensor, a sum of factors: export its full() instead")
     if type == "matrix":
         return _read_matrix(table, options)
-    if table.sizes(1, 1) != [3]:
-        raise ValueError(f"line {table.lines[1]}: the tensor must have 3 modes")
-    n, *others = table.sizes(2, 3)
-    if others != [n, n] or not n:
-        raise ValueError(f"line {table.lines[2]}: the three sizes must be equal and positive")
+    (modes,) = table.sizes(1, 1)
+    if not 3 <= modes <= _MOST_MODES:
+        raise ValueError(
+            f"line {table.lines[1]}: the tensor must have 3 modes, or more, up to {_MOST_MODES}"
+        )
+    n, *others = shape = table.sizes(2, modes)
+    if set(others) != {n} or not n:
+        count = "three" if modes == 3 else modes
+        raise ValueError(f"line {table.lines[2]}: the {count} sizes must be equal and positive")
     require_room(n)
     if type == "sptensor":
-        return _read_sparse(table, n, options)
+        return _read_sparse(table, n, modes - 1, options)
     settle("matrix", "Tensor Toolbox", options)
-    return from_matrix(_values(table, [n, n, n], options).reshape(n, n, n, order="F"), options)
+    return from_matrix(_values(table, shape, options).reshape(shape, order="F"), options)
 
 
-def _read_sparse(table: Rows, n: int, options: Options) -> Found:
+def _read_sparse(table: Rows, n: int, order: int, options: Options) -> Found:
     settle("tensor", "sptensor", options)
+    options.require_order(order)
     (count,) = table.sizes(3, 1)
     body = table.rows_from(4)
     if len(body) != count or not count:
         raise ValueError(
             f"line {table.lines[3]} promises {counted(count, 'entry')}, and {len(body):,} follow"
         )
-    body.require_width(4)
-    return read_coordinates(Reading(TextTable(body, options), options), options, n)
+    body.require_width(order + 2)
+    return read_coordinates(Reading(TextTable(body, options), options), options, n, order)
 
 
 def _read_matrix(table: Rows, options: Options) -> Found:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mlpr._runtime.checks import require_memory
+from mlpr._tensor.matrices import order_of
 from mlpr.io._formats.checks import require_room
 from mlpr.io._formats.networks import from_adjacency
 from mlpr.io._options import Found, Options
@@ -31,11 +32,11 @@ def checked(array: Any) -> Any:
     return array
 
 
-def suits(array: Any, kind: str | None) -> bool:
+def suits(array: Any, kind: str | None, order: int | None = None) -> bool:
     """Whether the array has the shape of an adjacency matrix, for that kind, or of a tensor."""
-    n = array.shape[0] if array.shape else 0
-    shapes = [(n, n)] if kind == "graph" else [(n, n * n), (n, n, n)]
-    return n > 0 and array.shape in shapes and array.dtype.kind in "biufc"
+    n, found = array.shape[0] if array.shape else 0, order_of(array.shape)
+    fits = array.shape == (n, n) if kind == "graph" else found > 0 and order in (None, found)
+    return n > 0 and fits and array.dtype.kind in "biufc"
 
 
 def read_variables(stored: Variables, options: Options, several: bool) -> dict[str, Found]:
@@ -66,9 +67,13 @@ def _choose(stored: Variables, options: Options, several: bool) -> list[str]:
         return list(arrays)
     # A number saved beside other variables, such as alpha, is not a tensor of one state.
     names = [name for name, a in arrays.items() if suits(a, options.kind) and a.shape[0] > 1]
+    # Beside a tensor of order 2, one of another order is read only on request.
+    names = [
+        name for name in names if suits(arrays[name], options.kind, options.order or 2)
+    ] or names
     names.sort(key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))
     if not names:
-        shape = "n x n" if options.kind == "graph" else "n x n^2 or n x n x n"
+        shape = "n x n" if options.kind == "graph" else "n x n^2, n x n x n or higher-order"
         square = any(suits(array, "graph") and array.shape[0] > 1 for array in arrays.values())
         advice = '; for an adjacency matrix, pass kind="graph"' if square else ""
         raise ValueError(

@@ -1,0 +1,203 @@
+"""`select_order`: how many states of memory some paths bear out, and what each changes."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from mlpr._input.extract import Paths
+from mlpr._input.sequences import events_in, paths_in
+from mlpr._runtime.checks import (
+    check_alpha,
+    check_count,
+    check_number,
+    check_workers,
+    distribution,
+)
+from mlpr._solvers.higher_order import higher_order_pagerank
+from mlpr._tensor import Tensor
+from mlpr._tensor.counts import check_paths
+from mlpr._tensor.order_choice import (
+    MAX_ORDER_TRIED,
+    SIGNIFICANCE,
+    chosen_order,
+    fit_orders,
+    tested_source,
+)
+
+_HEADER = "order", "contexts", "log-likelihood", "statistic", "freedom", "p-value", "distance"
+#: A distance is then right to the four decimals that are shown.
+_TOL = 3e-7
+
+
+class OrderRow(NamedTuple):
+    order: int
+    contexts: int
+    log_likelihood: float
+    statistic: float | None
+    degrees_of_freedom: int | None
+    p_value: float | None
+    distance: float | None
+
+
+@dataclass(frozen=True, repr=False)
+class OrderSelection:
+    """The order that `select_order` chose, and its evidence, which prints as a table.
+
+    Attributes
+    ----------
+    order : int
+        The highest order whose p-value is below `significance`, or else 1.
+    table : tuple of named tuples
+        A row for each order, which ``pandas.DataFrame`` takes. Its fields are ``order``;
+        ``contexts``, the distinct histories of that length after which a step was seen;
+        ``log_likelihood``, of all steps, given the first state of each path; the ``statistic``,
+        ``degrees_of_freedom`` and ``p_value`` of the test against the order before; and the
+        ``distance`` in the 1-norm from that order's ranking. At order 1 the last four are None.
+    max_order, significance, alpha
+        As they were given. The table ends before `max_order` if no path is long enough.
+
+    Examples
+    --------
+    >>> import mlpr
+    >>> selection = mlpr.select_order([list("axb"), list("cxd")], [20, 20])
+    >>> [row.contexts for row in selection.table]
+    [3, 2]
+    """
+
+    order: int
+    table: tuple[OrderRow, ...]
+    max_order: int
+    significance: float
+    alpha: float
+
+    def __repr__(self) -> str:
+        rows = [_HEADER, *map(_cells, self.table)]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(map(str.rjust, row, widths)).rstrip() for row in rows]
+        return "\n".join([*lines, "", *self._remarks()])
+
+    def _remarks(self) -> list[str]:
+        level, last = f"at significance {self.significance:g}", len(self.table)
+        if self.order > 1:
+            lines = [f"Order {self.order} is the highest that beats the one before, {level}."]
+        else:
+            lines = [f"Order 1 is chosen: no higher order beats the one before, {level}."]
+        if last < self.max_order:
+            lines.append(f"No path is long enough for order {last + 1}.")
+        elif last == self.order:
+            lines.append("No higher order was tried, and one may fit better still.")
+        return lines
+
+
+def _cells(row: OrderRow) -> tuple[str, ...]:
+    def number(value: Any, form: str) -> str:
+        return f"{value:{form if abs(value) < 1e12 else '.2e'}}"
+
+    fit = str(row.order), f"{row.contexts:,}", number(row.log_likelihood, ",.1f")
+    if row.p_value is None:
+        return *fit, "", "", "", ""
+    test = number(row.statistic, ",.1f"), number(row.degrees_of_freedom, ",")
+    p_value = f"{row.p_value:.2g}" if row.p_value >= 1e-99 else "<1e-99"
+    return *fit, *test, p_value, f"{row.distance:.4f}"
+
+
+def select_order(
+    paths: Any,
+    weights: Iterable[float] | bool | None = None,
+    *,
+    max_order: int = MAX_ORDER_TRIED,
+    significance: float = SIGNIFICANCE,
+    alpha: float = 0.85,
+    v: Any = None,
+    collapse_repeats: bool = False,
+    missing: Any = None,
+    path: Hashable = None,
+    weight_column: Hashable = None,
+    ignore: Any = None,
+    by: Any = None,
+    state: Any = None,
+    time: Any = None,
+    day_first: bool | None = None,
+    newest_first: bool | None = None,
+    workers: int | None = None,
+) -> OrderSelection:
+    """Choose how many states a chain should remember, by Scholtes' likelihood-ratio test.
+
+    Under order k, a step has the probability that the counts give it after its last k states, or
+    after all of them if the path has fewer. Twice the gain in log-likelihood over order k - 1 is
+    compared with χ². The test is cautious where most possible walks were never seen, so each order
+    also gets the distance of its `higher_order_pagerank` from that of the order before.
+    ``order="auto"`` makes the same choice and is faster, since it ranks nothing.
+
+    Parameters
+    ----------
+    paths, weights
+        As for `Tensor.from_sequences`. A weight is the number of times that its path was seen.
+    max_order : int
+        The highest order to try.
+    significance : float
+        An order beats the one before if its p-value is below this.
+    alpha, v
+        For the rankings, as in `higher_order_pagerank`. They do not affect the choice.
+    collapse_repeats, missing, path, weight_column, ignore, workers
+        As for `Tensor.from_sequences`.
+    by, state, time, day_first, newest_first
+        With any of these, `paths` is a table of events, as for `Tensor.from_events`.
+
+    Returns
+    -------
+    OrderSelection
+        Its `order` is the choice, and it prints as a table by order.
+
+    Examples
+    --------
+    Whoever comes to x from a goes on to b, and whoever comes from c goes on to d:
+
+    >>> import mlpr
+    >>> mlpr.select_order([list("axb"), list("cxd")], weights=[20, 20]).order
+    2
+    """
+    settings = check_settings(max_order, significance, alpha)
+    of_paths = {"weights": weights, "path": path, "weight_column": weight_column, "ignore": ignore}
+    timing = {"day_first": day_first, "newest_first": newest_first}
+    if all(value is None for value in (by, state, time, *timing.values())):
+        coded = paths_in(paths, missing=missing, workers=workers, **of_paths)
+    elif given := [name for name, value in of_paths.items() if value is not None]:
+        raise TypeError(f"{given[0]} is for paths, but by, state and time are for a log of events")
+    else:
+        coded = events_in(paths, by, state, time, missing=missing, workers=workers, **timing)
+    return select_among(coded, collapse_repeats, *settings, v, workers)
+
+
+def check_settings(max_order: Any, significance: Any, alpha: Any) -> tuple[int, float, float]:
+    if not 0 < (significance := check_number(significance, "significance")) < 1:
+        raise ValueError(f"significance must be between 0 and 1, as 0.01 is; got {significance!r}")
+    if (alpha := check_alpha(alpha)) == 1:
+        raise ValueError("alpha must be below 1, as higher-order PageRank needs teleportation")
+    return check_count(max_order, "max_order", 1), significance, alpha
+
+
+def select_among(
+    paths: Paths,
+    collapse_repeats: bool,
+    max_order: int,
+    significance: float,
+    alpha: float,
+    v: Any,
+    workers: int | None,
+) -> OrderSelection:
+    paths, n = check_paths(paths), len(paths.labels)
+    v, source = distribution(v, n, paths.labels), tested_source(paths, collapse_repeats)
+    if not (fits := fit_orders(source, n, max_order, check_workers(workers))):
+        raise ValueError("no path has two states in a row, so there is no step to test")
+    rows, before = [], None
+    for fit in fits:
+        tensor = Tensor._from_paths(paths, collapse_repeats, workers=workers, order=fit.order)
+        x = higher_order_pagerank(tensor, alpha, v, tol=_TOL, workers=workers).x
+        rows.append(OrderRow(*fit, None if before is None else float(abs(x - before).sum())))
+        before = x
+        del tensor  # before the next is built
+    order = chosen_order(fits, significance)
+    return OrderSelection(order, tuple(rows), max_order, significance, alpha)

@@ -1,0 +1,105 @@
+"""Scholtes' likelihood-ratio test of each order of paths against the order before (KDD 2017)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mlpr._input.extract import Paths
+from mlpr._runtime.checks import warn
+from mlpr._tensor.counts import count, lengths_to_count, path_source
+from mlpr._tensor.likelihood import likelihood_gain
+from mlpr._tensor.sources import PathSource
+
+#: The defaults of `select_order`, by which ``order="auto"`` chooses.
+MAX_ORDER_TRIED, SIGNIFICANCE = 4, 0.01
+#: The walks are counted up to here, so that their sums stay finite.
+_MANY_WALKS = 1e250
+
+
+class Fit(NamedTuple):
+    """How well one order fits. Order 1 is not tested, and has None for that."""
+
+    order: int
+    contexts: int
+    log_likelihood: float
+    statistic: float | None = None
+    degrees_of_freedom: int | None = None
+    p_value: float | None = None
+
+
+def fit_orders(paths: PathSource, n: int, max_order: int, workers: int) -> list[Fit]:
+    """Each order up to `max_order` for which some path is long enough."""
+    levels = _counts(paths, n, lengths_to_count(max_order, paths.longest()), workers)
+    if not (chain := levels[0].columns).nnz:
+        return []
+    live = int(np.count_nonzero(np.diff(chain.arrays()[2])))
+    fits = [Fit(1, live, _first_order_likelihood(chain))]
+    for shorter, (contexts, columns, _), freedom in zip(
+        levels, levels[1:], _degrees_of_freedom(chain), strict=False
+    ):
+        if columns.nnz:
+            gain = max(likelihood_gain(shorter.columns, contexts, columns, workers), 0.0)
+            test = 2 * gain, freedom, _p_value(2 * gain, freedom)
+            fits.append(Fit(len(fits) + 1, contexts.count, fits[-1].log_likelihood + gain, *test))
+    return fits
+
+
+def chosen_order(fits: Sequence[Fit], significance: float) -> int:
+    """The highest order whose test rejects the one before."""
+    passed = (fit.order for fit in fits if fit.p_value is not None and fit.p_value < significance)
+    return max(passed, default=1)
+
+
+def automatic_order(paths: PathSource, n: int, workers: int) -> int:
+    """The choice of `select_order`. An order that even a perfect fit would fail is not counted."""
+    chain = _counts(paths, n, 1, workers)[0].columns
+    perfect = -2 * _first_order_likelihood(chain)
+    freedoms = zip(range(2, MAX_ORDER_TRIED + 1), _degrees_of_freedom(chain), strict=False)
+    hopeful = [order for order, freedom in freedoms if _p_value(perfect, freedom) < SIGNIFICANCE]
+    return chosen_order(fit_orders(paths, n, hopeful[-1], workers), SIGNIFICANCE) if hopeful else 1
+
+
+def tested_source(paths: Paths, collapse_repeats: bool) -> PathSource:
+    """The steps of checked paths, with a warning if the test cannot go by their weights."""
+    if paths.weights is not None and (paths.weights != np.floor(paths.weights)).any():
+        warn(
+            "the test of the order takes a path's weight as the number of times that it was seen, "
+            "but these weights are not whole numbers: their scale decides the order, so give counts"
+        )
+    return path_source(paths, collapse_repeats)
+
+
+def _counts(paths: PathSource, n: int, order: int, workers: int) -> list[Any]:
+    levels = count(n, [True] * order, [paths], marginal=True, normalize=False, workers=workers)
+    if any(level.worst[1] > 1e280 for level in levels):
+        raise ValueError("the weights are too large for counts of paths; scale them down")
+    return levels
+
+
+def _first_order_likelihood(chain: Any) -> float:
+    counts, _, first = chain.arrays()
+    sizes = np.diff(first)
+    masses = np.repeat(np.add.reduceat(counts, first[:-1][sizes > 0]), sizes[sizes > 0])
+    return float((counts * (np.log(counts) - np.log(masses))).sum())
+
+
+def _degrees_of_freedom(chain: Any) -> Iterator[int]:
+    """Of orders 2, 3 and so on: the walks of that many links, less the shorter ones that go on."""
+    _, targets, first = chain.arrays()
+    links = np.diff(first)
+    spare, walks = np.maximum(links - 1, 0), np.ones(len(links))  # by the state that they end in
+    while True:
+        walks = np.bincount(targets, np.repeat(walks, links), len(links)).clip(max=_MANY_WALKS)
+        yield int((walks * spare).sum())
+
+
+def _p_value(statistic: float, freedom: int) -> float:
+    from scipy.special import chdtrc
+
+    if statistic <= 0 or statistic < freedom - 20 * math.sqrt(freedom) or not freedom:
+        return 1.0
+    return float(chdtrc(float(freedom), statistic))
