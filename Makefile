@@ -18,17 +18,22 @@ BUILD_REQUIRES := import tomllib; \
 
 .PHONY: help demo test dev lint stress wheel sdist check-wheel check-source check-git
 .PHONY: sanitize test-clang test-aarch64 test-windows test-3.14 test-free-threaded stress-threads
-.PHONY: test-old-glibc docs clean
+.PHONY: test-old-glibc test-frameworks frameworks docs clean
 .NOTPARALLEL:
 
 help:  ## List the targets
-	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / {printf "%-14s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
+	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / {printf "%-18s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
 
 demo: $(VENV)/.package  ## Rank the states of an example
 	mlpr solve examples/trips.csv
 
 test: $(VENV)/.test  ## Run the tests; ARGS go to pytest
 	@$(PYTHON) -m pytest $(ARGS)
+
+test-frameworks: frameworks  ## Test mlpr.torch and mlpr.jax; ARGS go to pytest
+	@$(PYTHON) -m pytest tests/frameworks $(ARGS)
+
+frameworks: $(VENV)/.frameworks  ## Add PyTorch and JAX to .venv, for those tests and the benchmarks
 
 dev: $(VENV)/.dev  ## Set up .venv with every tool
 
@@ -127,6 +132,11 @@ $(VENV)/.package: $(VENV)/pyvenv.cfg pyproject.toml
 $(VENV)/.test: $(VENV)/.package
 	@echo "Installing pytest and the optional libraries in $(VENV)."
 	@$(EDITABLE) '.[all,test]'
+	@touch $@
+
+$(VENV)/.frameworks: $(VENV)/.test requirements-frameworks.txt
+	@echo "Installing PyTorch and JAX in $(VENV)."
+	@$(PIP) --requirement requirements-frameworks.txt
 	@touch $@
 
 $(VENV)/.wheel: $(VENV)/.package Makefile

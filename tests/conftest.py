@@ -22,6 +22,8 @@ NO_DATA = (
     "no outside data (for most of them, save the .mat files of "
     "github.com/dgleich/mlpagerank/tree/master/tensors in DIR/benchmark and set MLPR_DATA=DIR)"
 )
+# PyTorch and JAX are slow to import, so `make test-frameworks` names their folder.
+collect_ignore = ["frameworks"]
 
 
 class Absent(ModuleType):

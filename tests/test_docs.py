@@ -8,18 +8,17 @@ import shlex
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
+from manual import ROOT, blocks, passes, run_examples
 
 import mlpr
 
-ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 MODULES = [
     info.name
     for info in pkgutil.walk_packages(mlpr.__path__, "mlpr.")
-    if info.name != "mlpr.__main__"
+    if info.name not in ("mlpr.__main__", "mlpr.torch", "mlpr.jax")  # see tests/frameworks
 ]
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
@@ -31,25 +30,9 @@ def _beside_the_examples(tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
-
-
-def passes(test):
-    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
-    return not runner.run(test, clear_globs=False).failed
-
-
 @pages
 def test_python_examples(page):
-    names = {"__name__": "__main__"}
-    for block in blocks(page, "python"):
-        if block.startswith(">>>"):
-            test = doctest.DocTestParser().get_doctest(block, names, page.name, None, 0)
-            assert passes(test)
-            names = test.globs
-        else:
-            exec(compile(block, page.name, "exec"), names)
+    run_examples(page)
 
 
 @pages

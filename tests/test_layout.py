@@ -18,7 +18,7 @@ LAYERS = (
     ("_solvers",),
     ("_analysis",),
     ("io", "_networkx", "_trace"),
-    ("compat", "cython_api", "distributed", "gallery", "kernels", "plot"),
+    ("compat", "cython_api", "distributed", "gallery", "jax", "kernels", "plot", "torch"),
     ("__init__",),
     ("cli",),
     ("__main__",),

@@ -93,7 +93,7 @@ def check_wheel(folder: Path, wheel: Path) -> None:
     oldest.install(wheel, *pins)
     oldest.run_main_job()
     for extra, requirements in PROJECT["optional-dependencies"].items():
-        pins += [] if extra == "test" else lowest(requirements)
+        pins += [] if extra in ("test", "torch", "jax") else lowest(requirements)
     oldest.install(f"{wheel}[all,test]", *pins)
     oldest.run_tests()
 

@@ -21,9 +21,11 @@ if TYPE_CHECKING:
     from mlpr import compat as compat
     from mlpr import distributed as distributed
     from mlpr import gallery as gallery
+    from mlpr import jax as jax
     from mlpr import kernels as kernels
     from mlpr import plot as plot
     from mlpr import reference as reference
+    from mlpr import torch as torch
     from mlpr.io import read
 
 __all__ = [
@@ -51,11 +53,12 @@ __all__ = [
     "unique_below",
 ]
 _SUBMODULES = ("compat", "distributed", "gallery", "kernels", "plot", "reference")
+_FRAMEWORKS = ("jax", "torch")  # not in dir(mlpr), or help(mlpr) would import them
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use what most programs do not need."""
-    if name in _SUBMODULES:
+    if name in _SUBMODULES or name in _FRAMEWORKS:
         return _import_module(f"mlpr.{name}")
     if name == "read":
         return _import_module("mlpr.io").read

@@ -6,9 +6,11 @@ sources = [
   '_trace.py',
   'compat.py',
   'cython_api.pxd',
+  'jax.py',
   'kernels.py',
   'plot.py',
   'py.typed',
+  'torch.py',
 ]
 py.install_sources(sources, subdir: 'mlpr')
 

@@ -10,6 +10,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from chains import grid_edges, pagerank, ring_edges
+from manual import LIBRARIES, run_examples
 
 nx = pytest.importorskip("networkx", "3.4")
 if "mlpr" not in nx.config.backends and os.environ.get("CI") != "true":
@@ -190,6 +191,10 @@ def test_priority_from_the_environment():
         assert nx.is_connected(G)
     """
     python("-c", program, NETWORKX_BACKEND_PRIORITY="mlpr")
+
+
+def test_the_example():
+    assert len(run_examples(LIBRARIES, "networkx")["ranks"]) == 34
 
 
 def test_networkx_own_tests():

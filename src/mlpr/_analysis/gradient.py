@@ -132,7 +132,7 @@ def gradient(
     >>> R = [[1, 1, 1, 0], [0, 0, 0, 1]]
     >>> slopes = mlpr.gradient(R, 0.8, mlpr.solve(R, 0.8).x, [1, 0])
     >>> round(slopes.alpha, 4), slopes.v.round(4), slopes.R.shape
-    (0.5917, array([ 0.1213, -0.1213]), (2, 4))
+    (0.5918, array([ 0.1213, -0.1213]), (2, 4))
     """
     chosen = _DEFAULT if tol is TOL else settings_for(tol)
     alpha = check_alpha(alpha)

@@ -2,6 +2,7 @@ sources = [
   '__init__.py',
   'adjoint_loop.pyi',
   'all_solutions.py',
+  'autodiff.py',
   'certify.py',
   'curve_points.pyi',
   'face.py',

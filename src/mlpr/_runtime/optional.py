@@ -7,11 +7,13 @@ _EXTRAS = {
     "dask": "dask",
     "distributed": "dask",
     "h5py": "hdf5",
+    "jax": "jax",
     "matplotlib": "plot",
     "networkx": "networkx",
     "openpyxl": "excel",
     "pandas": "pandas",
     "pyarrow": "arrow",
+    "torch": "torch",
     "tqdm": "progress",
 }
 

@@ -1,0 +1,243 @@
+"""Multilinear PageRank as a differentiable operation of PyTorch."""
+
+from __future__ import annotations
+
+import json
+import weakref
+from functools import lru_cache, reduce
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mlpr._analysis import autodiff
+from mlpr._runtime.checks import real_array
+from mlpr._runtime.optional import require
+from mlpr._tensor import Tensor, advice
+
+if TYPE_CHECKING:
+    import torch
+else:
+    torch = require("torch", "mlpr.torch")
+
+__all__ = ["solve"]
+
+# An operation takes only PyTorch's tensors and plain values. So a `Tensor` goes by its id, as
+# `key`, with None for R, and the options go as JSON.
+_tensors: weakref.WeakValueDictionary[int, Tensor] = weakref.WeakValueDictionary()
+_options = lru_cache(maxsize=64)(json.loads)
+_constant = torch.compiler.disable(autodiff.constant)
+
+
+def solve(
+    R: Any,
+    alpha: Any = 0.85,
+    v: Any = None,
+    *,
+    order: int | None = None,
+    x0: Any = None,
+    **options: Any,
+) -> torch.Tensor:
+    """Return the solution x as a PyTorch tensor, differentiable in R, alpha and v.
+
+    Leading axes are a batch, and broadcast. The work is done on the CPU in double precision. The
+    derivatives are those of `gradient`: in reverse mode, and of the first order.
+
+    Parameters
+    ----------
+    R : tensor of shape (..., n, n²) or (..., n, n, n)
+        Or a constant: an array, a SciPy sparse array or a `Tensor`. At order d, (..., n, nᵈ).
+    alpha : float or tensor of shape (...)
+    v, x0 : tensor of shape (..., n) or mapping, optional
+    order : int, optional
+        Needed only for an R that ends in d + 1 axes of length n, with d > 2.
+    **options
+        Those of `mlpr.solve`, but for ``callback``. With ``strict=False`` a problem that fails or
+        is invalid gives NaN and a warning, and the rest of the batch is kept.
+
+    Returns
+    -------
+    torch.Tensor
+        Of shape (..., n), with the dtype and the device of the arguments.
+
+    Raises
+    ------
+    ConvergenceError
+        If a solve fails. The backward pass raises what `gradient` does, as at a fold.
+
+    Examples
+    --------
+    >>> import mlpr, torch
+    >>> alpha = torch.tensor(0.8, requires_grad=True)
+    >>> x = mlpr.torch.solve([[1, 1, 1, 0], [0, 0, 0, 1]], alpha)
+    >>> x[0].backward()
+    >>> x.detach(), alpha.grad
+    (tensor([0.8904, 0.1096]), tensor(0.5918))
+    """
+    given = [each for each in (R, v, alpha) if isinstance(each, torch.Tensor)]
+    if not isinstance(R, torch.Tensor | Tensor):
+        autodiff.refuse_list(R, "R", torch.Tensor, "torch.stack")
+        R = R if type(R) is np.ndarray else _constant(R)
+    R = autodiff.as_matrices(R if isinstance(R, Tensor) else _on_cpu(R, "R"), order)
+    v, x0 = _vector(R, v, "v"), _vector(R, x0, "x0")
+    R, alpha, v, x0 = autodiff.arranged(R, _on_cpu(alpha, "alpha"), v, x0)
+    dense, key = (None, _register(R, id(R))) if isinstance(R, Tensor) else (R, 0)
+    start = None if x0 is None else x0.detach()
+    x = _Solve.apply(dense, alpha, v, start, key, _text(x0 is not None, **options))
+    return x.to(_dtype(given)).to(given[0].device) if given else x
+
+
+def _dtype(given: list[torch.Tensor]) -> torch.dtype:
+    """As in PyTorch's arithmetic, a tensor without axes counts only if there is no other."""
+    real = [each for each in given if each.is_floating_point()]
+    dtypes = [each.dtype for each in real if each.ndim] or [each.dtype for each in real]
+    return reduce(torch.promote_types, dtypes) if dtypes else torch.get_default_dtype()
+
+
+def _vector(R: Any, value: Any, name: str) -> torch.Tensor | None:
+    if value is not None and not isinstance(value, torch.Tensor):
+        value = autodiff.by_position(R, value, name)
+    return None if value is None else _on_cpu(value, name)
+
+
+def _on_cpu(value: Any, name: str) -> torch.Tensor:
+    if type(value) is float:
+        return torch.tensor(value, dtype=torch.float64, device="cpu")
+    if not isinstance(value, torch.Tensor):
+        autodiff.refuse_list(value, name, torch.Tensor, "torch.stack")
+        return torch.from_numpy(real_array(value, name).astype(float, order="C"))
+    if value.layout != torch.strided:
+        constant = f". If it needs no gradient, then {advice.for_failure(value)}" * (name == "R")
+        raise TypeError(f"{name} is sparse; pass {name}.to_dense(){constant}")
+    if value.is_complex() or (value.is_floating_point() and value.element_size() < 4):
+        raise TypeError(autodiff.WRONG_DTYPE.format(name=name, dtype=value.dtype))
+    return value if value.is_meta else value.cpu()
+
+
+@torch.compiler.assume_constant_result
+def _register(tensor: Tensor, key: int) -> int:
+    """The caller takes the id, so that `torch.compile` tells one `Tensor` from another."""
+    _tensors[key] = tensor
+    return key
+
+
+@torch.compiler.assume_constant_result
+def _text(has_start: bool, /, **options: Any) -> str:
+    return json.dumps(autodiff.checked_options(options, has_start)) if options else "{}"
+
+
+def _arrays(R: Any, key: int, *others: Any) -> list[Any]:
+    arrays = [None if each is None else each.numpy(force=True) for each in (R, *others)]
+    if R is None and key not in _tensors:
+        raise RuntimeError(
+            "R has been freed; under torch.compile, pass an mlpr.Tensor and keep it until the "
+            "backward pass is done"
+        )
+    return [_tensors[key], *arrays[1:]] if R is None else arrays
+
+
+@torch.library.custom_op(
+    "mlpr::solve",
+    mutates_args=(),
+    schema="(Tensor? R, Tensor alpha, Tensor? v, Tensor? x0, int key, str options) -> Tensor",
+)
+def _solve(R: Any, alpha: Any, v: Any, x0: Any, key: int, options: str) -> Any:
+    R, alpha, v, x0 = _arrays(R, key, alpha, v, x0)
+    return torch.from_numpy(autodiff.solutions(R, alpha, v, x0, _options(options)))
+
+
+@_solve.register_fake
+def _solve_fake(R: Any, alpha: Any, v: Any, x0: Any, key: int, options: str) -> Any:
+    R = _tensors[key] if R is None else R
+    shape = (*autodiff.batch_of(R, alpha, v, x0), autodiff.states_of(R))
+    return alpha.new_empty(shape, dtype=torch.float64)
+
+
+@torch.library.custom_op(
+    "mlpr::slopes",
+    mutates_args=(),
+    schema="(Tensor? R, Tensor alpha, Tensor? v, Tensor x, Tensor g, bool in_R, bool in_v, "
+    "int key, str options) -> (Tensor, Tensor, Tensor, Tensor)",
+)
+def _slopes(R: Any, alpha: Any, v: Any, x: Any, g: Any, *rest: Any) -> Any:
+    in_R, in_v, key, options = rest
+    R, alpha, v, x, g = _arrays(R, key, alpha, v, x, g)
+    found = autodiff.slopes(R, alpha, v, x, g, in_R, in_v, _options(options))
+    return tuple(map(torch.from_numpy, found))
+
+
+@_slopes.register_fake
+def _slopes_fake(R: Any, alpha: Any, v: Any, x: Any, g: Any, *rest: Any) -> Any:
+    in_R, _, key, _ = rest
+    R = _tensors[key] if R is None else R
+    shapes = autodiff.slope_shapes(R, autodiff.batch_of(R, alpha, v, x, g), in_R)
+    return tuple(x.new_empty(shape) for shape in shapes)
+
+
+def _batched(axes: tuple[int | None, ...], arguments: tuple[Any, ...]) -> list[Any]:
+    """The axis of `vmap` becomes one more leading axis."""
+    return [
+        each
+        if not isinstance(each, torch.Tensor)
+        else each[None]
+        if axis is None
+        else each.movedim(axis, 0)
+        for axis, each in zip(axes, arguments, strict=True)
+    ]
+
+
+_solve.register_vmap(lambda _, axes, *arguments: (_solve(*_batched(axes, arguments)), 0))
+_slopes.register_vmap(lambda _, axes, *arguments: (_slopes(*_batched(axes, arguments)), (0,) * 4))
+
+
+class _Solve(torch.autograd.Function):
+    """The bare operation would refuse `torch.func.grad`, and give zeros in forward mode."""
+
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(R: Any, alpha: Any, v: Any, x0: Any, key: int, options: str) -> Any:
+        return _solve(R, alpha, v, x0, key, options)
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Any) -> None:
+        R, alpha, v, _, ctx.key, ctx.options = inputs
+        ctx.save_for_backward(R, alpha, v, output)
+        if R is None and not torch.compiler.is_compiling():
+            ctx.tensor = _tensors[ctx.key]  # it must live as long as the graph
+
+    @staticmethod
+    def backward(ctx: Any, g: Any) -> tuple[Any, ...]:
+        R, alpha, v, x = ctx.saved_tensors
+        in_R, in_alpha, in_v = ctx.needs_input_grad[:3]
+        differentiate = _Slopes.apply if torch.is_grad_enabled() else _slopes
+        found = differentiate(R, alpha, v, x, g, in_R, in_v, ctx.key, ctx.options)
+        slopes: list[Any] = [None] * 6
+        if in_R:
+            left, right = (factor.to(R.dtype) for factor in found[2:])
+            slopes[0] = autodiff.slope_in_R(left, right, R.shape, torch.matmul)
+        if in_alpha:
+            slopes[1] = autodiff.summed(found[0], alpha.shape).to(alpha.dtype)
+        if in_v:
+            slopes[2] = autodiff.summed(found[1], v.shape).to(v.dtype)
+        return tuple(slopes)
+
+
+class _Slopes(torch.autograd.Function):
+    """The same for a backward pass that is recorded."""
+
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(*arguments: Any) -> Any:
+        return _slopes(*arguments)
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Any) -> None:
+        pass
+
+    @staticmethod
+    def backward(ctx: Any, *_: Any) -> Any:
+        raise NotImplementedError("mlpr.torch.solve has only first derivatives")
+
+
+_solve.register_autograd(_Solve.backward, setup_context=_Solve.setup_context)
