@@ -13,8 +13,11 @@ from mlpr._runtime.vector cimport Kernels
 from mlpr._solvers.dispatch cimport solve_into
 from mlpr._solvers.driver cimport Run
 
+from mlpr._linalg.dense_lu import load_lapack
 from mlpr._runtime import checks
 from mlpr._solvers import options
+
+load_lapack()   # now, as these functions never take the GIL
 
 cdef const Kernels* kernels = chosen_kernels()
 cdef double tolerated = checks.ROUNDED

@@ -1,5 +1,8 @@
 """Either LU serves at any size."""
 
+import subprocess
+import sys
+
 import pytest
 from numpy.testing import assert_allclose
 
@@ -42,3 +45,21 @@ def test_the_choice_is_checked():
         mlpr.solve(R, linear_solver="blas")
     with pytest.raises(ValueError, match="storage='dense'"):
         mlpr.solve(mlpr.Tensor(R, storage="sparse"), linear_solver="lapack")
+
+
+def test_lapack_is_loaded_by_the_first_solve_that_needs_it():
+    script = """if True:
+        import sys, numpy, mlpr, mlpr.gallery
+        R = numpy.array([mlpr.gallery.random_pattern(12, seed) for seed in range(64)])
+        ours = mlpr.solve_many(R, method="newton", linear_solver="builtin").x
+        assert "mlpr._linalg.lapack" not in sys.modules
+
+        sys.modules["mlpr._linalg.lapack"] = None
+        try:
+            mlpr.solve(R[0], method="newton", linear_solver="lapack")
+        except ImportError:
+            del sys.modules["mlpr._linalg.lapack"]
+        theirs = mlpr.solve_many(R, method="newton", linear_solver="lapack", workers=2).x
+        assert sys.modules["mlpr._linalg.lapack"] and abs(ours - theirs).max() < 1e-9
+    """
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=300)

@@ -1,10 +1,40 @@
 """Systems by dense LU: our own where that is quicker, and otherwise LAPACK's."""
 
 cimport cython
+from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer
+from libc.stdint cimport int64_t
 
-from mlpr._linalg.lapack cimport lu_factor, lu_solve
 from mlpr._runtime.level1 cimport copy
-from mlpr._runtime.workspace cimport FOR_FACTORS
+from mlpr._runtime.platform cimport exchange, load
+from mlpr._runtime.workspace cimport FOR_FACTORS, Workspace
+
+from importlib import import_module
+
+# Those of lapack.pxd. A cimport would load SciPy's LAPACK in every program, which takes 0.2 s.
+ctypedef int (*factor_t)(Py_ssize_t n, double* A, void* pivots) noexcept nogil
+ctypedef void (*solve_t)(Py_ssize_t n, double* LU, void* pivots, double* b) noexcept nogil
+cdef factor_t lu_factor
+cdef solve_t lu_solve
+cdef int64_t has_lapack = 0
+
+
+def load_lapack():
+    """The first solve that needs LAPACK does this, and takes the GIL for it."""
+    global lu_factor, lu_solve
+    exported = import_module("mlpr._linalg.lapack").__pyx_capi__
+    factor, solve = exported["lu_factor"], exported["lu_solve"]
+    lu_factor = <factor_t>PyCapsule_GetPointer(factor, PyCapsule_GetName(factor))
+    lu_solve = <solve_t>PyCapsule_GetPointer(solve, PyCapsule_GetName(solve))
+    exchange(&has_lapack, 1)
+
+
+cdef bint loads_lapack(Workspace work) noexcept with gil:
+    try:
+        load_lapack()
+    except BaseException as error:
+        work.halt(error)
+        return False
+    return True
 
 
 @cython.final
@@ -42,6 +72,8 @@ cdef class DenseLU(LinearSystem):
                 A[i * size + j] *= self.units[j]
         self.size, self.factors, self.pivots = size, A, A + room
         self.by_lapack = takes_lapack(self.library, size)
+        if self.by_lapack and not load(&has_lapack):
+            self.by_lapack = loads_lapack(self.work)
         if self.by_lapack:
             return lu_factor(size, A, self.pivots)
         return self.work.kernels.factor(size, A, <int*>self.pivots)
