@@ -34,6 +34,7 @@ def check(library, column, cells):
     ("pool", "kind"),
     [
         *((WORDS, kind) for kind in ("string", "large_string", "string_view")),
+        (["", "twelve bytes", "twelve bytez", "é"], "string_view"),
         *(([5, -128, 127, 0], f"int{bits}") for bits in (8, 16, 32, 64)),
         ([2**64 - 1, 2**63, 0, 7], "uint64"),
         ([2**32 - 1, 2**32 - 2], "uint32"),

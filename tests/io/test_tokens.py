@@ -47,6 +47,31 @@ def test_splits_at_blanks_like_str_split():
     assert rows_of(text, b" \t") == expected
 
 
+@pytest.mark.parametrize("separator", ",\t")
+def test_eight_bytes_at_a_time_split_as_single_ones_do(separator):
+    def outcome(text, separators):
+        try:
+            cells, starts, ends, *rows, rest = Splitter(separators.encode(), b"#").split(text)
+        except ValueError as error:
+            return str(error)
+        return [cells[a:b] for a, b in zip(starts, ends, strict=True)], [*map(list, rows)], rest
+
+    rng = random.Random(3)
+    for _ in range(2000):
+        letters = rng.choices(
+            'a-\x0bé,\t \n#"', [30, 5, 2, 3, 6, 6, 3, 3, 1, 0.5], k=rng.randrange(200)
+        )
+        text = "".join([*letters, "\n"]).encode()
+        assert outcome(text, separator) == outcome(text, separator + "~")  # which never occurs
+
+
+def test_a_word_has_one_code_whatever_follows_it():
+    words, texts = Words(), [b"a" * size + end for size in range(14) for end in (b"a", b"\0")]
+    codes = words.add(*spans(texts)).tolist()
+    assert codes == list(range(1, len(texts) + 1))
+    assert [words.add(*spans([text]))[0] for text in texts] == codes
+
+
 def test_each_distinct_word_has_one_code():
     labels = [f"{stem}{i}" for i in range(20_000) for stem in ("", "a long common prefix ")]
     words, codes, *_ = split(",".join(labels * 2).encode(), b",", b"")

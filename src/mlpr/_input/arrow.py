@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from mlpr._input.cells import Coded
 from mlpr._input.column_codes import array_codes, arrow_codes, arrow_groups, arrow_lists
+from mlpr._input.growing import Growing
 from mlpr._input.labels import Place
 from mlpr._input.times import Stamps
 
@@ -19,6 +20,20 @@ _Read = Callable[[], Iterable[Any]]
 
 def objects(values: Any) -> NDArray[Any]:
     return np.fromiter(values, dtype=object, count=len(values))
+
+
+def of_polars(series: Any) -> Any:
+    """Text stays as Polars holds it, where PyArrow can read that; `to_arrow` would copy it all."""
+    import pyarrow
+
+    is_shared = (
+        hasattr(series, "__arrow_c_stream__") and int(pyarrow.__version__.split(".")[0]) > 18
+    )
+    return (
+        pyarrow.chunked_array(series)
+        if is_shared and str(series.dtype) == "String"
+        else series.to_arrow()
+    )
 
 
 def sample(cells: Any, rows: NDArray[np.intp]) -> list[Any]:
@@ -36,8 +51,19 @@ def sample(cells: Any, rows: NDArray[np.intp]) -> list[Any]:
     return [None if m is None else f"{m // 60}:{m % 60:02}" for m in minutes]
 
 
-def load(read: _Read, kind: Any, form: str, place: Place, workers: int) -> Any:
-    """A column of the type `kind`, whose arrays `read` yields, in a form of `Table.load`."""
+def load(
+    read: _Read,
+    kind: Any,
+    form: str,
+    place: Place,
+    workers: int,
+    rows: int = 0,
+    alone: bool = False,
+) -> Any:
+    """A column of the type `kind`, whose arrays `read` yields, in a form of `Table.load`.
+
+    It has about so many `rows`. If it is `alone`, no other column will join its labels.
+    """
     import pyarrow
 
     types = pyarrow.types
@@ -60,11 +86,11 @@ def load(read: _Read, kind: Any, form: str, place: Place, workers: int) -> Any:
             return Coded(*array_codes(_as_objects(read()), place, workers))
         if form == "groups":
             return Coded(arrow_groups(read(), place, workers), [])
-        codes, labels = arrow_codes(read(), place, workers)
+        codes, labels = arrow_codes(read(), place, workers, alone)
         nans = [code for code, label in enumerate(labels) if label != label] if is_real else []
         return Coded(np.where(np.isin(codes, nans), -1, codes) if nans else codes, labels)
     if form == "times" and is_text:
-        stamps = Stamps(workers=workers)
+        stamps = Stamps(workers=workers, expected=rows)
         for array in _arrays(read()):
             array = importlib.import_module("pyarrow.compute").ascii_trim_whitespace(array)
             _, offsets, text = array.buffers()
@@ -74,17 +100,19 @@ def load(read: _Read, kind: Any, form: str, place: Place, workers: int) -> Any:
     if not (is_number or (form == "times" and types.is_temporal(kind))):
         return _as_objects(read())
     dtype = np.dtype(kind.to_pandas_dtype() if is_number else f"int{kind.bit_width}")
-    pieces, gaps = [], []
+    values, gaps = Growing(dtype if is_number else np.int64, rows), {}
     for array in _arrays(read()):  # to_numpy would import pandas
+        if array.null_count:
+            gaps[len(values.array)] = array.is_null().to_numpy(zero_copy_only=False)
         start = array.offset * dtype.itemsize
-        pieces.append(np.frombuffer(array.buffers()[1], dtype, len(array), start))
-        gaps.append(array.is_null().to_numpy(zero_copy_only=False) if array.null_count else None)
-    values = np.concatenate(pieces)
-    values = values if is_number else values.astype(np.int64, copy=False).view("m8[ns]")
-    if all(mask is None for mask in gaps):
-        return values
-    masks = [np.zeros(len(p), bool) if m is None else m for p, m in zip(pieces, gaps, strict=True)]
-    return np.ma.array(values, mask=np.concatenate(masks))
+        values.add(np.frombuffer(array.buffers()[1], dtype, len(array), start))
+    found = values.array if is_number else values.array.view("m8[ns]")
+    if not gaps:
+        return found
+    mask = np.zeros(len(found), bool)
+    for start, empty in gaps.items():
+        mask[start : start + len(empty)] = empty
+    return np.ma.array(found, mask=mask)
 
 
 def _as_objects(chunks: Iterable[Any]) -> NDArray[Any]:

@@ -14,8 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlpr._input.doubts.register import Answer, tell
-from mlpr._input.labels import Cells, Place, check_weights, in_order, sorted_as_text
+from mlpr._input.labels import Cells, Place, as_codes, check_weights, in_order, sorted_as_text
 from mlpr._input.names import quote
+from mlpr._input.recode import occurrences, renumber
 from mlpr._input.words import Words
 
 # Spellings, as `Words.numbers` reports them.
@@ -65,7 +66,7 @@ class Vocabulary:
 
     def __init__(self, words: Words, delimiter: str = ",") -> None:
         self._words, self.decode, self.size = words, words.decode, len(words)
-        self.delimiter = delimiter
+        self.delimiter, self.sorted = delimiter, words.sorted
 
     def __getitem__(self, code: Any) -> str:
         return self.decode([code])[0]
@@ -90,11 +91,9 @@ class Vocabulary:
         numeric[unsure] = [not math.isnan(value_of(word)) for word in self.decode(unsure)]
         return numeric
 
-    def used(self, codes: NDArray[Any]) -> NDArray[np.intp]:
+    def used(self, codes: NDArray[Any], workers: int = 1) -> NDArray[np.intp]:
         """The words among `codes`, but for the empty one."""
-        occurs = np.zeros(self.size, dtype=bool)
-        occurs[codes] = True
-        return np.flatnonzero(occurs[1:]) + 1
+        return np.flatnonzero(occurrences(as_codes(codes), 0, self.size, workers)[1:]) + 1
 
 
 @dataclass
@@ -215,18 +214,17 @@ def states(cells: Coded, place: Place, workers: int = 1) -> Cells:
     words, codes = cells.labels, cells.codes
     if not isinstance(words, Vocabulary):
         return in_order(Cells(codes, words, place), workers)
-    used = words.used(codes)
+    used = words.used(codes, workers)
     number = np.full(words.size, -1, dtype=np.int32)
     if plain := _without_zero_decimals(words, used):
         labels = sorted_as_text(set(plain))
         number[used] = list(map(dict(zip(labels, itertools.count())).__getitem__, plain))
-    elif np.isnan(values := words.values[used]).any():
-        ranks = np.arange(len(used), dtype=np.int32)
-        number[used], labels, _ = in_order(Cells(ranks, words.decode(used), place), workers)
     else:
-        used = used[np.argsort(values, kind="stable")]
+        as_text = np.isnan(values := words.values[used]).any()
+        used = words.sorted(used) if as_text else used[np.argsort(values, kind="stable")]
         number[used], labels = np.arange(len(used)), words.decode(used)
-    return Cells(number[codes], labels, place)
+    renumber(as_codes(codes), 0, number, numbered := np.empty(len(codes), np.int32), workers)
+    return Cells(numbered, labels, place)
 
 
 def _without_zero_decimals(words: Vocabulary, used: NDArray[np.intp]) -> list[str] | None:

@@ -151,7 +151,7 @@ def _arrow_coded(
         return _coded_by_arrow(pieces, place, workers, labelled)
     coder = (_ArrowText if name in _TEXT else partial(_ArrowNumbers, name))(by_value, workers, size)
     # The threads either share each array, or one of them reads the next.
-    overlap(pieces, coder.add, 1 if size else workers)
+    overlap(pieces, lambda array: [partial(coder.add, array)], 1 if size else workers)
     codes, labels = coder.finish(labelled)
     return (
         _emptied(codes, labels, place, workers) if name in ("float", "double") else (codes, labels)
@@ -181,18 +181,29 @@ class _ArrowText:
     def _coded(self, array: Any) -> NDArray[np.int32]:
         if not len(array):
             return np.empty(0, np.int32)
-        array = array.cast("large_string") if str(array.type) == "string_view" else array
-        _, offsets, text = array.buffers()
-        dtype = np.dtype(np.int32 if str(array.type) == "string" else np.int64)
-        ends = np.frombuffer(offsets, dtype, len(array) + 1, dtype.itemsize * array.offset)
-        ends, text = np.require(ends, np.int64, "A"), np.frombuffer(text or b"", np.uint8)
-        codes = self.coder.words.add(text, ends[:-1], ends[1:], self.workers)
+        codes = self.coder.words.add(*_spans(array), self.workers)
         if array.null_count:
             codes[~_filled(array)] = -1
         return codes
 
     def finish(self, labelled: bool) -> Coded:
         return self.coder.finish() if labelled else (self.coder.codes, [])
+
+
+def _spans(array: Any) -> tuple[NDArray[np.uint8], NDArray[np.int64], NDArray[np.int64]]:
+    """The bytes of an array of text, and where each cell starts and ends."""
+    if str(array.type) == "string_view":
+        # A view is a length and then, up to twelve bytes, the text itself.
+        views = np.frombuffer(array.buffers()[1], np.int32, 4 * len(array), 16 * array.offset)
+        if not array.null_count and views[::4].max() <= 12:
+            starts = np.arange(4, views.nbytes, 16, dtype=np.int64)
+            return views.view(np.uint8), starts, starts + views[::4]
+        array = array.cast("large_string")
+    _, offsets, text = array.buffers()
+    dtype = np.dtype(np.int32 if str(array.type) == "string" else np.int64)
+    ends = np.frombuffer(offsets, dtype, len(array) + 1, dtype.itemsize * array.offset)
+    ends = np.require(ends, np.int64, "A")
+    return np.frombuffer(text or b"", np.uint8), ends[:-1], ends[1:]
 
 
 class _ArrowNumbers:

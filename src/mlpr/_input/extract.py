@@ -256,6 +256,6 @@ def trend(owners: NDArray[Any], keys: list[NDArray[Any]], codes: NDArray[Any]) -
         own, moves = signs(rows)[same], (codes[rows[1:]] != codes[rows[:-1]])[same]
         sizes = own > 0, own < 0, (own == 0) & moves, (overall < 0) & (overall.max(initial=0) == 0)
         found = Trend(*(int(size.sum()) for size in sizes))
-        if found.is_rising or (overall.any() and overall.min() == 0) or count == len(owners):
+        if found.is_rising or (overall.any() and overall.min() >= 0) or count == len(owners):
             break
     return found

@@ -10,6 +10,7 @@ sources = [
   'event_sort.pyi',
   'extract.py',
   'flatten.py',
+  'growing.py',
   'integer_codes.pyi',
   'label_order.pyi',
   'labels.py',

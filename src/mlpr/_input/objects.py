@@ -2,6 +2,7 @@
 
 import importlib.util
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -134,26 +135,31 @@ class ObjectTable(Table):
         return cells.tolist()
 
     def load(self, forms: dict[Column, str]) -> dict[Column, Any]:
-        return {column: self._whole(column, form) for column, form in forms.items()}
+        return {column: self._whole(column, forms) for column in forms}
 
     def arrays(self, column: Column, cells: Any) -> Iterable[Any]:
         """The pieces of an Arrow column, of which `cells` are the first."""
         return getattr(cells, "chunks", [cells])
 
-    def _whole(self, column: Column, form: str) -> Any:
+    def _whole(self, column: Column, forms: dict[Column, str]) -> Any:
         def place(row: int) -> str:
             return self.cell(column, row)
 
+        form = forms[column]
+        alone = form == "labels" and [*forms.values()].count(form) == 1
         cells, workers = _native(self.cells[column], form), self.workers
         is_series = is_a(cells, "pandas", "Series")
         if self.rehearsal:
             cells = (cells.iloc if is_series else cells)[:_REHEARSED_ROWS]
         if is_a(cells, "pyarrow", "Array", "ChunkedArray"):
-            found = arrow.load(lambda: self.arrays(column, cells), cells.type, form, place, workers)
+            read = partial(self.arrays, column, cells)
+            found = arrow.load(read, cells.type, form, place, workers, self.length, alone)
         elif form == "groups":
             return Coded((pandas_groups if is_series else array_groups)(cells, place, workers), [])
         elif form in ("labels", "owners"):
-            return Coded(*(pandas_codes if is_series else array_codes)(cells, place, workers))
+            return Coded(
+                *(pandas_codes if is_series else array_codes)(cells, place, workers, alone)
+            )
         elif is_series and form == "times":
             return _pandas_times(cells)
         else:
@@ -175,7 +181,7 @@ def _native(cells: Any, form: str) -> Any:
         kind = str(cells.dtype)
         # Arrow has no integers of 128 bits, and would get the addresses of objects.
         if importlib.util.find_spec("pyarrow") and "Int128" not in kind and "Object" not in kind:
-            return cells.to_arrow()
+            return arrow.of_polars(cells)
         if form == "times" and kind.startswith("Enum"):
             return cells.to_physical().to_numpy()
         return cells.to_numpy() if cells.dtype.is_temporal() else arrow.objects(cells.to_list())

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._input.recode import first_places, occurrences, renumber, with_room
+from mlpr._input.growing import Growing
+from mlpr._input.recode import first_places, occurrences, renumber
 from mlpr._input.words import Words
 
 __all__ = ["TextCoder", "as_they_appear"]
@@ -19,20 +20,18 @@ class TextCoder:
 
     def __init__(self, by_value: bool, workers: int, expected: int = 0) -> None:
         self.by_value, self.workers, self.words = by_value, workers, Words()
-        self._codes, self._count = np.empty(expected, np.int32), 0
+        self._codes = Growing(np.int32, expected)
 
     def add(self, text: Any, starts: NDArray[np.int64], ends: NDArray[np.int64]) -> None:
         self.add_codes(self.words.add(text, starts, ends, self.workers))
 
     def add_codes(self, codes: NDArray[np.int32]) -> None:
         """Add cells by their codes among `words`, or -1."""
-        self._codes = with_room(self._codes, self._count, len(codes))
-        self._codes[self._count : self._count + len(codes)] = codes
-        self._count += len(codes)
+        self._codes.add(codes)
 
     @property
     def codes(self) -> NDArray[np.int32]:
-        return self._codes[: self._count]
+        return self._codes.array
 
     def finish(self) -> tuple[NDArray[np.int32], list[str]]:
         """Return the codes, and the texts by code. Nothing can be added afterwards."""

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from mlpr._input import clocks
 from mlpr._input.cells import Vocabulary, spans_of, written_values
 from mlpr._input.doubts.register import tell
+from mlpr._input.growing import Growing
 from mlpr._input.labels import Place
 from mlpr._input.names import quote
 from mlpr._input.words import Words
@@ -55,6 +56,7 @@ _SECOND = 10**9
 _DAY = 86_400 * _SECOND
 #: So many times are tried as dates before all of them are.
 _GLANCE = 1000
+_BLOCK = 1 << 15  # times that stay in the cache
 
 
 class Keys(NamedTuple):
@@ -70,34 +72,37 @@ class Keys(NamedTuple):
 class Stamps:
     """Times written as text, gathered a piece at a time. Only the distinct dates stay text."""
 
-    def __init__(self, points: bool = True, workers: int = 1, delimiter: str = ",") -> None:
+    def __init__(
+        self, points: bool = True, workers: int = 1, delimiter: str = ",", expected: int = 0
+    ) -> None:
         self.points, self.workers, self.delimiter, self.words = points, workers, delimiter, Words()
-        self.pieces: tuple[list[NDArray[Any]], ...] = [], [], []
+        #: The forms, the wholes or words, and the parts.
+        self.fields = [Growing(dtype, expected) for dtype in (np.uint8, np.int64, np.int64)]
 
     def add(self, text: Any, starts: NDArray[np.int64], ends: NDArray[np.int64]) -> None:
         forms, wholes, parts, cuts = clocks.split(text, starts, ends, self.points, self.workers)
         wholes += self.words.add(text, starts, cuts)  # a number leaves the empty word, 0
-        self.pieces[0].append(forms)
-        self.pieces[1].append(wholes)
-        self.pieces[2].append(parts)
+        self.fields[0].add(forms)
+        self.fields[1].add(wholes)
+        self.fields[2].add(parts)
 
     def holding(self, wanted: Collection[Any]) -> NDArray[np.bool_] | None:
         """As `Coded.holding`."""
         texts = [text or "" for text in wanted if isinstance(text, str | None)]
-        words = Vocabulary(self.words).find(texts)
-        if not words or all(forms.all() for forms in self.pieces[0]):
+        words, (forms, codes, _) = Vocabulary(self.words).find(texts), self.fields
+        if not words or forms.array.all():
             return None
-        pairs = zip(*self.pieces[:2], strict=True)
-        held = np.concatenate([(forms == _OTHER) & np.isin(codes, words) for forms, codes in pairs])
+        held = (forms.array == _OTHER) & np.isin(codes.array, words)
         return held if held.any() else None
 
     def __getitem__(self, rows: Any) -> "Stamps":
-        self.pieces = tuple([_joined(pieces)[rows]] for pieces in self.pieces)
+        for field in self.fields:
+            field.keep(rows)
         return self
 
     def keys(self, day_first: bool | None, decimal: str | None, place: Place) -> Keys:
         """Use the times up."""
-        forms, wholes, parts = map(_joined, self.pieces)
+        forms, wholes, parts = (self.fields.pop(0).array for _ in range(3))
         plain = forms == _NUMBER
         if plain.all():
             if not parts.any():
@@ -108,7 +113,8 @@ class Stamps:
         codes = np.where(plain, 0, wholes) if plain.any() else wholes
         occurs = np.zeros(len(self.words), dtype=bool)
         occurs[codes] = True
-        words = self.words.decode(np.arange(len(occurs)) * occurs)
+        # A word that no row has is spelt as one that the first has, and so raises no question.
+        words = self.words.decode(np.where(occurs, np.arange(len(occurs)), codes[0]))
         if (plain | (forms == _OTHER)).all():
             numbers = written_values(words, decimal, self.delimiter, lambda _: "among the times")
             values = np.where(plain, wholes + parts / 1e18, numbers[codes])
@@ -209,12 +215,6 @@ def _doubt_short_dates(values: NDArray[Any]) -> None:
         tell("short dates", f"{what}; if they are dates, write them as 2024-03-31")
 
 
-def _joined(pieces: list[NDArray[Any]]) -> NDArray[Any]:
-    whole = np.concatenate(pieces)
-    pieces.clear()
-    return whole
-
-
 def combined(major: NDArray[Any], minor: NDArray[Any], unit: int) -> NDArray[Any]:
     """One key in the exact order of ``major * unit + minor``, which may not fit 64 bits."""
     if not minor.any():
@@ -283,8 +283,18 @@ def _keys_of_dates(
     keys = []
     for order in fitting:
         numbers = np.array([days[order][date] for date in dates], dtype=np.int64)
-        keys.append(combined(numbers[codes], parts, _DAY))
+        keys.append(_instants(numbers, codes, parts if order == fitting[-1] else parts.copy()))
     return Keys(keys[0], fitting[0] if swappable else None, *keys[1:])
+
+
+def _instants(days: NDArray[Any], codes: NDArray[Any], clocks: NDArray[Any]) -> NDArray[Any]:
+    """Keys for the days that have these codes, and their nanoseconds, which are used up."""
+    if int(np.ptp(days)) * _DAY > 2**62:
+        return combined(days[codes], clocks, _DAY)
+    midnights = (days - days.min()) * _DAY
+    for start in range(0, len(codes), _BLOCK):
+        clocks[start : start + _BLOCK] += midnights.take(codes[start : start + _BLOCK])
+    return clocks
 
 
 def _doubt_year_first(days: dict[str, Any], where: str) -> None:

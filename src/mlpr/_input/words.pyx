@@ -7,7 +7,7 @@ from cpython.mem cimport PyMem_RawFree
 from cpython.unicode cimport PyUnicode_DecodeUTF8
 from libc.math cimport NAN
 from libc.stdint cimport INT32_MAX, UINT32_MAX, int32_t, int64_t, uint8_t, uint32_t, uint64_t
-from libc.string cimport memcmp, memcpy, strchr
+from libc.string cimport memcmp, memcpy, memset, strchr
 
 from mlpr._input.ranges cimport Range, count_ranges, for_ranges
 from mlpr._input.slots cimport Slot, Table, make_room, scrambled
@@ -21,7 +21,7 @@ from mlpr._input.label_order import span_order
 __all__ = ["Words"]
 
 cdef enum:
-    # How a word is spelled; io/_table.py has the same values.
+    # How a word is spelled; cells.py has the same values.
     TEXT = 0
     DIGITS = 1
     NUMBER = 2
@@ -31,9 +31,9 @@ cdef enum:
     SIGNAL_MASK = 0xFFFF
     ROUND = 131072  # words that the threads look up, before one of them adds the new ones
     PART = 4096     # words for a thread, and new ones for which room is made at once
-    BATCH = 64      # words whose cache misses overlap
+    BATCH = 64      # words whose cache misses overlap; a power of two
     SHORT = 11      # bytes of a word that its slot holds, so that the pool is not needed
-    AHEAD = 16      # words that are asked for from memory before they are decoded
+    AHEAD = 16      # words that are asked for from memory before they are needed
     UNKNOWN = -1
 
 cdef struct Head:
@@ -46,6 +46,7 @@ cdef struct Lookup:
     Table table
     uint64_t* pool
     const uint8_t* text
+    Py_ssize_t size     # of the text
     const int64_t* starts
     const int64_t* ends
     int32_t* codes
@@ -58,24 +59,28 @@ cdef struct Padded:
     int64_t* ends
 
 
-cdef inline Slot signature(const uint8_t* word, Py_ssize_t length) noexcept nogil:
-    """The word's key and hash. If it is short, no other short word has both."""
-    cdef uint64_t key = 0
-    cdef uint32_t rest = <uint32_t>length << 24
+cdef inline Slot signature(const uint8_t* word, Py_ssize_t length, Py_ssize_t room) noexcept nogil:
+    """The word's key and hash. If it is short, no other short word has both.
+
+    So much `room` may be read. The lengths of short words vary, so no branch depends on them.
+    """
+    cdef const uint8_t* ones = (    # SHORT of them
+        b"\377\377\377\377\377\377\377\377\377\377\377\0\0\0\0\0\0\0\0\0\0\0\0"
+    )
+    cdef uint8_t padded[SHORT + 1]
+    cdef uint64_t key = length
     cdef Py_ssize_t at = 0
     if length > SHORT:
-        key = length
         while at + 8 < length:
             key = (key ^ eight_at(word + at)) * 0x9E3779B97F4A7C15ULL
             key, at = key ^ (key >> 32), at + 8
         return Slot(0, scrambled(key ^ eight_at(word + length - 8)), 0)
-    if length >= 8:
-        key = eight_at(word)
-        rest |= word[length - 3] | word[length - 2] << 8 | word[length - 1] << 16
-    elif length >= 4:
-        key = <uint64_t>four_at(word + length - 4) << 32 | four_at(word)
-    elif length:
-        key = word[0] | word[length >> 1] << 8 | word[length - 1] << 16
+    if room <= SHORT:
+        memset(padded, 0, SHORT + 1)
+        word = <const uint8_t*>memcpy(padded, word, length)
+    key = eight_at(word) & eight_at(ones + SHORT - length)
+    cdef uint32_t rest = four_at(word + 8) & four_at(ones + SHORT - length + 8)
+    rest |= <uint32_t>length * four_at(b"\0\0\0\1")
     rest = (rest ^ (rest >> 16)) * 0x7FEB352DU  # each step can be undone
     rest = (rest ^ (rest >> 15)) * 0x846CA68BU
     return Slot(key, scrambled(key) ^ rest ^ (rest >> 16), 0)
@@ -106,47 +111,47 @@ cdef inline Slot* slot_of(const Lookup* job, Py_ssize_t cell, const Slot* wanted
     return slot
 
 
-cdef inline void prepare(
-    const Lookup* job, const int32_t* cells, Py_ssize_t count, Slot* wanted
-) noexcept nogil:
-    """Hash the words, and ask for the slots of all, then for the long words in those."""
-    cdef Slot* slots = job.table.slots
-    cdef size_t mask = job.table.mask, at
-    cdef Py_ssize_t i, start, length, longest = 0
-    for i in range(count):
-        start = job.starts[cells[i]]
-        wanted[i] = signature(job.text + start, job.ends[cells[i]] - start)
-        longest = max(longest, job.ends[cells[i]] - start)
-        prefetch(slots + (wanted[i].hash & mask))
-    for i in range(count if longest > SHORT else 0):
-        at = wanted[i].hash & mask
-        while slots[at].hash != wanted[i].hash and slots[at].number:
-            at = (at + 1) & mask
+cdef inline Slot ask_for_slot(const Lookup* job, Py_ssize_t cell) noexcept nogil:
+    """Return the word's signature, and prefetch the slots in which it most likely lies."""
+    cdef Py_ssize_t start = job.starts[cell]
+    cdef Slot wanted = signature(job.text + start, job.ends[cell] - start, job.size - start)
+    prefetch(job.table.slots + (wanted.hash & job.table.mask))
+    prefetch(job.table.slots + ((wanted.hash + 1) & job.table.mask))
+    return wanted
+
+
+cdef inline void ask_for_word(const Lookup* job, Py_ssize_t cell, uint32_t hash) noexcept nogil:
+    """Prefetch from the pool what a long word will be compared with."""
+    cdef Py_ssize_t length = job.ends[cell] - job.starts[cell]
+    cdef const Slot* slots = job.table.slots
+    cdef size_t at = hash & job.table.mask
+    if length > SHORT:
+        while slots[at].hash != hash and slots[at].number:
+            at = (at + 1) & job.table.mask
         if slots[at].number < 0:
             prefetch(job.pool + slots[at].key)
-            length = job.ends[cells[i]] - job.starts[cells[i]]
             prefetch(job.pool + slots[at].key + (length + 7) // 8)
 
 
 cdef void look_up(void* context, const Range* part) noexcept nogil:
     """Code the words that are known. It changes nothing else, so threads may share the work."""
     cdef Lookup job = (<Lookup*>context)[0]
-    cdef Slot wanted[BATCH]
-    cdef int32_t cells[BATCH]
-    cdef Py_ssize_t batch, first, count, i
+    cdef Slot wanted[BATCH]     # a ring of the words that are on their way
+    cdef Py_ssize_t start = part.start, stop = part.stop, i, cell
     cdef int32_t number
-    for batch in range(count_ranges(part.stop - part.start, BATCH)):
-        first = part.start + batch * BATCH
-        count = min(part.stop - first, BATCH)
-        for i in range(count):
-            cells[i] = <int32_t>(first + i)
-        prepare(&job, cells, count, wanted)
-        for i in range(count):
-            number = slot_of(&job, first + i, wanted + i).number
-            if number or job.starts[first + i] == job.ends[first + i]:
-                job.codes[first + i] = max(number, -number)
+    for i in range(start, stop + 2 * AHEAD):
+        if i < stop:
+            wanted[i & (BATCH - 1)] = ask_for_slot(&job, i)
+        cell = i - AHEAD
+        if start <= cell < stop:
+            ask_for_word(&job, cell, wanted[cell & (BATCH - 1)].hash)
+        cell -= AHEAD
+        if start <= cell:
+            number = slot_of(&job, cell, wanted + (cell & (BATCH - 1))).number
+            if number or job.starts[cell] == job.ends[cell]:
+                job.codes[cell] = max(number, -number)
             else:
-                job.codes[first + i] = UNKNOWN
+                job.codes[cell] = UNKNOWN
 
 
 cdef void write_rows(void* context, const Range* part) noexcept nogil:
@@ -223,7 +228,8 @@ cdef class Words:
         with nogil:
             for batch in range(count_ranges(count, BATCH)):
                 first = batch * BATCH
-                prepare(job, cells + first, min(count - first, BATCH), wanted)
+                for i in range(min(count - first, BATCH)):
+                    wanted[i] = ask_for_slot(job, cells[first + i])
                 for i in range(min(count - first, BATCH)):
                     cell = cells[first + i]
                     slot = slot_of(job, cell, wanted + i)
@@ -261,7 +267,8 @@ cdef class Words:
         for first in range(0, count if text.shape[0] else 0, ROUND):
             size, new = min(count - first, ROUND), 0
             job = Lookup(
-                self.table, &self.pool[0], &text[0], &starts[first], &ends[first], &codes[first]
+                self.table, &self.pool[0], &text[0], text.shape[0], &starts[first], &ends[first],
+                &codes[first],
             )
             for_ranges(look_up, &job, size, PART, workers)
             for i in range(size):

@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from mlpr._input.cells import Coded, Vocabulary, spans_of
 from mlpr._input.crosstab import may_be_square
 from mlpr._input.doubts.register import inquire
+from mlpr._input.growing import Growing
 from mlpr._input.infer.steps import MANY_COLUMNS
 from mlpr._input.table import Column, Loaded, Table
 from mlpr._input.times import Stamps
@@ -160,7 +162,10 @@ class TextTable(Table):
         # Among semicolons, 1.234 may be a thousand and more.
         points = decimal == "." or (decimal is None and delimiter != ";")
         timed = [column for column, form in forms.items() if form == "times"]
-        found: dict[Column, Any] = {c: Stamps(points, self.workers, delimiter) for c in timed}
+        expected = self.text.expected_rows if self.text else 0
+        found: dict[Column, Any] = {
+            column: Stamps(points, self.workers, delimiter, expected) for column in timed
+        }
         if self.text and (timed or not self.text.is_short):
             return self._picked(self.text, forms, found)
         rows = self._whole()
@@ -177,7 +182,7 @@ class TextTable(Table):
         """Code these columns as the text passes by. Only the states share their words."""
         head, shared = self.cells, Words()
         words = {c: shared if forms[c] == "labels" else Words() for c in forms if c not in found}
-        codes: dict[Column, list[NDArray[np.int32]]] = {column: [] for column in words}
+        codes = {column: Growing(np.int32, text.expected_rows) for column in words}
         lines: list[Any] = []
 
         def pieces() -> Iterator[tuple[Any, Any]]:
@@ -189,22 +194,23 @@ class TextTable(Table):
                 if len(spans.lines):
                     yield {column: spans.column(column.number - 1) for column in forms}, spans.lines
 
-        def code(piece: tuple[Any, Any]) -> None:
+        def code(spans: Any, own: Words) -> None:
+            for column in (column for column in words if words[column] is own):
+                codes[column].add(own.add(*spans[column]))
+
+        def calls_for(piece: tuple[Any, Any]) -> list[Any]:
             spans, own = piece
             text.admit(sum(map(len, lines)) * len(forms), *{*words.values()})
-            for column, cells in spans.items():
-                if column in words:
-                    codes[column].append(words[column].add(*cells))
-                else:
-                    found[column].add(*cells)
             lines.append(range(own[0], own[-1] + 1) if own[-1] - own[0] < len(own) else own)
+            calls = [partial(code, spans, table) for table in dict.fromkeys(words.values())]
+            return calls + [partial(stamps.add, *spans[column]) for column, stamps in found.items()]
 
-        overlap(pieces(), code, 1 if text.is_short else self.workers)
+        overlap(pieces(), calls_for, 1 if text.is_short else self.workers)
         text.comments.settle(self.options, *{*words.values()})
         self.text, self.lines = None, lines
         vocabularies = {own: Vocabulary(own, head.words.delimiter) for own in words.values()}
         for column, own in words.items():
-            found[column] = Coded(np.concatenate(codes.pop(column)), vocabularies[own])
+            found[column] = Coded(codes[column].array, vocabularies[own])
         return found
 
 

@@ -13,13 +13,13 @@ from mlpr._input.cells import Vocabulary
 from mlpr._input.doubts.register import tell
 from mlpr._input.names import counted, quote
 from mlpr._input.words import Words
-from mlpr._runtime.checks import require_memory
+from mlpr._runtime.checks import check_workers, require_memory
 from mlpr.io._dialect import Dialect, find_dialect
 from mlpr.io._encoding import BYTES_PER_BYTE
 from mlpr.io._options import Options
 from mlpr.io._rows import Rows
 from mlpr.io._source import CHUNK
-from mlpr.io._tokens import Splitter
+from mlpr.io._tokens import Splitter, column_spans
 
 _HEAD = 2 * CHUNK  # the bytes from which a header and the columns' roles are judged
 _DATA = re.compile(rb"(?m)^[ \t,;]*+[^\s#%]")
@@ -38,11 +38,7 @@ class Spans(NamedTuple):
 
     def column(self, index: int) -> tuple[bytearray, NDArray[np.int64], NDArray[np.int64]]:
         """The text, and the span in it of a cell of each row; empty where the row is too short."""
-        cells = self.offsets[:-1] + index
-        starts, ends = (bounds.take(cells, mode="clip") for bounds in (self.starts, self.ends))
-        if (short := cells >= self.offsets[1:]).any():
-            ends[short] = starts[short]
-        return self.text, starts, ends
+        return self.text, *column_spans(self.starts, self.ends, self.offsets, index)
 
 
 class Text:
@@ -75,6 +71,8 @@ class Text:
             cells = rf"(?m)^(?:[ \"]*[{re.escape(self.dialect.delimiter)}]){{{margin}}}"
             self.dialect.rewrites.append(partial(re.compile(cells.encode()).sub, b""))
             self.head, self._words = self._table(self._split(self._first, self.is_short))
+        #: A generous guess, from the head.
+        self.expected_rows = int(1.5 * len(self.head) / share())
 
     def spans(self) -> Iterator[Spans]:
         return self._split(itertools.chain(self._first, self._later), True)
@@ -121,10 +119,10 @@ class Text:
             )
 
     def _table(self, pieces: Iterable[Spans]) -> tuple[Rows, Words]:
-        words, cells = Words(), 0
+        words, cells, workers = Words(), 0, check_workers(self.options.workers)
         codes, offsets, lines = [], [np.zeros(1, dtype=np.int64)], []
         for rows in pieces:
-            codes.append(words.add(rows.text, rows.starts, rows.ends))
+            codes.append(words.add(rows.text, rows.starts, rows.ends, workers))
             offsets.append(rows.offsets[1:] + cells)
             lines.append(rows.lines)
             cells += len(rows.starts)

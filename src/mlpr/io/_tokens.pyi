@@ -2,7 +2,7 @@ import numpy as np
 from numpy.typing import NDArray
 from typing_extensions import disjoint_base
 
-__all__ = ["Splitter"]
+__all__ = ["Splitter", "column_spans"]
 
 _Integers = NDArray[np.int64]
 
@@ -16,3 +16,7 @@ class Splitter:
     def split(
         self, text: bytes
     ) -> tuple[bytearray, _Integers, _Integers, _Integers, _Integers, bytes]: ...
+
+def column_spans(
+    starts: _Integers, ends: _Integers, offsets: _Integers, index: int
+) -> tuple[_Integers, _Integers]: ...

@@ -1,11 +1,16 @@
 """The splitter of delimited text: it finds where each cell starts and ends."""
 
-from libc.stdint cimport int64_t, uint8_t
+from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memchr, memcmp
+
+from mlpr._input.spans cimport eight_at
 
 import numpy as np
 
-__all__ = ["Splitter"]
+__all__ = ["Splitter", "column_spans"]
+
+cdef extern from "Python.h":
+    bint PY_LITTLE_ENDIAN
 
 cdef enum:
     # What a byte does. In a file split at blanks, a blank is a separator too.
@@ -53,6 +58,44 @@ cdef inline void plain_cell(Cursor* cursor) noexcept nogil:
     while stop > cursor.start and role[(stop - 1)[0]] & BLANK:
         stop -= 1
     cursor.stop = stop
+
+
+cdef inline uint64_t in_each_byte(uint8_t byte) noexcept nogil:
+    return 0x0101010101010101ULL * byte
+
+
+cdef inline uint64_t zero_bytes(uint64_t block) noexcept nogil:
+    """Its lowest bit lies in the first byte that is zero, if there is one."""
+    return (block - in_each_byte(1)) & ~block & in_each_byte(0x80)
+
+
+cdef inline Py_ssize_t bare_cells(
+    Cursor* cursor, uint8_t separator, const uint8_t* base, int64_t* starts, int64_t* ends
+) noexcept nogil:
+    """Take the cells that are filled and need no trimming, eight bytes at a time; count them."""
+    cdef const uint8_t* role = cursor.role
+    cdef uint8_t* at = cursor.at
+    cdef uint8_t* stop = at
+    cdef uint8_t* end = cursor.end
+    cdef Py_ssize_t count = 0
+    cdef uint64_t block, found
+    while end - stop >= 8 and not role[at[0]] and at[0] != c'"':
+        block = eight_at(stop)
+        found = zero_bytes(block ^ in_each_byte(separator)) | zero_bytes(block ^ in_each_byte(10))
+        if not found:
+            stop += 8
+            continue
+        stop += ((found & (~found + 1)) >> 7) * 0x0001020304050607ULL >> 56
+        if role[(stop - 1)[0]] & BLANK:
+            break
+        starts[count], ends[count] = at - base, stop - base
+        count += 1
+        if stop[0] == c'\n':
+            at = stop
+            break
+        at = stop = stop + 1
+    cursor.at = at
+    return count
 
 
 cdef inline int quoted_cell(Cursor* cursor) noexcept nogil:
@@ -111,6 +154,7 @@ cdef class Splitter:
     cdef uint8_t[256] role
     cdef bint at_blanks, encoded
     cdef int run
+    cdef uint8_t separator          # the only one, where `bare_cells` can look for it; else 0
     cdef int64_t[:, ::1] room
     cdef readonly int64_t line      # the number of the next line
     cdef readonly int64_t comments  # skipped so far
@@ -119,6 +163,8 @@ cdef class Splitter:
         cdef int i
         self.at_blanks, self.encoded, self.line = b" " in separators, encoded, 1
         self.run = len(separators) if len(set(separators)) == 1 and not self.at_blanks else 1
+        if len(separators) == 1 and not self.at_blanks and PY_LITTLE_ENDIAN:
+            self.separator = separators[0]
         self.room = np.empty((4, 2), dtype=np.int64)
         for i in range(256):
             self.role[i] = (SEPARATOR if i in separators else 0) | (COMMENT if i in comments else 0)
@@ -150,8 +196,9 @@ cdef class Splitter:
         cdef int64_t* ends = &self.room[1, 0]
         cdef int64_t* offsets = &self.room[2, 0]
         cdef int64_t* lines = &self.room[3, 0]
-        cdef Py_ssize_t cells = 0, filled = 0, rows = 0
+        cdef Py_ssize_t cells = 0, filled = 0, rows = 0, bare
         cdef int fault = 0
+        cdef uint8_t separator = self.separator
         cdef Cursor cursor = Cursor(
             base, base + len(text), base, base, self.line, self.at_blanks, self.run, &self.role[0]
         )
@@ -164,6 +211,13 @@ cdef class Splitter:
                     self.comments += 1
                     skip_line(&cursor)
                 while cursor.at[0] != c'\n':
+                    if separator:
+                        bare = bare_cells(&cursor, separator, base, starts + cells, ends + cells)
+                        if bare:
+                            filled = cells = cells + bare
+                            skip_blanks(&cursor)
+                            if cursor.at[0] == c'\n':
+                                break
                     if cursor.at_blanks and at_remark(&cursor):
                         self.comments += 1
                         skip_line(&cursor)
@@ -199,3 +253,24 @@ cdef class Splitter:
             copy, room[0, :cells], room[1, :cells], room[2, :rows + 1], room[3, :rows].copy(),
             text[row - base:],
         )
+
+
+def column_spans(
+    const int64_t[::1] starts not None,
+    const int64_t[::1] ends not None,
+    const int64_t[::1] offsets not None,
+    Py_ssize_t index,
+):
+    """Return the starts and ends of a cell of each row; it is empty where the row is too short."""
+    cdef Py_ssize_t rows = max(offsets.shape[0] - 1, 0), row
+    cdef size_t cell, cells = min(starts.shape[0], ends.shape[0])
+    found = np.empty((2, rows), np.int64)
+    cdef int64_t[:, ::1] spans = found
+    with nogil:
+        for row in range(rows):
+            cell = <size_t>offsets[row] + index
+            if cell < cells and cell < <size_t>offsets[row + 1]:
+                spans[0, row], spans[1, row] = starts[cell], ends[cell]
+            else:
+                spans[0, row] = spans[1, row] = 0
+    return found[0], found[1]

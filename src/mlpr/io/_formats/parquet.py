@@ -3,8 +3,10 @@
 import contextlib
 import json
 import re
+import threading
 import urllib.parse
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,7 @@ from mlpr._input.table import Column, spread
 from mlpr._input.times import combined
 from mlpr._runtime.checks import check_workers, require_memory
 from mlpr._runtime.optional import require
+from mlpr._runtime.pipeline import call_long
 from mlpr.io._options import Found, Options
 from mlpr.io._source import Content
 from mlpr.io._tables import read_table
@@ -85,7 +88,10 @@ def read(content: Content, options: Options) -> Found:
     name = "Parquet" if content.head.startswith(b"PAR1") else "Feather"
     with arrow_errors(name) as pyarrow:
         if name == "Parquet":
-            return _Parquet({"": stream}, workers).read(name, options)
+            shared = pyarrow.PythonFile(
+                stream, "r"
+            )  # which lets one thread at a time seek and read
+            return _Parquet({"": shared}, workers).read(name, options)
         if content.head.startswith(b"ARROW1"):  # its batches may be compressed
             file = pyarrow.ipc.open_file(stream)
             size = file.num_record_batches and file.num_record_batches * file.get_batch(0).nbytes
@@ -133,6 +139,7 @@ class _Parquet(FileTable):
         import pyarrow
 
         self.parts, self.sizes, schemas, self.int96 = [], [], [], set()
+        self.stop = threading.Event()
         for part in parts.items():
             with self._file(*part) as file:
                 if file.metadata.num_rows:
@@ -181,6 +188,8 @@ class _Parquet(FileTable):
         with self._file(*self.parts[part], unit) as file:
             own = None if name is None else [name] * (name in file.schema_arrow.names)
             for batch in file.iter_batches(size, columns=own, use_threads=False):
+                if self.stop.is_set():
+                    raise InterruptedError
                 if not batch.schema.equals(schema) and not (unit == "ns" and own):
                     arrays = [self._array(part, batch, field) for field in schema]
                     batch = pyarrow.RecordBatch.from_arrays(arrays, schema=schema)
@@ -204,7 +213,9 @@ class _Parquet(FileTable):
     def load(self, forms: dict[Column, str]) -> dict[Column, Any]:
         if not self.rehearsal:
             self.cells.update((level, self.counted[str(level.name)]) for level in self.levels)
-        found = super().load(forms)
+        calls = [partial(self._whole, column, forms) for column in forms]
+        workers = self.workers if self.length > _BATCH else 1
+        found = dict(zip(forms, call_long(calls, self.stop, workers), strict=True))
         for column, cells in found.items():
             # INT96 has nanoseconds, and years that overflow them: take each from its own reading.
             if forms[column] == "times" and column.name in self.int96 and not self.rehearsal:
