@@ -1,24 +1,24 @@
-"""The default solve on click paths, against SciPy and, at beta = 0, against graph libraries."""
+"""Click paths to their ranking, against NumPy and SciPy and, at beta = 0, graph libraries."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
-import scipy.sparse
 
 import mlpr
 from mlpr import gallery
 
-from .common import SMALL, TOL, Threaded
+from . import baselines
+from .baselines import ALPHA, TOL
+from .common import SMALL, Threaded
 
-ALPHA = 0.85
 CLICKS = (10**4,) if SMALL else (10**6, 10**7)
+CODES = "compiled", "scipy"
 
 
 @cache
 def paths_of(clicks):
-    """Paths of 10 clicks, with the visited pages numbered from 0."""
-    paths = gallery.click_paths(clicks // 20, clicks // 10)
-    return np.unique(paths, return_inverse=True)[1].reshape(paths.shape)
+    """Paths of 10 clicks, over a twentieth as many pages."""
+    return gallery.click_paths(clicks // 20, clicks // 10)
 
 
 @cache
@@ -26,55 +26,80 @@ def tensor_of(clicks):
     return mlpr.Tensor.from_sequences(paths_of(clicks))
 
 
-def stochastic(rows, columns, shape):
-    """Counts as a CSR matrix with 32-bit indices, whose columns sum to 1 or are empty."""
-    places = rows.ravel().astype(np.int32), columns.ravel().astype(np.int32)
-    counts = scipy.sparse.csr_array((np.ones(rows.size), places), shape=shape)
-    counts.data /= np.bincount(counts.indices, counts.data)[counts.indices]
-    return counts
+@cache
+def chains_of(clicks):
+    return baselines.chains_of_array(paths_of(clicks))
 
 
-def first_order_chain(paths):
-    n = paths.max() + 1
-    return stochastic(paths[:, 1:], paths[:, :-1], (n, n))
+@cache
+def scores_of(clicks):
+    return np.sort(baselines.multilinear(*chains_of(clicks))(tol=1e-10))
 
 
-def scipy_iteration(paths):
-    """The fixed-point iteration with back-off and a uniform v, over matrices built first."""
-    n, Q = paths.max() + 1, first_order_chain(paths)
-    codes, pair = np.unique(paths[:, 1:-1] * n + paths[:, :-2], return_inverse=True)
-    current, previous = (index.astype(np.int32) for index in np.divmod(codes, n))
-    S = stochastic(paths[:, 2:], pair, (n, len(codes)))
-    seen = scipy.sparse.csr_array((np.ones(len(codes)), (current, previous)), shape=(n, n))
+def is_near(x, expected):
+    return x.shape == expected.shape and abs(x - expected).sum(axis=-1).max() < 1e-6
 
-    def solve():
-        x, residual = np.full(n, 1 / n), 1
-        while residual > TOL:
-            image = S @ (x.take(current) * x.take(previous))
-            image += Q @ (x * (1 - seen @ x))
-            image *= ALPHA
-            image += (1 - image.sum()) / n
-            x, residual = image, np.abs(image - x).sum()
-        return x
 
-    return solve
+def has_scores(x, clicks):
+    """Whether this is the ranking of the clicks, however its pages are numbered."""
+    return is_near(np.sort(x), scores_of(clicks))
+
+
+class FromPaths(Threaded):
+    """From the user's paths to their ranking. The strings are shared, as a dict would give them."""
+
+    params = (("array", "integers", "strings"), CLICKS, CODES)
+    param_names = ("form", "clicks", "code")
+
+    def prepare(self, form, clicks, code):
+        self.clicks, paths = clicks, given(form, clicks)
+        if code == "compiled":
+            return lambda: mlpr.solve(mlpr.Tensor.from_sequences(paths), ALPHA).x
+        if form == "strings":
+            return lambda: baselines.multilinear(*baselines.chains_of_strings(paths))()
+        if form == "integers":
+            return lambda: baselines.multilinear(*baselines.chains_of_lists(paths))()
+        return lambda: baselines.multilinear(*baselines.chains_of_array(paths))()
+
+    def is_right(self, result):
+        return has_scores(result, self.clicks)
+
+
+@lru_cache(1)  # the lists are large
+def given(form, clicks):
+    paths = paths_of(clicks)
+    if form == "strings":
+        paths = np.array([f"/p/{page}" for page in range(paths.max() + 1)], object)[paths]
+    return paths if form == "array" else paths.tolist()
+
+
+@cache
+def seeds_of(clicks, count):
+    """Teleportation vectors that each have one page."""
+    n = tensor_of(clicks).n
+    vectors = np.zeros((count, n))
+    vectors[np.arange(count), np.random.default_rng(0).choice(n, count, replace=False)] = 1
+    return vectors
 
 
 class Multilinear(Threaded):
-    """From a Tensor to the ranking. SciPy's time leaves out building its matrices."""
+    """From what each side has built to a ranking: for a uniform v, or for each of some seeds."""
 
-    params = (CLICKS, ("compiled", "scipy"))
-    param_names = ("clicks", "code")
+    params = ((0, 1, 16), CLICKS, CODES)
+    param_names = ("seeds", "clicks", "code")
 
-    def prepare(self, clicks, code):
-        tensor = tensor_of(clicks)
-        self.expected = mlpr.solve(tensor, ALPHA, method="anderson", tol=1e-11).x
-        if code == "compiled":
-            return lambda: mlpr.solve(tensor, ALPHA).x
-        return scipy_iteration(paths_of(clicks))
+    def prepare(self, seeds, clicks, code):
+        tensor, vectors = tensor_of(clicks), seeds_of(clicks, seeds) if seeds else [None]
+        by_scipy, self.units = baselines.multilinear(*chains_of(clicks)), len(vectors)
+        self.expected = by_scipy(vectors[-1], 1e-10)
+        if code == "scipy":
+            return lambda: [by_scipy(v) for v in vectors]
+        if seeds > 1:
+            return lambda: mlpr.solve_many(tensor, ALPHA, vectors, strict=True).x
+        return lambda: [mlpr.solve(tensor, ALPHA, vectors[0]).x]
 
     def is_right(self, result):
-        return abs(result - self.expected).sum() < 1e-6
+        return is_near(result[-1], self.expected)
 
 
 def igraph_pagerank(Q):
@@ -99,34 +124,23 @@ def networkit_pagerank(Q):
     return solve
 
 
-def scipy_pagerank(Q):
-    n, Q = Q.shape[0], ALPHA * Q.tocsr()
-
-    def solve():
-        x, residual = np.full(n, 1 / n), 1
-        while residual > TOL:
-            image = Q @ x
-            image += (1 - image.sum()) / n
-            x, residual = image, np.abs(image - x).sum()
-        return x
-
-    return solve
-
-
 class FirstOrder(Threaded):
     """Ordinary PageRank, which is beta = 0. No side's time includes building its graph."""
 
-    params = (CLICKS, ("compiled", "scipy", "igraph", "networkit"))
+    params = (CLICKS, (*CODES, "igraph", "networkit"))
     param_names = ("clicks", "code")
 
     def prepare(self, clicks, code):
-        Q = first_order_chain(paths_of(clicks)).tocoo()
-        self.expected = scipy_pagerank(Q)()
+        links = chains_of(clicks)[0]
+        by_scipy = baselines.first_order(links)
+        self.expected = by_scipy()
         if code == "compiled":
             tensor = mlpr.Tensor.from_sequences(paths_of(clicks), beta=0)
             return lambda: mlpr.solve(tensor, ALPHA).x
-        peers = {"scipy": scipy_pagerank, "igraph": igraph_pagerank}
-        return peers.get(code, networkit_pagerank)(Q)
+        if code == "scipy":
+            return by_scipy
+        peer = igraph_pagerank if code == "igraph" else networkit_pagerank
+        return peer(baselines.every_column(links).tocoo())
 
     def is_right(self, result):
-        return abs(result - self.expected).sum() < 1e-6
+        return is_near(result, self.expected)

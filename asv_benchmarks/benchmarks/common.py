@@ -63,7 +63,7 @@ class Timed(abc.ABC):
         for _ in range(self.loops):
             work()
 
-    time_cpu.timer = lambda: time.process_time() / Timed._slowdown
+    time_cpu.timer = lambda: cpu_time() / Timed._slowdown
 
 
 class Threaded(Timed):
@@ -93,6 +93,11 @@ class Solving(Threaded):
 
     def peakmem_process(self, *params):
         self.work()
+
+
+def cpu_time():
+    """That of this process, and of its children that have ended."""
+    return time.process_time() + sum(os.times()[2:4])
 
 
 def wait_until_idle():

@@ -49,6 +49,24 @@ class SmallSolve(Timed):
         return partial(solve, small_problem(n, alpha, problem), alpha, **METHODS[method])
 
 
+class SmallDefault(Timed):
+    """The default solve of those, beside Newton's method with no checks and no options."""
+
+    params = (*SmallSolve.params[1:-1], ("compiled", "numpy"))
+    param_names = SmallSolve.param_names[1:]
+
+    def prepare(self, n, alpha, problem, code):
+        self.R, self.alpha = small_problem(n, alpha, problem), alpha
+        if code == "compiled":
+            return partial(mlpr.solve, self.R, alpha)
+        return partial(peers.numpy_newton, self.R, alpha, np.full(n, 1 / n), TOL)
+
+    def is_right(self, result):
+        x = getattr(result, "x", result)
+        image = self.alpha * self.R @ np.kron(x, x) + (1 - self.alpha) / len(x)
+        return x.min() >= 0 and abs(image - x).sum() <= 1.01 * TOL
+
+
 class Method(Solving):
     """Each method, on a tensor with 0/1-patterned columns."""
 
@@ -84,7 +102,7 @@ class RawArray(Threaded):
     """The default solve of the user's own array, checks included, beside a bare NumPy loop."""
 
     tensors = {"uniform": gallery.random_dense, "pattern": gallery.random_pattern, "slow": sticky}  # noqa: RUF012
-    params = (tuple(tensors), (70,) if SMALL else (100, 140, 200, 280, 400), ("compiled", "numpy"))
+    params = (tuple(tensors), (70,) if SMALL else (50, 80, 110, 200, 400), ("compiled", "numpy"))
     param_names = ("tensor", "n", "code")
 
     def prepare(self, tensor, n, code):

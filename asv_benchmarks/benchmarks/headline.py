@@ -1,7 +1,7 @@
-"""The few benchmarks that the dashboard follows over many commits; a run takes two minutes.
+"""The few benchmarks that the dashboard follows over many commits; a run takes three minutes.
 
 They use only what the first release had, so they run on every commit since. Times belong to one
-machine; the speed-ups over the NumPy reference can be compared between machines.
+machine; the speed-ups over plain NumPy and SciPy can be compared between machines.
 """
 
 import abc
@@ -14,7 +14,9 @@ import numpy as np
 import mlpr
 from mlpr import gallery, reference
 
+from . import baselines
 from .common import SAMPLE_SECONDS, SMALL, Threaded, wait_until_idle
+from .reading import ROLES, log_of, write_log
 
 
 def wall_times(*works, rounds=1 if SMALL else 5):
@@ -125,3 +127,53 @@ class SlowChain(Headline):
 
     def is_right(self, result):
         return result.success
+
+
+def walks():
+    """10⁶ clicks in paths of ten, over 50,000 pages that each have eight links."""
+    rng, count = np.random.default_rng(0), 1000 if SMALL else 100_000
+    links = (count // 2 * rng.random((count // 2, 8)) ** 2).astype(np.int64)
+    steps = [rng.integers(len(links), size=count)]
+    while len(steps) < 10:
+        steps.append(links[steps[-1], rng.geometric(0.45, count) % 8])
+    return np.column_stack(steps)
+
+
+class _Ranking(Headline):
+    """Clicks to a ranking. The reference is the fastest that we know without mlpr."""
+
+    def is_right(self, result):
+        return abs(np.sort(result.x) - np.sort(self.by_reference())).sum() < 1e-6
+
+
+class ClickArray(_Ranking):
+    """From an integer array of 10⁶ clicks to their ranking."""
+
+    def pair(self):
+        paths = walks()
+        return (
+            lambda: mlpr.solve(mlpr.Tensor.from_sequences(paths), baselines.ALPHA),
+            lambda: baselines.multilinear(*baselines.chains_of_array(paths))(),
+        )
+
+
+class ClickLog(_Ranking):
+    """From a CSV log of 10⁶ rows to its ranking."""
+
+    def pair(self):
+        write_log(log_of(walks()), "log.csv")  # asv runs it in a temporary folder
+        return (
+            lambda: mlpr.solve(mlpr.read("log.csv", **ROLES), baselines.ALPHA),
+            lambda: baselines.multilinear(*baselines.chains_of_log("log.csv"))(),
+        )
+
+
+class OneSeed(_Ranking):
+    """The ranking from a single seed, on a built tensor of 10⁶ clicks."""
+
+    def pair(self):
+        tensor = mlpr.Tensor.from_sequences(paths := walks())
+        v = np.eye(1, tensor.n)[0]
+        by_scipy = baselines.multilinear(*baselines.chains_of_array(paths))
+        seed = {int(paths.min()): 1}
+        return partial(mlpr.solve, tensor, baselines.ALPHA, seed), partial(by_scipy, v)

@@ -44,23 +44,3 @@ class Kernel(Threaded):
 
     def is_right(self, result):
         return np.allclose(result, self.expected, rtol=1e-8, atol=1e-12)
-
-
-class BlasPass(Threaded):
-    """One threaded matrix-vector product over R: the limit that memory bandwidth sets."""
-
-    params = ((8,) if SMALL else (256, 400),)
-    param_names = ("n",)
-
-    def prepare(self, n):
-        return partial(np.matmul, gallery.random_dense(n), np.full(n * n, 1 / n**2))
-
-
-class Stream(Threaded):
-    """One threaded BLAS pass over as many bytes as a sparse tensor's entries take."""
-
-    params = ((10**4,) if SMALL else (10**7,),)
-    param_names = ("nonzeros",)
-
-    def prepare(self, nonzeros):
-        return partial(np.matmul, np.ones((nonzeros // 500, 1000)), np.ones(1000))

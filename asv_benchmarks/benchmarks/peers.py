@@ -1,11 +1,13 @@
 """What a user could write instead, with NumPy or Numba. None of it checks its input.
 
-Both Newton solvers take the steps of `mlpr.reference`, so the iterations are the same. Numba's
+The Newton solvers take the steps of `mlpr.reference`, so the iterations are the same. Numba's
 `fastmath` is off because it made both functions slower.
 """
 
 import numba
 import numpy as np
+from scipy.linalg.blas import dasum
+from scipy.linalg.lapack import dgesv
 
 MAXITER = 100
 
@@ -18,6 +20,24 @@ def numpy_fixed_point(R, alpha, v, tol):
         if np.abs(x - last).sum() <= tol:
             break
     return last
+
+
+def numpy_newton(R, alpha, v, tol):
+    """LAPACK is called directly, as `numpy.linalg.solve` spends most of its time on checks."""
+    n = len(v)
+    P = R.reshape(n, n, n)
+    S = alpha * (P + P.transpose(0, 2, 1)).reshape(n * n, n)
+    x = teleport = (1 - alpha) * v
+    base = np.eye(n)
+    pinned = base + 2 * alpha * v[:, None]
+    for _ in range(MAXITER):
+        J = S.dot(x).reshape(n, n)
+        F = 0.5 * J.dot(x) + teleport - x
+        if dasum(F) <= tol:
+            break
+        x, base = np.maximum(x + dgesv(base - J, F)[2], 0), pinned
+        x /= dasum(x)
+    return x
 
 
 def stacked_newton(R, alpha, v, tol):
