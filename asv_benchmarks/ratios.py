@@ -21,6 +21,7 @@ from benchmarks.clicks import CLICKS, FirstOrder, FromPaths, Multilinear
 from benchmarks.common import SMALL, cpu_time, wait_until_idle
 from benchmarks.dense import EverySize, RawArray, SmallDefault, SmallSolve
 from benchmarks.higher_order import ByOrder, HigherOrder
+from benchmarks.order_choice import AutomaticOrder
 from benchmarks.reading import LogFile, LogMemory, LogTable, PathFile
 from benchmarks.sparse import Build, Lattice, SlowChain
 
@@ -152,6 +153,8 @@ def order_rows():
     yield f"order 4: {work}", "order 2", slower(5, [(ByOrder, order, clicks) for order in (4, 2)])
     peak = partial(ByOrder().track_peak, 4, clicks)
     yield "order 4: its peak memory", "per distinct gram", amount(150, " bytes", peak)
+    cells = faster(UNSET, against("numpy", AutomaticOrder, clicks))
+    yield 'array of 10⁷ clicks to a tensor with `order="auto"`', "the test alone in NumPy", cells
 
 
 def reading_rows():

@@ -89,6 +89,7 @@ def test_the_published_statistics_of_the_flights(data):
     assert (second.statistic, third.statistic) == pytest.approx((344332.416, 182955.188), abs=1e-3)
     assert (second.degrees_of_freedom, third.degrees_of_freedom) == (52_308, 1_011_893)
     assert [round(row.distance, 3) for row in (second, third, fourth)] == [0.049, 0.067, 0.088]
+    assert "too few to bear out order 3" in str(found)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -99,6 +100,21 @@ def test_paths_of_known_order(order, seed):
     auto, stated = (mlpr.Tensor.from_sequences(paths, order=k) for k in ("auto", order))
     assert auto.order == order
     assert_array_equal(auto.to_dense(), stated.to_dense())
+
+
+@pytest.mark.parametrize("storage", ["dense", "sparse"])
+@pytest.mark.parametrize("dangling", ["backoff", "teleport"])
+@pytest.mark.parametrize("beta", [0.0, 0.5, 1.0])
+def test_auto_builds_the_model_that_was_asked_for(storage, dangling, beta):
+    paths, v = paths_of_order(3, np.random.default_rng(0), count=500), np.full(5, 0.2)
+    model = {"dangling": dangling, "beta": beta}
+    tensor = mlpr.Tensor.from_sequences(paths, order="auto", storage=storage, **model)
+    R = matrix_of(grams_of(paths.tolist(), 3), 5, 3, v, **model)
+    assert tensor.storage == storage
+    assert pickle.loads(pickle.dumps(tensor)).to_dense() == pytest.approx(R, abs=1e-14)
+    assert mlpr.solve(tensor).x == pytest.approx(mlpr.solve(R).x, abs=1e-6)
+    exact = histories_of(R, 0.85, v, 3).sum(axis=(0, 1))
+    assert mlpr.higher_order_pagerank(tensor).x == pytest.approx(exact, abs=1e-6)
 
 
 def test_a_true_order_is_rejected_no_more_often_than_the_significance_says():
@@ -181,6 +197,17 @@ def test_bad_settings_are_refused_before_the_paths_are_read(bad):
     with pytest.raises((TypeError, ValueError), match=f"{next(iter(bad))} must be"):
         mlpr.select_order(paths, **bad)
     assert list(paths) == CROSSING
+
+
+def test_what_holds_no_paths_is_told_where_to_go():
+    with pytest.raises(TypeError, match="mlpr order FILE"):
+        mlpr.select_order("trips.csv")
+    with pytest.raises(TypeError, match="paths that it was counted from"):
+        mlpr.select_order(mlpr.Tensor.from_sequences(CROSSING))
+    log = pytest.importorskip("dask.dataframe").from_dict({"user": [1], "page": [2]}, npartitions=1)
+    for roles in {}, {"by": "user", "state": "page"}:
+        with pytest.raises(TypeError, match=r"table\.compute\(\)"):
+            mlpr.select_order(log, **roles)
 
 
 def test_the_plots():

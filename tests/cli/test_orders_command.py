@@ -67,7 +67,8 @@ def test_the_table_in_every_format(run, folder):
     line = "order trips.csv --max-order 3 --significance 0.05 --alpha 0.9 --v Airport=1"
     assert run(line)[:2] == (0, f"{expected}\n")
     table = [row._asdict() for row in expected.table]
-    assert json.loads(run(f"{line} --format json").out) == {"order": 2, "table": table, **settings}
+    fields = {"order": 2, "table": table, "steps": sum(len(trip) - 1 for trip in trips)}
+    assert json.loads(run(f"{line} --format json").out) == fields | settings
     assert "Order 2 is the highest" in run(f"{line} -o orders.csv").err
     rows = list(csv.DictReader((folder / "orders.csv").read_text().splitlines()))
     assert [row.pop("chosen") for row in rows] == ["0", "1", "0"]
@@ -95,7 +96,7 @@ def test_the_plot(run, folder, text):
     ("line", "words"),
     [
         *((f"solve absent --order {bad}", "from 1, nor auto") for bad in ("0", "-1", "2.5", "x")),
-        ("order absent --max-order 0", "at least 1"),
+        ("order absent --max-order 0", "not a whole number from 1"),
         ("order absent --significance 5", "between 0 and 1"),
         ("order absent --alpha 1", "below 1"),
         ("order folded.txt", "no paths"),
@@ -110,6 +111,12 @@ def test_refusals(run, line, words):
     status, out, err = run(line)
     assert (status, out) == (2, "")
     assert words in err
+
+
+def test_a_walker_lost_among_unseen_histories_is_reported(run):
+    line = "solve trips.csv --order 4 --model higher-order"
+    assert "at least 69% of the probability teleports" in run(f"{line} --dangling teleport").err
+    assert "warning" not in run(line).err
 
 
 def test_an_order_longer_than_every_path_warns(run):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import os
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,6 +11,7 @@ from typing import Any, NamedTuple
 from mlpr._input.extract import Paths
 from mlpr._input.sequences import events_in, paths_in
 from mlpr._runtime.checks import (
+    Floats,
     check_alpha,
     check_count,
     check_number,
@@ -17,13 +20,16 @@ from mlpr._runtime.checks import (
 )
 from mlpr._solvers.higher_order import higher_order_pagerank
 from mlpr._tensor import Tensor
-from mlpr._tensor.counts import check_paths
+from mlpr._tensor.assemble import from_grams, make_plan
+from mlpr._tensor.counts import check_paths, path_source
+from mlpr._tensor.likelihood import normalize
 from mlpr._tensor.order_choice import (
     MAX_ORDER_TRIED,
     SIGNIFICANCE,
     chosen_order,
+    count_orders,
     fit_orders,
-    tested_source,
+    warn_unless_counts,
 )
 
 _HEADER = "order", "contexts", "log-likelihood", "statistic", "freedom", "p-value", "distance"
@@ -55,6 +61,8 @@ class OrderSelection:
         ``log_likelihood``, of all steps, given the first state of each path; the ``statistic``,
         ``degrees_of_freedom`` and ``p_value`` of the test against the order before; and the
         ``distance`` in the 1-norm from that order's ranking. At order 1 the last four are None.
+    steps : int
+        How many steps the paths have, counted by their weights.
     max_order, significance, alpha
         As they were given. The table ends before `max_order` if no path is long enough.
 
@@ -68,6 +76,7 @@ class OrderSelection:
 
     order: int
     table: tuple[OrderRow, ...]
+    steps: int
     max_order: int
     significance: float
     alpha: float
@@ -82,8 +91,16 @@ class OrderSelection:
         level, last = f"at significance {self.significance:g}", len(self.table)
         if self.order > 1:
             lines = [f"Order {self.order} is the highest that beats the one before, {level}."]
+        elif last == 1:
+            lines = ["Order 1 is chosen, without a test."]
         else:
             lines = [f"Order 1 is chosen: no higher order beats the one before, {level}."]
+        beyond = self.table[self.order :]
+        if sparse := [row.order for row in beyond if (row.degrees_of_freedom or 0) > self.steps]:
+            lines.append(
+                f"The {self.steps:,} steps are too few to bear out order {sparse[0]}, so look at "
+                "the distances too."
+            )
         if last < self.max_order:
             lines.append(f"No path is long enough for order {last + 1}.")
         elif last == self.order:
@@ -95,7 +112,7 @@ def _cells(row: OrderRow) -> tuple[str, ...]:
     def number(value: Any, form: str) -> str:
         return f"{value:{form if abs(value) < 1e12 else '.2e'}}"
 
-    fit = str(row.order), f"{row.contexts:,}", number(row.log_likelihood, ",.1f")
+    fit = str(row.order), f"{row.contexts:,}", number(row.log_likelihood, "z,.1f")
     if row.p_value is None:
         return *fit, "", "", "", ""
     test = number(row.statistic, ",.1f"), number(row.degrees_of_freedom, ",")
@@ -160,6 +177,7 @@ def select_order(
     2
     """
     settings = check_settings(max_order, significance, alpha)
+    _require_paths(paths)
     of_paths = {"weights": weights, "path": path, "weight_column": weight_column, "ignore": ignore}
     timing = {"day_first": day_first, "newest_first": newest_first}
     if all(value is None for value in (by, state, time, *timing.values())):
@@ -169,6 +187,16 @@ def select_order(
     else:
         coded = events_in(paths, by, state, time, missing=missing, workers=workers, **timing)
     return select_among(coded, collapse_repeats, *settings, v, workers)
+
+
+def _require_paths(paths: Any) -> None:
+    if isinstance(paths, str | os.PathLike):
+        raise TypeError(
+            'select_order takes paths in memory; for a file use mlpr.read(file, order="auto"), or '
+            "the command mlpr order FILE"
+        )
+    if hasattr(paths, "bilinear"):
+        raise TypeError("a tensor has its order already: pass the paths that it was counted from")
 
 
 def check_settings(max_order: Any, significance: Any, alpha: Any) -> tuple[int, float, float]:
@@ -189,15 +217,27 @@ def select_among(
     workers: int | None,
 ) -> OrderSelection:
     paths, n = check_paths(paths), len(paths.labels)
-    v, source = distribution(v, n, paths.labels), tested_source(paths, collapse_repeats)
-    if not (fits := fit_orders(source, n, max_order, check_workers(workers))):
+    v, source = distribution(v, n, paths.labels), path_source(paths, collapse_repeats)
+    warn_unless_counts(paths.weights)
+    threads = check_workers(workers)
+    if not (levels := count_orders(source, n, max_order, threads)):
         raise ValueError("no path has two states in a row, so there is no step to test")
-    rows, before = [], None
-    for fit in fits:
-        tensor = Tensor._from_paths(paths, collapse_repeats, workers=workers, order=fit.order)
-        x = higher_order_pagerank(tensor, alpha, v, tol=_TOL, workers=workers).x
-        rows.append(OrderRow(*fit, None if before is None else float(abs(x - before).sum())))
-        before = x
-        del tensor  # before the next is built
+    fits, steps = fit_orders(levels, threads), round(levels[0].columns.arrays()[0].sum())
+    rankings = _rankings(levels, alpha, v, threads)
+    distances = [None, *(float(abs(x - y).sum()) for x, y in itertools.pairwise(rankings))]
+    rows = tuple(OrderRow(*fit, distance) for fit, distance in zip(fits, distances, strict=True))
     order = chosen_order(fits, significance)
-    return OrderSelection(order, tuple(rows), max_order, significance, alpha)
+    return OrderSelection(order, rows, steps, max_order, significance, alpha)
+
+
+def _rankings(levels: list[Any], alpha: float, v: Floats, workers: int) -> list[Floats]:
+    """The exact ranking at each order, from the one count. It empties the list as it goes."""
+    for level in levels:
+        normalize(level.columns)
+    rankings: list[Floats] = []
+    while levels:
+        plan = make_plan(len(v), None, "backoff", 1.0, "auto", workers, len(levels))
+        tensor = Tensor._of(from_grams([*levels[:-1], levels.pop()], plan))
+        rankings.insert(0, higher_order_pagerank(tensor, alpha, v, tol=_TOL, workers=workers).x)
+        del tensor  # before the next is built
+    return rankings

@@ -15,6 +15,7 @@ def paths_in(paths: Any, weights: Any = None, *, workers: int | None = 1, **role
 
     `roles` are `path`, `weight_column` and `ignore` for a table, and `missing`.
     """
+    _refuse_dask(paths)
     is_given = not isinstance(weights, bool | None)
     choices = Choices("sequences", **roles, weights=False if is_given else weights)
     workers = check_workers(workers)
@@ -34,6 +35,7 @@ def events_in(
 
     `by` and `time` may be lists of columns. `roles` are `missing`, `day_first` and `newest_first`.
     """
+    _refuse_dask(table)
     if not (is_table(table) or isinstance(table, Mapping | list)):
         raise TypeError(
             f"table must be a table of pandas, Polars or PyArrow, not {type(table).__name__}; "
@@ -43,3 +45,11 @@ def events_in(
         raise TypeError("state must name one column; join several into a column of tuples first")
     choices = Choices("events", by=by, state=state, time=time, **roles)
     return read_object(table, read_events, choices, check_workers(workers))
+
+
+def _refuse_dask(table: Any) -> None:
+    if type(table).__module__.startswith("dask") and hasattr(type(table), "columns"):
+        raise TypeError(
+            "this takes a table in memory, not one of Dask: pass table.compute(), or count a log "
+            "on the cluster with mlpr.distributed.ShardedTensor.from_events"
+        )

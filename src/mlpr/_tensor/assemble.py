@@ -12,7 +12,7 @@ from mlpr._runtime.checks import Floats, Labels, check_workers, warn
 from mlpr._tensor import matrices
 from mlpr._tensor.counts import Coordinates, Counts, Grams, count, lengths_to_count, states_of
 from mlpr._tensor.dense_passes import normalize_and_pack
-from mlpr._tensor.model import Model
+from mlpr._tensor.model import Model, check_model
 from mlpr._tensor.sources import PathSource, Source
 from mlpr._tensor.storage import (
     DenseStorage,
@@ -42,6 +42,20 @@ class Plan(NamedTuple):
     model: Model
     storage: str
     workers: int | None
+
+
+def make_plan(
+    n: int,
+    labels: Labels | None,
+    dangling: Any,
+    beta: float,
+    storage: str,
+    workers: int | None,
+    order: int = 2,
+    dead_ends: Any = None,
+) -> Plan:
+    model = check_model(dangling, beta, storage, n, labels, order, dead_ends)
+    return Plan(n, labels, model, storage, workers)
 
 
 def from_array(array: NDArray[Any], plan: Plan, normalize: bool) -> Parts:
@@ -129,8 +143,10 @@ def from_sources(
 
 
 def from_grams(grams: list[Grams], plan: Plan) -> Parts:
-    """It empties the list."""
+    """It empties the list, and keeps only the columns that the model needs."""
     n, order, top = plan.n, len(grams), grams[-1].columns
+    for length, needed in enumerate(plan.model.lengths(order)):
+        grams[length] = grams[length] if needed else grams[length]._replace(columns=None)
     assert top is not None
     nnz = top.nnz
     columns = top.count if order > 1 else int(np.count_nonzero(np.diff(top.arrays()[2])))

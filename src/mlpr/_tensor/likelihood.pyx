@@ -83,3 +83,15 @@ def likelihood_gain(
     for part in range(PARTS):
         total += job.sums[part]
     return total
+
+
+def normalize(Columns columns not None):
+    """Turn counts into probabilities in place, once the test is done with them."""
+    cdef Counts counts = Counts(columns.first, columns.rows, columns.weights)
+    cdef Py_ssize_t column, e
+    cdef double mass
+    with nogil:
+        for column in range(columns.count):
+            mass = mass_of(&counts, column)
+            for e in range(counts.first[column], counts.first[column + 1]):
+                columns.weights[e] /= mass

@@ -8,6 +8,7 @@ sources = [
   'cycles.pyi',
   'dense_passes.pyi',
   'graphs.py',
+  'jacobian.py',
   'likelihood.pyi',
   'matrices.py',
   'model.py',

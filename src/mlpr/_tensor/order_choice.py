@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mlpr._input.extract import Paths
-from mlpr._runtime.checks import warn
-from mlpr._tensor.counts import count, lengths_to_count, path_source
-from mlpr._tensor.likelihood import likelihood_gain
+from mlpr._runtime.checks import Floats, warn
+from mlpr._tensor.counts import Grams, count, lengths_to_count
+from mlpr._tensor.likelihood import likelihood_gain, normalize
 from mlpr._tensor.sources import PathSource
 
 #: The defaults of `select_order`, by which ``order="auto"`` chooses.
@@ -31,20 +30,26 @@ class Fit(NamedTuple):
     p_value: float | None = None
 
 
-def fit_orders(paths: PathSource, n: int, max_order: int, workers: int) -> list[Fit]:
-    """Each order up to `max_order` for which some path is long enough."""
-    levels = _counts(paths, n, lengths_to_count(max_order, paths.longest()), workers)
-    if not (chain := levels[0].columns).nnz:
-        return []
+def count_orders(paths: PathSource, n: int, max_order: int, workers: int) -> list[Any]:
+    """The `Grams`, as counts, of each order up to `max_order` for which a path is long enough."""
+    lengths = [True] * lengths_to_count(max_order, paths.longest())
+    levels: list[Any] = count(n, lengths, [paths], marginal=True, normalize=False, workers=workers)
+    if any(level.worst[1] > 1e280 for level in levels):
+        raise ValueError("the weights are too large for counts of paths; scale them down")
+    return [level for level in levels if level.columns.nnz]
+
+
+def fit_orders(levels: list[Any], workers: int) -> list[Fit]:
+    chain = levels[0].columns
     live = int(np.count_nonzero(np.diff(chain.arrays()[2])))
     fits = [Fit(1, live, _first_order_likelihood(chain))]
     for shorter, (contexts, columns, _), freedom in zip(
         levels, levels[1:], _degrees_of_freedom(chain), strict=False
     ):
-        if columns.nnz:
-            gain = max(likelihood_gain(shorter.columns, contexts, columns, workers), 0.0)
-            test = 2 * gain, freedom, _p_value(2 * gain, freedom)
-            fits.append(Fit(len(fits) + 1, contexts.count, fits[-1].log_likelihood + gain, *test))
+        gain = max(likelihood_gain(shorter.columns, contexts, columns, workers), 0.0)
+        test = 2 * gain, freedom, _p_value(2 * gain, freedom)
+        likelihood = min(fits[-1].log_likelihood + gain, 0.0)
+        fits.append(Fit(len(fits) + 1, contexts.count, likelihood, *test))
     return fits
 
 
@@ -54,30 +59,31 @@ def chosen_order(fits: Sequence[Fit], significance: float) -> int:
     return max(passed, default=1)
 
 
-def automatic_order(paths: PathSource, n: int, workers: int) -> int:
-    """The choice of `select_order`. An order that even a perfect fit would fail is not counted."""
-    chain = _counts(paths, n, 1, workers)[0].columns
+def chosen_grams(paths: PathSource, n: int, workers: int) -> list[Grams]:
+    """The probabilities up to the order that `select_order` chooses; none if there is no step.
+
+    An order that would fail the test even with a perfect fit is not counted.
+    """
+    if not (levels := count_orders(paths, n, 1, workers)):
+        return []
+    chain = levels[0].columns
     perfect = -2 * _first_order_likelihood(chain)
     freedoms = zip(range(2, MAX_ORDER_TRIED + 1), _degrees_of_freedom(chain), strict=False)
     hopeful = [order for order, freedom in freedoms if _p_value(perfect, freedom) < SIGNIFICANCE]
-    return chosen_order(fit_orders(paths, n, hopeful[-1], workers), SIGNIFICANCE) if hopeful else 1
+    if hopeful:
+        levels = count_orders(paths, n, hopeful[-1], workers)
+    del levels[chosen_order(fit_orders(levels, workers), SIGNIFICANCE) :]
+    for level in levels:
+        normalize(level.columns)
+    return levels
 
 
-def tested_source(paths: Paths, collapse_repeats: bool) -> PathSource:
-    """The steps of checked paths, with a warning if the test cannot go by their weights."""
-    if paths.weights is not None and (paths.weights != np.floor(paths.weights)).any():
+def warn_unless_counts(weights: Floats | None) -> None:
+    if weights is not None and (weights != np.floor(weights)).any():
         warn(
             "the test of the order takes a path's weight as the number of times that it was seen, "
             "but these weights are not whole numbers: their scale decides the order, so give counts"
         )
-    return path_source(paths, collapse_repeats)
-
-
-def _counts(paths: PathSource, n: int, order: int, workers: int) -> list[Any]:
-    levels = count(n, [True] * order, [paths], marginal=True, normalize=False, workers=workers)
-    if any(level.worst[1] > 1e280 for level in levels):
-        raise ValueError("the weights are too large for counts of paths; scale them down")
-    return levels
 
 
 def _first_order_likelihood(chain: Any) -> float:

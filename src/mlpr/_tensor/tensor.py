@@ -23,12 +23,13 @@ from mlpr._runtime.checks import (
 )
 from mlpr._runtime.optional import is_sparse
 from mlpr._tensor import assemble, matrices
-from mlpr._tensor.assemble import Parts, Plan
+from mlpr._tensor.assemble import Parts, make_plan
 from mlpr._tensor.coordinates import check_coordinates, sparse_coordinates
 from mlpr._tensor.counts import Counts, check_order_or_auto, check_paths, path_source
 from mlpr._tensor.graphs import count_graph
-from mlpr._tensor.model import Model, check_model
-from mlpr._tensor.order_choice import automatic_order, tested_source
+from mlpr._tensor.jacobian import jacobian_at
+from mlpr._tensor.model import Model
+from mlpr._tensor.order_choice import chosen_grams, warn_unless_counts
 from mlpr._tensor.storage import DenseStorage, require_dense, restore
 
 if TYPE_CHECKING:
@@ -94,12 +95,12 @@ class Tensor:
         elif is_sparse(R):
             n, entries = sparse_coordinates(R)
             rule = "teleport" if dangling is None else dangling
-            plan = _plan(n, check_labels(labels, n), rule, beta, storage, workers)
+            plan = make_plan(n, check_labels(labels, n), rule, beta, storage, workers)
             self._parts = assemble.from_coordinates(entries, plan, normalize)
         else:
             array = matrices.as_array(R)
             n, _ = matrices.states_and_order(array.shape)
-            plan = _plan(n, check_labels(labels, n), dangling, beta, storage, workers)
+            plan = make_plan(n, check_labels(labels, n), dangling, beta, storage, workers)
             self._parts = assemble.from_array(array, plan, normalize)
 
     @classmethod
@@ -136,7 +137,7 @@ class Tensor:
             n = len(labels or ())
         n, entries = check_coordinates(next, current, previous, older, weights, n)
         rule = "teleport" if dangling is None else dangling
-        plan = _plan(n, check_labels(labels, n), rule, beta, storage, workers)
+        plan = make_plan(n, check_labels(labels, n), rule, beta, storage, workers)
         return cls._of(assemble.from_coordinates(entries, plan, normalize))
 
     @classmethod
@@ -300,13 +301,15 @@ class Tensor:
         order: int | Literal["auto"] = 2,
     ) -> Tensor:
         paths, labels = check_paths(paths), tuple(paths.labels)
+        source, grams = path_source(paths, collapse_repeats), []
         if order == "auto":
-            source = tested_source(paths, collapse_repeats)
-            order = automatic_order(source, len(labels), check_workers(workers))
-        else:
-            source = path_source(paths, collapse_repeats)
+            warn_unless_counts(paths.weights)
+            grams = chosen_grams(source, len(labels), check_workers(workers))
+            order = len(grams) or 1
         rule = "backoff" if dangling is None else dangling
-        plan = _plan(len(labels), labels, rule, beta, storage, workers, order)
+        plan = make_plan(len(labels), labels, rule, beta, storage, workers, order)
+        if grams:
+            return cls._of(assemble.from_grams(grams, plan))
         return cls._of(assemble.from_paths(source, order, plan))
 
     @classmethod
@@ -321,7 +324,7 @@ class Tensor:
     ) -> Tensor:
         labels = None if counts.labels is None else tuple(counts.labels)
         rule = "backoff" if dangling is None else dangling
-        plan = _plan(counts.n, labels, rule, beta, storage, workers, 2, dead_ends)
+        plan = make_plan(counts.n, labels, rule, beta, storage, workers, 2, dead_ends)
         return cls._of(assemble.from_graph(counts, plan))
 
     @classmethod
@@ -389,27 +392,9 @@ class Tensor:
 
         At order 2 it is ``alpha (R(x ⊗ I) + R(I ⊗ x))``. It multiplies real and complex vectors.
         """
-        from scipy.sparse.linalg import LinearOperator
-
         alpha, point = check_alpha(alpha), vector(x, self.n, "x").copy()
         teleport = distribution(v, self.n, self.labels)
-        idle: list[Operator] = []  # linearised at x; each serves one thread at a time
-
-        def times(z: Any, transposed: bool = False) -> Any:
-            if np.iscomplexobj(z):
-                return times(z.real, transposed) + 1j * times(z.imag, transposed)
-            try:
-                operator = idle.pop()
-            except IndexError:
-                operator = self._operator(workers)
-                operator.set_point(teleport, point)
-            out = np.empty(self.n)
-            operator.times(teleport, vector(z, self.n, "the vector"), transposed, out)
-            idle.append(operator)
-            return alpha * out
-
-        products = {"matvec": times, "rmatvec": partial(times, transposed=True)}
-        return LinearOperator((self.n, self.n), dtype=np.float64, **products)
+        return jacobian_at(partial(self._operator, workers), alpha, point, teleport)
 
     def to_dense(self, v: Any = None) -> Floats:
         """Return the n x nᵈ matrix with every column filled in, teleporting to `v`."""
@@ -486,17 +471,3 @@ class Tensor:
 
 def as_tensor(R: Any) -> Tensor:
     return R if isinstance(R, Tensor) else Tensor(R)
-
-
-def _plan(
-    n: int,
-    labels: Labels | None,
-    dangling: Any,
-    beta: float,
-    storage: str,
-    workers: int | None,
-    order: int = 2,
-    dead_ends: Any = None,
-) -> Plan:
-    model = check_model(dangling, beta, storage, n, labels, order, dead_ends)
-    return Plan(n, labels, model, storage, workers)

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import mlpr
 from mlpr._runtime.display import printable
 from mlpr.cli import _compare, _order, _solve, _trace
-from mlpr.cli._flags import order
+from mlpr.cli._flags import order_or_auto
 from mlpr.cli._input import reading_flags
 
 __all__ = ["parse"]
@@ -83,7 +83,7 @@ def _repeat_flags(argv: Sequence[str]) -> list[str]:
 def _tensor_flags(flag: Any) -> None:
     flag(
         "--order",
-        type=order,
+        type=order_or_auto,
         metavar="K",
         help="how many states the chain remembers, or auto to choose as mlpr order does (default: "
         "2 for sequences and events; a stored tensor has its own)",

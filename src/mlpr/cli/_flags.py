@@ -17,10 +17,14 @@ def whole_number(text: str) -> int:
     return int(text)
 
 
-def order(text: str) -> int | str:
-    if text != "auto" and not (text.isdecimal() and int(text)):
-        raise argparse.ArgumentTypeError(f"{text!r} is neither a whole number from 1, nor auto")
-    return text if text == "auto" else int(text)
+def order(text: str, otherwise: str = "") -> int:
+    if not (text.isdecimal() and int(text)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1{otherwise}")
+    return int(text)
+
+
+def order_or_auto(text: str) -> int | str:
+    return text if text == "auto" else order(text, ", nor auto")
 
 
 def stopping_flags(flag: Any) -> None:

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import mlpr
 from mlpr._analysis.certify import check_size
 from mlpr._runtime.checks import check_alpha
-from mlpr._tensor.assemble import Plan, from_grams
-from mlpr._tensor.model import check_model
+from mlpr._tensor.assemble import from_grams, make_plan
 from mlpr._tensor.storage import SparseStorage
 from mlpr.cli._console import progress
 from mlpr.cli._input import given, tensors, vector
@@ -87,8 +86,9 @@ def _mixed(tensor: mlpr.Tensor, beta: float, storage: str | None) -> mlpr.Tensor
     """A sparse tensor that has both orders, with another beta."""
     parts = tensor._parts
     assert isinstance(parts.storage, SparseStorage)
-    model = check_model(tensor.dangling, beta, "sparse", parts.n, parts.labels, parts.order)
-    plan = Plan(parts.n, parts.labels, model, storage or "auto", None)
+    plan = make_plan(
+        parts.n, parts.labels, tensor.dangling, beta, storage or "auto", None, parts.order
+    )
     return mlpr.Tensor._of(from_grams(parts.storage.grams(), plan)._replace(order=parts.order))
 
 

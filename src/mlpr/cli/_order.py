@@ -9,6 +9,7 @@ from mlpr import plot
 from mlpr._analysis.order import OrderRow, check_settings, select_among
 from mlpr._tensor.order_choice import MAX_ORDER_TRIED, SIGNIFICANCE
 from mlpr.cli._console import progress, say
+from mlpr.cli._flags import order
 from mlpr.cli._input import paths, vector
 from mlpr.cli._output import as_csv, as_json, emit, figure, format_of
 
@@ -19,7 +20,7 @@ def add_flags(flag: Any, output: Any) -> None:
     flag(
         "--max-order",
         "--order",
-        type=int,
+        type=order,
         default=MAX_ORDER_TRIED,
         metavar="K",
         help="the highest order to try (default %(default)s)",

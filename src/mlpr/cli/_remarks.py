@@ -48,14 +48,19 @@ def warnings_of(ranking: Ranking) -> Iterator[str]:
     if (error := ranking.result.error) > _LARGE_ERROR:
         yield f"warning: the {ranking.model} probabilities may be off by {error:.2g} in all"
     tensor = ranking.tensor
-    if ranking.model != MULTILINEAR or tensor.dangling == "backoff" or tensor.order == 1:
+    if tensor.dangling == "backoff" or tensor.beta == 0:
         return
+    result: Any = ranking.result
+    if ranking.model == MULTILINEAR:
+        share, bound = tensor.teleported_share(result.x), ""
+    else:  # a history that ends in a pair that never occurs is unseen too
+        share, bound = tensor.beta * (1 - result.pairs.sum()), "at least "
     unseen = "pairs of states" if tensor.order == 2 else "histories"
     shorter = "first-order transitions" if tensor.order == 2 else "shorter ones"
-    if (share := tensor.teleported_share(ranking.result.x)) > 0.5:
+    if share > 0.5:
         yield (
-            f"warning: {share:.0%} of the probability teleports from {unseen} that never occur, "
-            f"which flattens the ranking; --dangling backoff follows {shorter} there"
+            f"warning: {bound}{share:.0%} of the probability teleports from {unseen} that never "
+            f"occur, which flattens the ranking; --dangling backoff follows {shorter} there"
         )
 
 
@@ -87,8 +92,8 @@ def _on_memory(ranking: Ranking, share: float, compared: bool) -> list[str]:
     percent = f"{share:.0%}" if share >= 0.0095 or share == 0 else f"{100 * share:.1g}%"
     seen = "3-cycles" if ranking.kind == "graph" else "triples"
     if (order := ranking.tensor.order) > 2:
-        backs_off = ranking.tensor.dangling == "backoff"
-        seen = f"runs of {'3 to ' * backs_off}{order + 1} states"
+        length = "3 or more" if ranking.tensor.dangling == "backoff" else order + 1
+        seen = f"runs of {length} states"
     line = f"The memory share is {percent}: observed {seen} decide that much of each step."
     if share >= _LOW_SHARE:
         return [line]
