@@ -21,6 +21,7 @@ from benchmarks.clicks import CLICKS, FirstOrder, FromPaths, Multilinear
 from benchmarks.common import SMALL, cpu_time, wait_until_idle
 from benchmarks.dense import EverySize, RawArray, SmallDefault, SmallSolve
 from benchmarks.higher_order import ByOrder, HigherOrder
+from benchmarks.libraries import Gradient, Networkx, ValueAndGradient, installed
 from benchmarks.order_choice import AutomaticOrder
 from benchmarks.reading import LogFile, LogMemory, LogTable, PathFile
 from benchmarks.sparse import Build, Lattice, SlowChain
@@ -214,6 +215,20 @@ def sparse_rows():
         yield f"memory of {name}, 10⁷ nonzeros, n = 10⁶", "per nonzero", cells
 
 
+def library_rows():
+    for call, least in (("first", 2), ("cached", 10)):
+        cells = faster(least, ((Networkx, call), (Networkx, "networkx")))
+        yield f"networkx backend, 10⁶ edges, {call} call", "networkx's own `pagerank`", cells
+    for storage, problems in Gradient.storages.items():
+        chosen = [problem for problem in problems if problem in Gradient.params[0]]
+        pairs = [[(Gradient, problem, call) for call in Gradient.params[1]] for problem in chosen]
+        yield f"`gradient`, {storage} tensors (worst)", "the default solve", slower(2, *pairs)
+    for library, loop in (("torch", "an unrolled loop"), ("jax", "an unrolled loop under `jit`")):
+        for problem in ValueAndGradient.params[1] if installed(library) else ():
+            cells = faster(UNSET, against("unrolled", ValueAndGradient, library, problem))
+            yield f"value and gradient by `mlpr.{library}`, {problem}", loop, cells
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
@@ -221,7 +236,7 @@ def main():
     )
     pattern = re.compile(parser.parse_args().filter, re.IGNORECASE)
     groups = click_rows, reading_rows, order_rows, small_rows, dense_rows, sparse_rows
-    rows = [row for group in groups for row in group()]
+    rows = [row for group in (*groups, library_rows) for row in group()]
     names = [f"{work} | {other}" for work, other, _ in rows]
     chosen = [(name, row[2]) for name, row in zip(names, rows, strict=True) if pattern.search(name)]
     if not chosen:
