@@ -90,6 +90,7 @@ class Multilinear(Threaded):
 
     def prepare(self, seeds, clicks, code):
         tensor, vectors = tensor_of(clicks), seeds_of(clicks, seeds) if seeds else [None]
+        vectors = vectors[3::4] if code == "scipy" and seeds > 4 else vectors  # it is slow
         by_scipy, self.units = baselines.multilinear(*chains_of(clicks)), len(vectors)
         self.expected = by_scipy(vectors[-1], 1e-10)
         if code == "scipy":

@@ -16,6 +16,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from mlpr import Tensor
 from mlpr._input import labels as coding
 from mlpr._input import recode
 from mlpr._input.flatten import flatten
@@ -393,3 +394,11 @@ def test_compiled_code_checks_offsets(offsets):
         recode.close_up(codes, offsets, codes, 1)
     with pytest.raises(ValueError, match="offsets must rise"):
         recode.first_inner_gap(codes, offsets)
+
+
+def test_what_cannot_fit_is_refused_before_it_is_read():
+    with pytest.raises(ValueError, match="counting 10,000,000,000,000 states would need"):
+        Tensor.from_sequences(np.broadcast_to(np.arange(10), (10**12, 10)))
+    log = dict.fromkeys(["user", "page"], np.broadcast_to(np.int64(1), 10**12))
+    with pytest.raises(ValueError, match="counting 1,000,000,000,000 rows would need"):
+        Tensor.from_events(log, by="user", state="page")

@@ -48,7 +48,7 @@ def test_splits_at_blanks_like_str_split():
 
 
 @pytest.mark.parametrize("separator", ",\t")
-def test_eight_bytes_at_a_time_split_as_single_ones_do(separator):
+def test_blocks_of_bytes_split_as_single_ones_do(separator):
     def outcome(text, separators):
         try:
             cells, starts, ends, *rows, rest = Splitter(separators.encode(), b"#").split(text)
@@ -59,7 +59,7 @@ def test_eight_bytes_at_a_time_split_as_single_ones_do(separator):
     rng = random.Random(3)
     for _ in range(2000):
         letters = rng.choices(
-            'a-\x0bé,\t \n#"', [30, 5, 2, 3, 6, 6, 3, 3, 1, 0.5], k=rng.randrange(200)
+            'a-\x0bé,\t \n#"', [30, 5, 2, 3, 6, 6, 3, 3, 1, 0.5], k=rng.randrange(400)
         )
         text = "".join([*letters, "\n"]).encode()
         assert outcome(text, separator) == outcome(text, separator + "~")  # which never occurs

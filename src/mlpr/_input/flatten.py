@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlpr._input.column_codes import Lists, arrow_lists
-from mlpr._input.labels import Cells, cells_of, encode
+from mlpr._input.labels import Cells, cells_of, encode, require_room_for
 from mlpr._input.numbering import Numbered, finished
 from mlpr._input.object_codes import ObjectCoder
 from mlpr._input.objects import is_table
@@ -52,6 +52,7 @@ def flatten(paths: Any, workers: int = 1) -> tuple[Cells, NDArray[np.int64]]:
             f"not {type(paths).__name__}; use mlpr.read for files"
         )
     if isinstance(paths, np.ndarray) and paths.ndim == 2:
+        require_room_for(paths.size, "states")
         offsets = np.arange(len(paths) + 1, dtype=np.int64)
         offsets *= paths.shape[1]
         return encode(paths, place, workers), offsets

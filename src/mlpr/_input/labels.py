@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 from mlpr._input.label_order import odd_labels, pick, plain_order
 from mlpr._input.numbering import Numbered, Place, numbered, with_gaps
 from mlpr._input.recode import close_up, first_inner_gap, occurrences, renumber
-from mlpr._runtime.checks import plain
+from mlpr._runtime.checks import plain, require_memory
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _SCIENTIFIC = re.compile(r"-?\d\.\d+e[+-]\d\d", re.ASCII)  # as `numpy.savetxt` writes
+_BYTES_PER_ITEM = 12  # at the least: its code, and its record while it is counted
 
 
 class Cells(NamedTuple):
@@ -25,6 +26,11 @@ class Cells(NamedTuple):
     codes: NDArray[Any]
     labels: list[Any]
     place: Place
+
+
+def require_room_for(count: int, items: str) -> None:
+    """Refuse before a pass over them, as over a mapped file that is larger than the memory."""
+    require_memory(_BYTES_PER_ITEM * count, f"counting {count:,} {items}")
 
 
 def number_values(

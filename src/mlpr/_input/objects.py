@@ -17,7 +17,7 @@ from mlpr._input.column_codes import (
     pandas_groups,
 )
 from mlpr._input.doubts.register import inquire
-from mlpr._input.labels import is_missing
+from mlpr._input.labels import is_missing, require_room_for
 from mlpr._input.reading import Choices, Reading
 from mlpr._input.table import Column, Table
 from mlpr._runtime.checks import plain
@@ -135,6 +135,7 @@ class ObjectTable(Table):
         return cells.tolist()
 
     def load(self, forms: dict[Column, str]) -> dict[Column, Any]:
+        require_room_for(self.length, "rows")
         return {column: self._whole(column, forms) for column in forms}
 
     def arrays(self, column: Column, cells: Any) -> Iterable[Any]:

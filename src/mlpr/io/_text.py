@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from mlpr._input.cells import Vocabulary
 from mlpr._input.doubts.register import tell
+from mlpr._input.growing import Growing
 from mlpr._input.names import counted, quote
 from mlpr._input.words import Words
 from mlpr._runtime.checks import check_workers, require_memory
@@ -120,9 +121,9 @@ class Text:
 
     def _table(self, pieces: Iterable[Spans]) -> tuple[Rows, Words]:
         words, cells, workers = Words(), 0, check_workers(self.options.workers)
-        codes, offsets, lines = [], [np.zeros(1, dtype=np.int64)], []
+        codes, offsets, lines = Growing(np.int32), [np.zeros(1, dtype=np.int64)], []
         for rows in pieces:
-            codes.append(words.add(rows.text, rows.starts, rows.ends, workers))
+            codes.add(words.add(rows.text, rows.starts, rows.ends, workers))
             offsets.append(rows.offsets[1:] + cells)
             lines.append(rows.lines)
             cells += len(rows.starts)
@@ -130,7 +131,7 @@ class Text:
         if not lines:
             advice = '; if the lines that start with # or % are data, pass comments=""'
             raise ValueError("there is no data in it" + (advice if self.comments.count else ""))
-        joined = np.concatenate(codes), np.concatenate(offsets), np.concatenate(lines)
+        joined = codes.array, np.concatenate(offsets), np.concatenate(lines)
         return Rows(
             Vocabulary(words, self.dialect.delimiter), *joined, self.dialect.preamble
         ), words

@@ -29,6 +29,16 @@ cdef struct Cursor:
     int run         # the bytes in a separator
     const uint8_t* role
 
+cdef struct Split:
+    # What has been found; see `Splitter.split`.
+    uint8_t* base
+    uint8_t* row    # where the present one starts
+    int64_t* starts
+    int64_t* ends
+    int64_t* offsets
+    int64_t* lines
+    Py_ssize_t cells, rows
+
 
 cdef inline void skip_blanks(Cursor* cursor) noexcept nogil:
     while cursor.role[cursor.at[0]] & BLANK:
@@ -60,42 +70,55 @@ cdef inline void plain_cell(Cursor* cursor) noexcept nogil:
     cursor.stop = stop
 
 
-cdef inline uint64_t in_each_byte(uint8_t byte) noexcept nogil:
-    return 0x0101010101010101ULL * byte
+cdef inline uint64_t ends_in(const uint8_t* block, uint8_t separator) noexcept nogil:
+    """A bit for each of 64 bytes, set where a cell ends. Compilers vectorise the first loop."""
+    cdef uint8_t flags[64]
+    cdef uint64_t bits = 0
+    cdef int i
+    for i in range(64):
+        flags[i] = (block[i] == separator) | (block[i] == c'\n')
+    for i in range(8):
+        bits |= eight_at(flags + 8 * i) * 0x0102040810204080ULL >> 56 << 8 * i
+    return bits
 
 
-cdef inline uint64_t zero_bytes(uint64_t block) noexcept nogil:
-    """Its lowest bit lies in the first byte that is zero, if there is one."""
-    return (block - in_each_byte(1)) & ~block & in_each_byte(0x80)
+cdef inline int hash_of_lowest(uint64_t bits) noexcept nogil:
+    """By a de Bruijn sequence, in which each run of six bits is different."""
+    return (bits & (~bits + 1)) * 0x03F79D71B4CB0A89ULL >> 58
 
 
-cdef inline Py_ssize_t bare_cells(
-    Cursor* cursor, uint8_t separator, const uint8_t* base, int64_t* starts, int64_t* ends
-) noexcept nogil:
-    """Take the cells that are filled and need no trimming, eight bytes at a time; count them."""
+cdef uint8_t[64] PLACE_OF_BIT
+for place in range(64):
+    PLACE_OF_BIT[hash_of_lowest(1ULL << <int>place)] = place
+
+
+cdef inline bint is_bare(const uint8_t* role, const uint8_t* cell) noexcept nogil:
+    return not role[cell[0]] and cell[0] != c'"'
+
+
+cdef void bare_cells(Cursor* cursor, uint8_t separator, Split* split) noexcept nogil:
+    """Take cells, row after row, as long as they are filled and need no trimming."""
+    cdef Split out = split[0]
     cdef const uint8_t* role = cursor.role
     cdef uint8_t* at = cursor.at
-    cdef uint8_t* stop = at
-    cdef uint8_t* end = cursor.end
-    cdef Py_ssize_t count = 0
-    cdef uint64_t block, found
-    while end - stop >= 8 and not role[at[0]] and at[0] != c'"':
-        block = eight_at(stop)
-        found = zero_bytes(block ^ in_each_byte(separator)) | zero_bytes(block ^ in_each_byte(10))
-        if not found:
-            stop += 8
-            continue
-        stop += ((found & (~found + 1)) >> 7) * 0x0001020304050607ULL >> 56
-        if role[(stop - 1)[0]] & BLANK:
-            break
-        starts[count], ends[count] = at - base, stop - base
-        count += 1
-        if stop[0] == c'\n':
-            at = stop
-            break
-        at = stop = stop + 1
-    cursor.at = at
-    return count
+    cdef uint8_t* block = at
+    cdef uint8_t* stop
+    cdef int64_t line = cursor.line
+    cdef uint64_t bits = 0
+    while not bits and cursor.end - block > 64 and is_bare(role, at):
+        bits = ends_in(block, separator)
+        while bits:
+            stop = block + PLACE_OF_BIT[hash_of_lowest(bits)]
+            if not is_bare(role, at) or role[(stop - 1)[0]] & BLANK:
+                break
+            out.starts[out.cells], out.ends[out.cells] = at - out.base, stop - out.base
+            at, bits = stop + 1, bits & (bits - 1)
+            out.cells += 1
+            if stop[0] == c'\n':
+                out.lines[out.rows], out.offsets[out.rows + 1] = line, out.cells
+                out.row, out.rows, line = at, out.rows + 1, line + 1
+        block += 64
+    split[0], cursor.at, cursor.line = out, at, line
 
 
 cdef inline int quoted_cell(Cursor* cursor) noexcept nogil:
@@ -191,68 +214,63 @@ cdef class Splitter:
             self.room = np.empty((4, len(text) + 4096), dtype=np.int64)
         copy = bytearray(text)
         cdef uint8_t* base = copy
-        cdef uint8_t* row = base
-        cdef int64_t* starts = &self.room[0, 0]
-        cdef int64_t* ends = &self.room[1, 0]
-        cdef int64_t* offsets = &self.room[2, 0]
-        cdef int64_t* lines = &self.room[3, 0]
-        cdef Py_ssize_t cells = 0, filled = 0, rows = 0, bare
-        cdef int fault = 0
-        cdef uint8_t separator = self.separator
+        cdef Split out = Split(
+            base, base, &self.room[0, 0], &self.room[1, 0], &self.room[2, 0], &self.room[3, 0], 0, 0
+        )
         cdef Cursor cursor = Cursor(
             base, base + len(text), base, base, self.line, self.at_blanks, self.run, &self.role[0]
         )
-        offsets[0] = 0
+        cdef int fault = 0
+        out.offsets[0] = 0
         with nogil:
-            while cursor.at < cursor.end:
-                lines[rows] = cursor.line
-                skip_blanks(&cursor)
-                if self.at_comment(cursor.at):
-                    self.comments += 1
-                    skip_line(&cursor)
-                while cursor.at[0] != c'\n':
-                    if separator:
-                        bare = bare_cells(&cursor, separator, base, starts + cells, ends + cells)
-                        if bare:
-                            filled = cells = cells + bare
-                            skip_blanks(&cursor)
-                            if cursor.at[0] == c'\n':
-                                break
-                    if cursor.at_blanks and at_remark(&cursor):
-                        self.comments += 1
-                        skip_line(&cursor)
-                        break
-                    if cursor.at[0] != c'"':
-                        plain_cell(&cursor)
-                    else:
-                        fault = quoted_cell(&cursor)
-                        if fault:
-                            break
-                    starts[cells], ends[cells] = cursor.start - base, cursor.stop - base
-                    cells += 1
-                    if cursor.stop > cursor.start:
-                        filled = cells
-                    skip_blanks(&cursor)
-                    if cursor.role[cursor.at[0]] & SEPARATOR and ends_cell(&cursor, cursor.at):
-                        cursor.at += cursor.run
-                        skip_blanks(&cursor)
-                if fault:
-                    break
-                cells = filled
-                if cells > offsets[rows]:
-                    rows += 1
-                    offsets[rows] = cells
-                row = cursor.at = cursor.at + 1
-                self.line = cursor.line = cursor.line + 1
+            while cursor.at < cursor.end and not fault:
+                if self.separator:
+                    bare_cells(&cursor, self.separator, &out)
+                fault = self.finish_row(&cursor, &out)
         if fault == 2:
             raise ValueError(
                 f"line {cursor.line}: a quotation mark opens a cell and none closes it"
             )
-        room, cells = np.asarray(self.room), offsets[rows]
+        room, rows, cells = np.asarray(self.room), out.rows, out.offsets[out.rows]
         return (
             copy, room[0, :cells], room[1, :cells], room[2, :rows + 1], room[3, :rows].copy(),
-            text[row - base:],
+            text[out.row - base:],
         )
+
+    cdef inline int finish_row(self, Cursor* cursor, Split* out) noexcept nogil:
+        """Take the rest of a row, and return any fault of `quoted_cell`."""
+        cdef Py_ssize_t cells = out.cells
+        cdef int fault
+        out.lines[out.rows] = self.line = cursor.line
+        skip_blanks(cursor)
+        if cells == out.offsets[out.rows] and self.at_comment(cursor.at):
+            self.comments += 1
+            skip_line(cursor)
+        while cursor.at[0] != c'\n':
+            if cursor.at_blanks and at_remark(cursor):
+                self.comments += 1
+                skip_line(cursor)
+                break
+            if cursor.at[0] != c'"':
+                plain_cell(cursor)
+            else:
+                fault = quoted_cell(cursor)
+                if fault:
+                    return fault
+            out.starts[cells], out.ends[cells] = cursor.start - out.base, cursor.stop - out.base
+            cells += 1
+            if cursor.stop > cursor.start:
+                out.cells = cells
+            skip_blanks(cursor)
+            if cursor.role[cursor.at[0]] & SEPARATOR and ends_cell(cursor, cursor.at):
+                cursor.at += cursor.run
+                skip_blanks(cursor)
+        if out.cells > out.offsets[out.rows]:
+            out.rows += 1
+            out.offsets[out.rows] = out.cells
+        out.row = cursor.at = cursor.at + 1
+        self.line = cursor.line = cursor.line + 1
+        return 0
 
 
 def column_spans(
