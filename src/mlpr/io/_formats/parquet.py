@@ -1,6 +1,7 @@
 """Parquet files and folders of them, and Feather. Only columns that have a role are read whole."""
 
 import contextlib
+import io
 import json
 import re
 import threading
@@ -8,7 +9,7 @@ import urllib.parse
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -88,10 +89,7 @@ def read(content: Content, options: Options) -> Found:
     name = "Parquet" if content.head.startswith(b"PAR1") else "Feather"
     with arrow_errors(name) as pyarrow:
         if name == "Parquet":
-            shared = pyarrow.PythonFile(
-                stream, "r"
-            )  # which lets one thread at a time seek and read
-            return _Parquet({"": shared}, workers).read(name, options)
+            return _Parquet({"": stream}, workers).read(name, options)
         if content.head.startswith(b"ARROW1"):  # its batches may be compressed
             file = pyarrow.ipc.open_file(stream)
             size = file.num_record_batches and file.num_record_batches * file.get_batch(0).nbytes
@@ -132,6 +130,29 @@ def _parts_in(folder: Path, seen: set[Path]) -> Iterator[Path]:
                     yield path
 
 
+class _Reader(io.RawIOBase):
+    """A place of one's own in a stream that threads share, each in its `turn`."""
+
+    def __init__(self, stream: IO[bytes], turn: threading.Lock) -> None:
+        self.stream, self.turn, self.place = stream, turn, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        with self.turn:
+            self.stream.seek(self.place)
+            self.place = self.stream.seek(offset, whence)
+        return self.place
+
+    def read(self, size: int = -1) -> bytes:
+        with self.turn:
+            self.stream.seek(self.place)
+            data = self.stream.read(size)
+        self.place += len(data)
+        return data
+
+
 class _Parquet(FileTable):
     """The parts are paths, which are open only while read, or a stream, by their names."""
 
@@ -139,7 +160,7 @@ class _Parquet(FileTable):
         import pyarrow
 
         self.parts, self.sizes, schemas, self.int96 = [], [], [], set()
-        self.stop = threading.Event()
+        self.stop, self.turn = threading.Event(), threading.Lock()
         for part in parts.items():
             with self._file(*part) as file:
                 if file.metadata.num_rows:
@@ -177,7 +198,7 @@ class _Parquet(FileTable):
     def _file(self, name: str, part: Any, unit: str = "us") -> Iterator[Any]:
         parquet = require("pyarrow.parquet", "reading Parquet")
         with arrow_errors("Parquet", name or "it"), contextlib.ExitStack() as stack:
-            stream = stack.enter_context(part.open("rb")) if name else part
+            stream = stack.enter_context(part.open("rb") if name else _Reader(part, self.turn))
             yield parquet.ParquetFile(stream, coerce_int96_timestamp_unit=unit)
 
     def _batches(self, part: int, name: str | None, size: int, unit: str = "us") -> Iterator[Any]:
