@@ -117,6 +117,11 @@ def test_auto_builds_the_model_that_was_asked_for(storage, dangling, beta):
     assert mlpr.higher_order_pagerank(tensor).x == pytest.approx(exact, abs=1e-6)
 
 
+@pytest.mark.parametrize("order", [1, 2, 3])
+def test_the_order_of_the_gallery_s_paths(order):
+    assert mlpr.select_order(mlpr.gallery.markov_paths(20, 3000, order=order)).order == order
+
+
 def test_a_true_order_is_rejected_no_more_often_than_the_significance_says():
     samples = (paths_of_order(1, np.random.default_rng(seed), count=500) for seed in range(100))
     orders = [mlpr.select_order(paths, max_order=2, significance=0.1).order for paths in samples]
@@ -152,6 +157,8 @@ def test_a_log_and_a_table_of_paths():
     assert pandas.DataFrame(expected.table)["contexts"].tolist()[:3] == [5, 15, 45]
     with pytest.raises(TypeError, match="weights is for paths"):
         mlpr.select_order(log, True, by="user")
+    with pytest.raises(ValueError, match=r"event log.* as by, state and time"):
+        mlpr.select_order(log)
 
 
 def test_paths_that_leave_nothing_to_test():

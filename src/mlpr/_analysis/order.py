@@ -8,6 +8,7 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from mlpr._input.doubts.register import Doubted
 from mlpr._input.extract import Paths
 from mlpr._input.sequences import events_in, paths_in
 from mlpr._runtime.checks import (
@@ -181,7 +182,12 @@ def select_order(
     of_paths = {"weights": weights, "path": path, "weight_column": weight_column, "ignore": ignore}
     timing = {"day_first": day_first, "newest_first": newest_first}
     if all(value is None for value in (by, state, time, *timing.values())):
-        coded = paths_in(paths, missing=missing, workers=workers, **of_paths)
+        try:
+            coded = paths_in(paths, missing=missing, workers=workers, **of_paths)
+        except Doubted as error:
+            mend = "name its columns as by, state and time"
+            error.args = (str(error).replace("use Tensor.from_events", mend),)
+            raise
     elif given := [name for name, value in of_paths.items() if value is not None]:
         raise TypeError(f"{given[0]} is for paths, but by, state and time are for a log of events")
     else:
