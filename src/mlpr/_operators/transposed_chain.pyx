@@ -7,19 +7,21 @@ agree with the 1-norm at the start.
 
 cimport cython
 from libc.math cimport sqrt
-from libc.stdint cimport int32_t, int64_t, uint32_t
+from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
 from mlpr._operators.block_chain cimport PAGE_BITS, ROW_MASK, BlockChain, RoughEntry
 from mlpr._runtime.arrays cimport allocate
 from mlpr._runtime.level1 cimport fill, total
 from mlpr._runtime.parts cimport MAX_PARTS, count_parts, for_parts, part_start
+from mlpr._runtime.platform cimport prefetch
 from mlpr._runtime.threads cimport parallel_for, task_t
 
 
 cdef enum:
     RANGES = 8              # of columns, at least, which threads share; each reads the whole term
     THREADED_ENTRIES = 65536
+    AHEAD = 128             # entries between a prefetch and its use
     LANES = 8               # separate sums, so that no addition waits for the last
 
 
@@ -53,16 +55,34 @@ cdef inline const RoughEntry* first_from(
     return low
 
 
+cdef inline void add_entry(RoughEntry entry, const float* term, float* out) noexcept nogil:
+    out[entry.place >> PAGE_BITS] += entry.weight * term[entry.place & ROW_MASK]
+
+
+cdef inline void add_entries(
+    const RoughEntry* entries, Py_ssize_t count, const float* term, float* out
+) noexcept nogil:
+    """Neighbours add to one column and would wait for each other, so two halves take turns."""
+    cdef Py_ssize_t half = count // 16 * 8, line, i
+    for line in range(0, half, 8):
+        prefetch(entries + line + AHEAD)
+        prefetch(entries + half + line + AHEAD)
+        for i in range(8):
+            add_entry(entries[line + i], term, out)
+            add_entry(entries[half + line + i], term, out)
+    for i in range(2 * half, count):
+        add_entry(entries[i], term, out)
+
+
 cdef void multiply_range(void* context, Py_ssize_t number, int slot) noexcept nogil:
     cdef Term* job = <Term*>context
-    cdef Py_ssize_t first = number * job.width, page = first >> PAGE_BITS, band, i
+    cdef Py_ssize_t first = number * job.width, page = first >> PAGE_BITS, band
     cdef Py_ssize_t low = first - (page << PAGE_BITS)
     cdef float* out = job.out + (page << PAGE_BITS)
     cdef const float* term
     cdef const int64_t* ends
     cdef const RoughEntry* entry
     cdef const RoughEntry* stop
-    cdef uint32_t place
     memset(job.out + first, 0, min(job.width, job.n - first) * sizeof(float))
     for band in range(job.bands):
         term, ends = job.term + job.first_rows[band], job.first_entries + band * job.pages + page
@@ -70,9 +90,7 @@ cdef void multiply_range(void* context, Py_ssize_t number, int slot) noexcept no
         if job.width < 1 << PAGE_BITS:
             entry = first_from(entry, stop, low)
             stop = first_from(entry, stop, low + job.width)
-        for i in range(stop - entry):
-            place = entry[i].place
-            out[place >> PAGE_BITS] += entry[i].weight * term[place & ROW_MASK]
+        add_entries(entry, stop - entry, term, out)
 
 
 cdef inline double inner(
