@@ -98,7 +98,7 @@ def test_a_rule_below_the_header(names):
 @pytest.mark.parametrize("edges", [EDGES, NUMBERED_EDGES])
 def test_gaps_among_the_ends(gap, edges):
     text = "from,to\n" + lines(edges + [(source, gap) for source, _ in edges[::9]])
-    with doubted("empty cell", stops=edges is NUMBERED_EDGES or gap in ("\\N", "nan")):
+    with doubted("empty cell", stops=edges is NUMBERED_EDGES or gap == "\\N"):
         read(text)
     assert_edges(read(text, missing=gap), edges)
     assert gap in read(text, missing="").labels

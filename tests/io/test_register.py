@@ -97,7 +97,7 @@ def test_a_flag_settles_only_its_own_question(text, doubt, others, own):
     ("text", "clean"),
     [
         ("wer,wo,zeit\n" + lines([*VISITS, ("NULL", "Decide", 1), ("NULL", "Reject", 2)]), None),
-        ("o_id,d_id,flow\n" + lines(EDGES), "edges"),
+        ("x_id,y_id,flow\n" + lines(EDGES), "edges"),
         (lines((f"e{i}", a, b, "link", n) for i, (a, b, n) in enumerate(EDGES)), "graph"),
         (lines([f"u{i}", *path, *["NA"] * (7 - len(path))] for i, path in enumerate(PATHS)), None),
     ],

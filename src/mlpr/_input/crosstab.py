@@ -52,6 +52,8 @@ def square_of(table: Table, decimal: str | None) -> NDArray[np.float64] | None:
         return None
     if any(column.role == "source" or np.isnan(column.numbers).any() for column in columns):
         return None
+    if n == 3 and (columns[2].role == "weight" or columns[2].words == ("w",)):
+        return None
     if n > SMALL_SQUARE:
         return table.matrix(0, decimal)
     matrix = np.column_stack([column.numbers for column in columns])

@@ -311,7 +311,7 @@ def _doubt_small_matrix(rows: list, *, always: bool) -> None:
     )
     only_bits = len(rows) == 3 and all(entry in (0, 1) for row in rows for entry in row)
     hollow = len(rows) == 3 and (np.transpose(rows) == rows).all() and not np.diagonal(rows).any()
-    if (sure := only_bits or (always and hollow) or fractions) or always:
+    if (sure := (always and (only_bits or hollow)) or fractions) or always or only_bits:
         n, edges = len(rows), "three weighted edges" if len(rows) == 3 else "two edges"
         what = (
             f"a {n} x {n} array may be an adjacency matrix or{', as is read,' * (not sure)} {edges}"

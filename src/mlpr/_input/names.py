@@ -21,46 +21,50 @@ _ROLES = _meanings(
     step="step stop hop via leg first second third fourth then middle",
     state="state states place page location station event activity item url node label",
     id="id user session case trip customer visitor index key",
-    path="path paths sequence route trajectory journey itinerary",
+    path="path paths sequence route trajectory journey itinerary trace variant",
 )
 #: More words for the ends of an edge. Other columns have them too, so the cells must agree.
 SIDES = _meanings(
     source="orig pickup pu departure depart dep boarding entry checkout rental starting sender "
-    "caller",
-    target="dropoff do arrival arr alighting exit return ending finish receiver recipient callee",
-    previous="referrer referer referring prior",
+    "caller o strt tapin tapon",
+    target="dropoff do arrival arr alighting exit return ending finish receiver recipient callee "
+    "d tapout tapoff",
+    previous="referrer referer referring ref prior preceding predecessor last old before",
+    next="following successor new after",
     citing="citing citer follower",
     cited="cited followee followed",
 )
+#: These make a pair with any column that has their labels, and not only with their namesake.
+RELATIVE = {"previous", "prev", "prior", "preceding", "predecessor", "next", "following"}
+RELATIVE |= {"successor", "referrer", "referer", "referring", "ref", "came"}
 #: Whose path an event is on, the narrowest first. The last word of a name decides.
 OWNERS = _meanings(
-    case="case trace ticket incident",
-    session="session visit sess sid idvisit",
+    case="case trace ticket incident application claim instance",
+    session="session visit sess sid",
     trip="trip journey trajectory traj order basket invoice playlist episode conversation voyage",
     person="user visitor customer client member person patient student player account cookie uid "
     "anonymous distinct subject participant reviewer shopper listener buyer learner reader guest "
-    "vehicle taxi cab bus bike card vessel mmsi animal",
-    machine="ip host device",
+    "cust visid author card animal vehicle car taxi cab bus truck bike bicycle scooter vessel mmsi",
+    machine="ip addr host device",
 )
 #: Where an event is, the likeliest first. The first word of a name decides.
 STATES = _meanings(
     activity="activity task concept",
-    page="page url uri screen path pathname request",
+    page="page url uri screen path pathname request pageview",
     item="item product movie film song track article video book sku asin artist game business "
-    "content news course question exercise iid",
-    place="place location station stop room zone venue poi airport node port",
+    "content news course question exercise iid aid isbn anime recipe album paper document post ad "
+    "problem lesson listing restaurant hotel",
+    place="place location station stop room zone venue poi airport node port city",
     event="event action state touchpoint",
     trait="status channel category stage step label type",
 )
 #: Words that tell how a thing is named, and not which thing it is.
 _NAMING = _meanings(
     id="id ids no nr num number code key uuid guid token hash idx",
-    name="name title description pseudo full ga unique address float current",
+    name="name title description pseudo full ga unique address float current email",
 )
 _USUAL = {*_ROLES, "referrer", "referer", "sender", "recipient", "follower", "citing", "cited"}
 _USUAL |= {"name", "no", "number", "of", "unnamed", "column", "col", "rank", "type"}
-#: Words that a name may end in without a break, as "bikeid" and "starttime" do.
-_JOINED = re.compile(r"([a-z]{3})(id|time|date|name|duration)(?![a-z])|(page)(path|url)")
 
 #: When an event was, with nothing in the name that makes it the time of something else.
 WHEN = _meanings(
@@ -78,13 +82,19 @@ _NUMBERS = _meanings(
     "visits sessions users transitions occurrences cnt ridership commuters",
     trait="duration distance dist length km miles lat latitude lon lng long longitude x y birth "
     "birthyear age gender sex zip zipcode postal fare tip tips tolls tax extra surcharge fee price "
-    f"amount cost delay speed type flag sec seconds minutes quarter {' '.join(UNITS)}",
+    "amount cost delay speed type flag flight sec seconds minutes ms quarter t tick snapshot frame "
+    f"period round wave {' '.join(UNITS)}",
 )
 RANKS, COUNTS, TRAITS = (
     {word for word in _NUMBERS if _NUMBERS[word] == use} for use in ("rank", "count", "trait")
 )
 #: What a column of other people is called, beside a column of people.
 PEERS = {"friend", "neighbor", "neighbour", "contact", "peer", "parent", "child", "partner"}
+#: How R, pandas, databases and spreadsheets write an empty or a faulty cell: as words, and not.
+GAP_WORDS = {"NA", "N/A", "NULL", "null", "None", "(not set)", ""}
+GAP_SIGNS = {"NaN", "nan", "<NA>", "\\N", "#N/A", "#REF!", "#VALUE!", "#NAME?", "#NO VALUE!"}
+GAP_SIGNS |= {"#DIV/0!", "#NUM!", "#NULL!", "#SPILL!"}
+_KNOWN = {*_ROLES, *SIDES, *OWNERS, *STATES, *_NAMING, *WHEN, *_NUMBERS}
 
 
 def quote(word: Hashable) -> str:
@@ -107,8 +117,20 @@ def loosely(name: Hashable) -> str:
 def words_of(name: Hashable) -> tuple[str, ...]:
     text = name if isinstance(name, str) else ""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text).lower()
-    parted = _JOINED.sub(lambda joined: " ".join(filter(None, joined.groups())), spaced)
-    return tuple(re.findall(r"[^\W\d_]+", parted))
+    spaced = re.sub(r"(pick|drop|tap)[ _-](?=(up|off|on|in|out)(?![a-z]))", r"\1", spaced)
+    return tuple(part for word in re.findall(r"[^\W\d_]+", spaced) for part in _parts(word))
+
+
+def _parts(word: str) -> tuple[str, ...]:
+    """The words that are run together in "startstationname", "idvisit" or "hadmid"."""
+    if word in _KNOWN or len(word) > 40:
+        return (word,)
+    splits: dict[int, tuple[str, ...]] = {0: ()}
+    for end in range(2, len(word) + 1):
+        if starts := [at for at in splits if at < end - 1 and word[at:end] in _KNOWN]:
+            splits[end] = (*splits[starts[0]], word[starts[0] : end])
+    ending = re.fullmatch(r"(.{3,})(id|time|date|name|duration)", word)
+    return splits.get(len(word)) or (ending.groups() if ending else (word,))
 
 
 def role(name: Hashable) -> str | None:
@@ -137,6 +159,10 @@ def is_usual_name(name: str) -> bool:
     words = words_of(name)
     known = bool(words) and all(word in _USUAL for word in words)
     return known or (words[-1:] == ("id",) and not re.search(r"\d", name))
+
+
+def known_words(name: Hashable) -> set[str]:
+    return {word for word in words_of(name) if word in _KNOWN and len(word) > 1}
 
 
 def is_total(label: Hashable) -> bool:

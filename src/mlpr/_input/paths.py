@@ -22,7 +22,7 @@ _JOINTS = (*_SURE_JOINTS, ";", "|", "\t", ",", "»", " - ", " ", "-")
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _PAIRS = "|".join(
     rf"\{a}((?:{_QUOTED}|[^\{a}\{b}]|\{a}[^\{a}\{b}]*\{b})*+)\{b}"
-    for a, b in ("[]", "()", "{}", "<>", "⟨⟩")
+    for a, b in ("[]", "()", "{}", "<>", "⟨⟩", "〈〉")
 )
 #: A list as Python, R, SQL, Spark or a book on process mining writes one.
 WRAPPED = re.compile(
@@ -61,10 +61,12 @@ def _splitter(texts: Sequence[str]) -> Callable[[str], list[str]]:
     bare = [re.sub(_QUOTED, "q", _inside(text) or "") for text in texts]
     inner = "," if any("," in text for text in bare) else joint_of(bare)
     mark = re.escape(inner) if inner not in (None, _LIST, " ", "-", " - ") else r"\s"
-    items = re.compile(
-        rf"(?:{mark}|\s)*+(?:(?:np\.\w+\()?({_QUOTED})\)?|np\.\w+\(([^)]*)\)|((?:(?!{mark}).)+))"
-    )
     is_r = any(text[:2] == "c(" for text in texts)
+    name = r"(?:(?:`[^`]*`|[\w.]+) = )?" * is_r
+    items = re.compile(  # a set in braces is one step
+        rf"(?:{mark}|\s)*+{name}(?:(?:np\.\w+\()?({_QUOTED})\)?"
+        rf"|(?:np\.\w+\(|\{{)([^)}}]*)[)}}]|((?:(?!{mark}).)+))"
+    )
 
     def split(text: str) -> list[str]:
         if (inside := _inside(text)) is not None:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+from mlpr._input.names import is_usual_name, role
 from mlpr._input.paths import WRAPPED
 from mlpr.io._options import Options
 
@@ -17,14 +18,17 @@ _NAMED = {"space": BLANKS, "whitespace": BLANKS, "tab": "\t", "\\t": "\t"}
 _ONE_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|\.\d+)([eE][+-]?\d+)?(/\d+)?")
 _ARROW = r"(?<! ) ++[-=]*+> +|(?<!-)-++>|=>|→"
 _NETWORKX = re.compile(rb"(?:#.*\n)*+[^{\n]+[\t ,;|:]\{(?:'.*)?\} *(?:\n|$)")
-#: What the clients of SQL Server, PostgreSQL, MySQL, Oracle and Db2 print below a result.
+_COUNT = rb"\d[\d,.]* (?i:row|record|zeile|ligne|fila|rig[ah]|linha)(?:[sne]|\(s\))?"
+#: What the clients of databases print below a result.
 _FOOTER = re.compile(
-    rb'(?m)^[ \t"]*(\(\d+ rows?(\(s\))?( affected)?\)|\d+ (rows?|record\(s\)) (selected\.?|in set '
-    rb'\(.*)|Completion time: \d{4}-.*|(Time|Elapsed): [\d:.]+( ms.*)?)[ \t",;]*$'
+    rb'(?m)^[ \t"]*([(\[]%b( [^,;\t\n]*)?[)\]]|(Query OK, |Fetched |only showing top )%b.*'
+    rb"|%b (selected|affected|returned|retrieved|fetched|produced|in set)(\.| \(.*|\. .*)?"
+    rb"|(Completion time|Time taken|Run Time): .*\d.*|(Time|Elapsed|Total rows): [\d:.]+( ms.*)?"
+    rb'|SQL> spool off)[ \t",;]*$' % (_COUNT, _COUNT, _COUNT)
 )
 _FOOTER_BYTES = 400
 _BORDER = re.compile(rb"(?m)^\+[-=+]+\+ *$")
-_RULED = re.compile(rb"\s*?(.*\S.*\n)(-+(?: +-+)+) *\n")
+_RULED = re.compile(rb"\s*?(.*\S.*\n)(?=.*--)(-+(?: +-+)+) *\n")
 
 
 class Dialect(NamedTuple):
@@ -65,9 +69,11 @@ def find_dialect(head: bytes, options: Options) -> Dialect:
         delimiter = "\t"  # the header names no other column
     elif options.delimiter is None and options.kind != "graph" and _are_lists(sample):
         delimiter = "\t"
-    elif options.delimiter is None and delimiter == BLANKS:
+    elif options.delimiter is None and delimiter == BLANKS and sample:
         arrows = 2 * sum(map(_has_arrow, sample)) > len(sample)
-        if options.path is not None and (arrows or " " not in sample[0]):
+        is_named = role(sample[0]) == "path" and is_usual_name(sample[0]) and " " not in sample[0]
+        is_named = is_named and 2 * sum(">" in line for line in sample) > len(sample) and not arrows
+        if is_named or (options.path is not None and (arrows or " " not in sample[0])):
             delimiter = "\t"  # the paths are the only column
         elif arrows:
             delimiter = "->"

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlpr._input.doubts.register import Answer, listed, tell
-from mlpr._input.names import is_usual_name, loosely, quote, role
+from mlpr._input.names import is_usual_name, known_words, loosely, quote, role
 from mlpr._input.paths import joint_of, states_in
 from mlpr._input.times import DATE
 from mlpr.io._options import Options
@@ -93,9 +93,10 @@ def strip_heading(table: Rows, options: Options) -> Rows:
     row = 0
     while row < min(len(table) - 1, _MAX_HEADING) and top.is_title(row):
         row += 1
-    if options.header:
+    chance = top.chance_as_data(row)
+    if options.header or (chance < _NO_CHANCE and top.has_own_words(row)):
         return _align(take_header(table, row, options))
-    if (chance := top.chance_as_data(row)) < _SMALL_CHANCE:
+    if chance < _SMALL_CHANCE:
         sure, text = chance < _NO_CHANCE, quote(" ".join(table.text(row)))
         tell(
             "header",
@@ -177,6 +178,12 @@ class _Top:
     def has_usual_names(self, row: int) -> bool:
         names = [name for name in self.table.words.decode(self.cells(row)) if name]
         return 2 * sum(map(is_usual_name, names)) > len(names)
+
+    def has_own_words(self, row: int) -> bool:
+        """Whether each cell has a word that columns are named by, and the labels below have not."""
+        own = [known_words(name) for name in self.table.words.decode(self.cells(row))]
+        below = (cell for r in self.body(row) for cell in self.table.words.decode(self.cells(r)))
+        return len(own) > 1 and all(own) and not any(known_words(c) & own[0] for c in below)
 
     def is_brief(self, row: int, options: Options) -> bool:
         """Whether too few paths follow to bear out a header of words that may be states."""

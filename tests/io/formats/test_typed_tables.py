@@ -216,7 +216,7 @@ def test_numbers_in_a_sheet_have_no_decimal_mark():
     [
         ([HEADER, *EDGES, ("#REF!", "a", 1)], "line 7.*#REF!"),
         ([HEADER, *EDGES, ("a", "=A2", 1)], "line 7.*formula without a value"),
-        ([HEADER, *EDGES, ("a", "b", "=C2*2")], "line 7.*#NO VALUE!"),
+        ([HEADER, *EDGES, ("a", "b", "=C2*2")], "line 7 has a formula without a value"),
         ([["a", "b", "c"], ["b", "a", "=A1"], ["c", "a"]], "line 2.*formula without a value"),
     ],
 )

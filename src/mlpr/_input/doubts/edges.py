@@ -3,8 +3,10 @@
 import itertools
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mlpr._input import names
 from mlpr._input.doubts.kinds import PATTERN, has_plain_state, log_roles
@@ -25,7 +27,27 @@ def _is_named_weight(column: Column) -> bool:
 
 
 def _unlike_weights(column: Column) -> int:
-    return 0 if is_count(column) else 1 + bool(names.TRAITS.intersection(column.words))
+    if is_count(column):
+        return 0
+    values = column.numbers[~np.isnan(column.numbers)]
+    return 1 + bool(names.TRAITS.intersection(column.words) or _as_times(values, np.arange(0)))
+
+
+def _as_times(values: NDArray[np.float64], ends: NDArray[Any]) -> str | None:
+    """What else than weights these numbers may be, given the ends of their edges or none."""
+    distinct, dated = np.unique(values), r"(19|20)\d\d((0[1-9]|1[0-2])([0-3]\d)?)?"
+    if are_unix_times(values):
+        return "Unix times"
+    if len(values) < ENOUGH or len(distinct) < 2:
+        return None
+    if all(re.fullmatch(dated, f"{value:.16g}") for value in distinct):
+        return "dates"
+    # Edges that have been counted come once each.
+    recur = 4 * len(np.unique(ends, axis=0)) < 3 * len(ends) >= 3 * PATTERN
+    many = len(distinct) >= PATTERN and not (distinct % 1).any()
+    once = distinct[0] == 0 or distinct[-1] - distinct[0] + 1 == len(distinct) == len(values)
+    rising = (np.diff(values) >= 0).all() and len(distinct) > 2
+    return "steps of time" if sum([rising, recur, many]) > 1 and (rising or once) else None
 
 
 def _by_place(reading: Reading) -> bool:
@@ -87,12 +109,18 @@ def reversed_ends(reading: Reading) -> Findings:
 
 
 def _are_two_kinds(reading: Reading) -> bool:
-    """Whether one end is named as an owner, and the other as a state or another kind of id."""
-    owners = [end for end in reading.states if log.owner_rank(end)]
-    others = [end for end in reading.states if log.state_rank(end) in log.STATE_RANKS[:-2]]
-    if not (owners and others) or side(others[0]) or names.PEERS.intersection(others[0].words):
+    """Whether the ends are named as an owner and a state, or as two kinds of id."""
+    if any(side(end) or names.PEERS.intersection(end.words) for end in reading.states):
         return False
-    return others[0].is_numeric or not others[0].overlap(owners[0])
+    return any(
+        (other.is_numeric or not other.overlap(one))
+        and (
+            (log.owner_rank(one) and log.state_rank(other) in log.STATE_RANKS[:-2])
+            or (log.state_rank(one), log.state_rank(other)) == ("id", "item")
+        )
+        and {*names.thing(one.name)}.isdisjoint(other.words)
+        for one, other in itertools.permutations(reading.states)
+    )
 
 
 @doubt("ends", "source", "their ids collide")
@@ -175,7 +203,9 @@ def unused_weights(reading: Reading) -> Findings:
         use, drop = Answer(path, weight_column=found[0].argument), Answer(path, weights=False)
         named = reading.choices.source is not None or reading.choices.path is not None
         keys = [reading.path] if reading.path else reading.states
-        record = is_record([column for column in reading.free if column not in keys])
+        rest = [column for column in reading.free if column not in keys]
+        # Several measures, such as a delay and a distance, describe a trip.
+        record = is_record(rest) or (len(rest) > 1 and _unlike_weights(found[0]) > 1)
         likely = weight or _unlike_weights(found[0]) + record < 2
         ways = [f"{use}{' or weights=True' * (len(found) == 1)} to use it", f"{drop} for none"]
         yield Finding(
@@ -194,19 +224,10 @@ def times_as_weights(reading: Reading) -> Findings:
         return
     rows = spread(len(reading.weights))
     values = reading.weights[rows]
-    distinct, what, sure = np.unique(values), None, False
-    dated = re.compile(r"(19|20)\d\d((0[1-9]|1[0-2])([0-3]\d)?)?")
-    if are_unix_times(values):
-        what, sure = "Unix times", reading.table.in_file
-    elif len(values) >= ENOUGH and len(distinct) > 1:
-        if all(dated.fullmatch(f"{value:.16g}") for value in distinct):
-            what, sure = "dates", bool(column and (distinct[0] > 10**7 or "year" in column.words))
-        elif len(distinct) >= PATTERN and not (distinct % 1).any():
-            pairs = len(np.unique(reading.cells.codes.reshape(-1, 2)[rows], axis=0))
-            once = distinct[0] == 0 or distinct[-1] - distinct[0] + 1 == len(distinct) == len(rows)
-            if column and ((np.diff(values) >= 0).all() or (once and 4 * pairs < 3 * len(rows))):
-                what = "steps of time"
-    if what:
+    what = _as_times(values, reading.cells.codes.reshape(-1, 2)[rows])
+    if what and (column or what != "steps of time"):
+        is_date = what == "dates" and column and (values.min() > 10**7 or "year" in column.words)
+        sure = is_date or (what == "Unix times" and reading.table.in_file)
         which = f"column {column}" if column else "the third item of each edge"
         ways = "pass weights=False to leave it out, or weights=True"
         yield Finding(f"{which} may hold weights or {what}: {ways}", Answer(weights=False), sure)

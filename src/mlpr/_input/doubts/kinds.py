@@ -17,7 +17,7 @@ from mlpr._input.table import ENOUGH, FEW_COLUMNS
 #: The rows that it takes before a pattern in all of them is no chance.
 PATTERN = 8
 _GRAPH, _PATHS = Answer(kind="graph"), Answer(kind="sequences")
-_LOG = "by=COLUMN, state=COLUMN and time=COLUMN"
+LOG = "by=COLUMN, state=COLUMN and time=COLUMN"
 
 
 def log_roles(reading: Reading) -> Answer:
@@ -67,7 +67,7 @@ def event_log(reading: Reading) -> Findings:
         by_roles |= not linked and bool(words or recurs)
     if shows_log(reading) or (by_roles and len(named_steps(free)) <= 2):
         answer, edges = log_roles(reading), "source=COLUMN and target=COLUMN"
-        what = f"an event log: pass {answer or _LOG}; else {edges} for edges"
+        what = f"an event log: pass {answer or LOG}; else {edges} for edges"
         if answer and reading.table.named and not isinstance(answer["by"], list):
             by, state = (reading.table.find(answer[role], role) for role in ("by", "state"))
             is_owner = log.owner_rank(by) and by.is_numeric  # ids of two kinds may overlap
@@ -187,7 +187,7 @@ def numbers_after_states(reading: Reading) -> Findings:
         fault = f"no cell recurs, and each holds a number, as {names.quote(cells[0])} does"
     yield Finding(
         f"{fault}: if the numbers are times or durations, write a row for each visit and pass "
-        f"{_LOG}; if each cell is a state, pass {_PATHS}"
+        f"{LOG}; if each cell is a state, pass {_PATHS}"
     )
 
 
@@ -206,14 +206,14 @@ def few_columns(reading: Reading) -> Findings:
         yield Finding(
             f"{'three numeric columns' if numeric[0] else 'two labels and a number'} can be read "
             f"in several ways: pass {_GRAPH} (edges with weights){triples}, {_PATHS} (paths; with "
-            f"weights=True if the last column counts them), or {_LOG} (an event log)",
+            f"weights=True if the last column counts them), or {LOG} (an event log)",
             None if numeric[0] else _GRAPH,
         )
     elif numeric == [True] * 4 and reading.kind != "tensor" and reading.choices.weights is None:
         yield Finding(
             'four numeric columns can be read in several ways: pass kind="tensor" (next, current, '
             f"previous, value; with normalize=True for counts), {_PATHS} (paths), {_GRAPH} (edges "
-            f"with more columns), or {_LOG} (an event log)"
+            f"with more columns), or {LOG} (an event log)"
         )
 
 
@@ -238,7 +238,7 @@ def nothing_shared(reading: Reading) -> Findings:
             "the states with delimiter=CHARS"
         )
         yield Finding(
-            f"its {'two ' * is_edges}columns share no label: pass {log_roles(reading) or _LOG} for "
+            f"its {'two ' * is_edges}columns share no label: pass {log_roles(reading) or LOG} for "
             f"an event log, {ways if is_edges else f'or {_PATHS}'}"
             if table.in_file
             else "the columns share no label: use Tensor.from_events if each row is an event",

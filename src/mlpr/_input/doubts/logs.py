@@ -1,20 +1,25 @@
 """Doubts about an event log: its roles, its owners, and the order of its events."""
 
+import re
 from collections import Counter
+
+import numpy as np
 
 from mlpr._input import names
 from mlpr._input.doubts.kinds import has_plain_state, log_roles
-from mlpr._input.doubts.register import Answer, Finding, Findings, doubt
+from mlpr._input.doubts.register import Answer, Finding, Findings, doubt, listed
 from mlpr._input.event_order import row_order
 from mlpr._input.infer import log
 from mlpr._input.reading import Reading
-from mlpr._input.table import ENOUGH
+from mlpr._input.table import ENOUGH, Column
 
 #: How tools write that the visitor is not known, and what sites call such a visitor.
-_NO_OWNER = "null", "\\N", "na", "n/a", "nan", "none", "<NA>", "#N/A", "(not set)", "undefined"
+_NO_OWNER = {*map(str.lower, names.GAP_WORDS | names.GAP_SIGNS), "undefined"} - {""}
 _ANYBODY = "-", "?", "(none)", "(null)", "(other)", "unknown", "anonymous", "guest", "nil"
-_NOBODY = {case(word) for word in _NO_OWNER + _ANYBODY for case in (str, str.upper, str.title)}
-_NOBODY |= {"NaN", "#REF!", "#NO VALUE!", "00000000-0000-0000-0000-000000000000"}
+_NOBODY = {case(word) for word in (*_NO_OWNER, *_ANYBODY) for case in (str, str.upper, str.title)}
+_NOBODY |= {"NaN", "00000000-0000-0000-0000-000000000000"}
+#: An owner is odd among so many times as many others.
+_ODD = 10
 
 
 @doubt("log")
@@ -93,15 +98,15 @@ def unknown_owner(reading: Reading) -> Findings:
     """An owner such as `NULL`, `(not set)` or `guest`, who joins strangers into one path."""
     holding = reading.loaded.holding
     for column in reading.by:
+        suspects = _NOBODY | _odd_words(column)
         found = {
             word: int(rows.sum())
-            for word in (sorted(_NOBODY) if holding(column, _NOBODY) is not None else ())
+            for word in (sorted(suspects) if holding(column, suspects) is not None else ())
             if (rows := holding(column, [word])) is not None
         }
-        (first, most), *others = Counter(column.glance).most_common(2) or [("", 0)]
-        if first in ("0", "-1", "0.0", "-1.0") and others and most > ENOUGH * max(others[0][1], 2):
-            found[first.removesuffix(".0")] = most
-        if labels := [label for label, count in found.items() if count > 1]:
+        labels = [label for label, count in found.items() if count > 1 or label[0] == "#"]
+        left_out = set(map(str, listed(reading.choices.missing)))
+        if labels := labels + [label for label in _odd_numbers(column) if label not in left_out]:
             answer = Answer(missing=labels if len(labels) > 1 else labels[0])
             are_ids = 2 * sum(not label.isalpha() for label in column.labels) > len(column.labels)
             yield Finding(
@@ -109,8 +114,26 @@ def unknown_owner(reading: Reading) -> Findings:
                 f"join strangers into one path: pass {answer} to leave those rows out, or "
                 'missing="" if it is one owner',
                 answer,
-                are_ids and labels[0].lower() in map(str.lower, _NO_OWNER),
+                labels[0][0] == "#" or (are_ids and labels[0].lower() in _NO_OWNER),
             )
+
+
+def _odd_words(column: Column) -> set[str]:
+    """The few owners without a digit, among ids that have them."""
+    words = {label for label in column.labels if not re.search(r"\d|^[a-fA-F]{4,}$", label)}
+    is_odd = len(words) <= 3 and _ODD * len(words) < len(column.labels)
+    return words if is_odd else set()
+
+
+def _odd_numbers(column: Column) -> list[str]:
+    """A 0 or -1 that is far more frequent than the other owners, or far from their ids."""
+    if not (found := sorted(column.labels & {"0", "-1"})):
+        return []
+    counts = Counter(cell.removesuffix(".0") for cell in column.filled)
+    own, ids = counts.pop(found[0]), column.numbers[column.numbers > 0]
+    is_far = len(counts) > _ODD and len(ids) and ids.min() > 2 * _ODD * np.ptp(ids) / len(counts)
+    is_frequent = own > ENOUGH * max(2, *counts.values(), 0) and counts
+    return found[:1] if is_frequent or (is_far and own > 1) else []
 
 
 @doubt("events", "day_first")

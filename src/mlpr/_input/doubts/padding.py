@@ -76,7 +76,7 @@ def padding(reading: Reading) -> Findings:
     for code, sure, what in pads(reading):
         text = _text(label := labels[code])
         # Among other negative numbers or other signs, it is a state like them.
-        alike = sum(not str(other)[:1].isalnum() for other in labels[:ENOUGH]) > 2
+        alike = sum(not str(other)[:1].isalnum() for other in labels[:ENOUGH]) > 1 + in_table
         is_word = not alike or any(map(str.isalpha, text))
         is_gap = is_word and (
             _PLACEHOLDER.fullmatch(text) or (in_table and _NOTHING.fullmatch(text))

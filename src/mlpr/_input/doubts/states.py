@@ -8,14 +8,11 @@ import numpy as np
 
 from mlpr._input.doubts.register import Answer, Finding, Findings, doubt
 from mlpr._input.infer.edges import is_record
-from mlpr._input.names import counted, is_total, quote
+from mlpr._input.infer.steps import with_arrows
+from mlpr._input.names import GAP_SIGNS, GAP_WORDS, counted, is_total, quote
 from mlpr._input.reading import Reading
 from mlpr._input.table import ENOUGH, FEW_COLUMNS
 
-#: How R, pandas, databases and spreadsheets write an empty or a faulty cell: as words, and not.
-_GAP_WORDS = {"NA", "N/A", "NULL", "null", "None", "(not set)", ""}
-_GAP_SIGNS = {"NaN", "nan", "<NA>", "\\N", "#N/A", "#REF!", "#VALUE!", "#NAME?", "#NO VALUE!"}
-_GAP_SIGNS |= {"#DIV/0!", "#NUM!", "#NULL!", "#SPILL!"}
 #: So many labels stand for all. Above the second number, a search for twins would outlast reading.
 _JUDGED, _MOST_COMPARED = 1000, 50_000
 _KEEP = 'missing="" if it is a state'
@@ -37,34 +34,40 @@ def empty_cells(reading: Reading) -> Findings:
         what = f"column {column} at {where} is missing"
     # Merged cells and pivot tables name each source or owner once, above its other rows.
     heads = column in (*reading.by, *reading.states[: reading.kind == "graph"])
-    if heads and not rows[0] and not column.recurs and 3 * count > len(rows) > ENOUGH:
-        yield Finding(f"{what}, as merged cells leave it: repeat the label above in such rows")
-    elif reading.kind == "graph" and is_record(
-        [c for c in reading.free if c not in reading.states]
-    ):
+    others = [other for other in reading.free if other not in reading.states]
+    is_trip = reading.kind == "graph" and is_record(others)
+    many = 3 * count > len(rows)
+    if heads and not rows[0] and not column.recurs and len(rows) > ENOUGH and many >= is_trip:
+        mend = "repeat the label above in such rows" + ', or pass missing="" to drop them' * (
+            not many
+        )
+        yield Finding(f"{what}, as merged cells leave it: {mend}")
+    elif is_trip:
         sentence = f'{what}; such trips are left out ({counted(count, "row")}): pass missing=""'
         yield Finding(sentence, Answer(missing=""), 2 * count > len(rows))
     else:
         drop = f"; or drop them, as by table.dropna(subset=[{column.name!r}])" * (not table.in_file)
-        yield Finding(f'{what}: pass missing="" to leave out such rows{drop}', Answer(missing=""))
+        mend = f'pass missing="" to leave out such rows ({count:,} of {len(rows):,}){drop}'
+        yield Finding(f"{what}: {mend}", Answer(missing=""))
 
 
 @doubt("log ends steps", 'missing=""', "six digits or fewer are left")
 def rounded_ids(reading: Reading) -> Findings:
     """Long ids that a spreadsheet or floating point has rounded, as `7.31402E+17` is."""
     for column in (*reading.by, *reading.states[:FEW_COLUMNS]):
-        text = "\n".join(column.glance)
-        short = (
-            re.search(r"(?m)^\d([.,]\d{1,5})?[eE]\+(1[1-9]|[2-9]\d)$", text)
-            if "+" in text
-            else None
+        ids = set(
+            column.filled if column in reading.by or len(reading.states) < 3 else column.glance
         )
-        long = re.findall(r"(?m)^(?:\d\.\d+e\+(?:1[6-9]|[2-9]\d)|\d{15}0{2,}(?:\.0)?)$", text)
-        if short or (len(long) == len(column.glance) and len(set(long)) > 2):
+        text = "\n".join(ids)
+        short = re.findall(r"(?m)^\d(?:[.,]\d{1,5}[eE]\+?|[eE]\+)(?:1[1-9]|[2-9]\d)$", text)
+        long = re.findall(r"(?m)^(?:\d[.,]\d+[eE]\+(?:1[5-9]|[2-9]\d)|\d{15}00+(?:\.0+)?)$", text)
+        zeros = re.findall(r"(?m)^\d+\.\d*0$", text) if column in reading.by else []
+        cut = [whole.rstrip("0").rstrip(".") for whole in zeros]
+        if found := short or (len(long) == len(ids) > 2 and long) or ids.intersection(cut):
             yield Finding(
-                f"ids such as {quote(short[0] if short else long[0])} in column {column} have lost "
-                "digits, as in a spreadsheet, so that several may have become one: export or load "
-                'them as text, or pass missing="" if they are right',
+                f"ids such as {quote(min(found))} in column {column} have lost digits, as in a "
+                "spreadsheet, so that they may have merged or parted: export or load them as "
+                'text, or pass missing="" if they are right',
                 sure=short and reading.table.in_file | (len(column.labels) > 1),
             )
 
@@ -73,7 +76,7 @@ def rounded_ids(reading: Reading) -> Findings:
 def spelt_gap(reading: Reading) -> Findings:
     """A state such as `NA`, `NULL`, `\\N` or `#REF!`, which may stand for an empty cell."""
     codes, labels, _ = reading.cells
-    gaps = (_GAP_WORDS | _GAP_SIGNS).intersection(
+    gaps = (GAP_WORDS | GAP_SIGNS).intersection(
         labels if _texts(reading) or labels[ENOUGH:] else ()
     )
     others = (
@@ -84,18 +87,13 @@ def spelt_gap(reading: Reading) -> Findings:
         # NA is also Namibia and North America.
         if gap == "NA" and all(re.fullmatch("[A-Z]{2,5}", label) for label in others):
             continue
-        sure = (numeric and reading.table.columns) or (
-            gap in _GAP_SIGNS and (len(labels) > ENOUGH or not gap.isalpha())
-        )
-        here = codes == labels.index(gap)
-        if sure or (
-            len(labels) > ENOUGH and np.count_nonzero(here) > (2 if reading.kind == "graph" else 4)
-        ):
+        sure = (numeric and reading.table.columns) or (gap in GAP_SIGNS and not gap.isalpha())
+        here, few = codes == labels.index(gap), 2 if reading.kind == "graph" else 4
+        if sure or (len(labels) > ENOUGH and (gap in GAP_SIGNS or np.count_nonzero(here) > few)):
             where = reading.cells.place(int(here.argmax())).removesuffix(": a cell")
-            what = "is a formula without a value" if gap == "#NO VALUE!" else "may be an empty cell"
             answer = Answer(missing=gap)
             ways = f"pass {answer} to leave it out, or {_KEEP}"
-            yield Finding(f"{where}: {quote(gap)} {what}: {ways}", answer, sure)
+            yield Finding(f"{where}: {quote(gap)} may be an empty cell: {ways}", answer, sure)
 
 
 @doubt("edges", 'missing=""')
@@ -118,7 +116,7 @@ def punctuation(reading: Reading) -> Findings:
     ends: list[set[Any]] = [{labels[c] for c in codes[at]} for at in (starts[:-1], starts[1:] - 1)]
     if len(starts) > ENOUGH and ends[0].isdisjoint(ends[1]) and reading.table.columns:
         bare = [{str(label).strip(":;,()[]{}<>'\" ") for label in end} for end in ends]
-        closed = all(re.fullmatch(r"[^<(\[{]*[>)\]}]", str(label)) for label in ends[1])
+        closed = all(re.fullmatch(r"[^<(\[{]*[>)\]}](\^\d+)?", str(label)) for label in ends[1])
         if 4 * len(bare[0] & bare[1]) > min(map(len, bare)) > 1 or (closed and len(ends[1]) > 1):
             first, last = (quote(min(end, key=str)) for end in ends)
             yield Finding(
@@ -143,7 +141,7 @@ def lists_of_nodes(reading: Reading) -> Findings:
             )
 
 
-@doubt("paths", 'missing=""', "they come from a table")
+@doubt("paths", 'missing=""', "they come from one column of a table")
 def paths_as_states(reading: Reading) -> Findings:
     """States such as `a>b>c`, which are whole paths."""
     some = _texts(reading)
@@ -154,7 +152,7 @@ def paths_as_states(reading: Reading) -> Findings:
         yield Finding(
             f"whole paths, such as {quote('>'.join(paths[0]))}, have become states: name their "
             'column with path=COLUMN, or pass missing="" if they are states',
-            sure=reading.table.columns,
+            sure=reading.table.columns and len(with_arrows(reading.states)) < 2,
         )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlpr._input.cells import value_of
-from mlpr._input.doubts.kinds import PATTERN, log_roles, shows_log
+from mlpr._input.doubts.kinds import LOG, PATTERN, log_roles, shows_log
 from mlpr._input.doubts.padding import pads
 from mlpr._input.doubts.register import Answer, Finding, Findings, doubt
 from mlpr._input.infer.kind import rectangle
@@ -20,7 +20,7 @@ from mlpr._input.table import ENOUGH, FEW_COLUMNS, Column, spread
 
 #: The cells that are judged first, and how many of their labels are looked at.
 _FIRST_CELLS, _JUDGED_LABELS = 1 << 17, 500
-_STEP_ROLES = "source", "step", "state", "target"
+_STEP_ROLES = "source", "step", "state", "target", "path"
 #: Ids are first cells of which this share occurs nowhere else. Among so few words, numbers are the
 #: states. Counts are new labels by this margin more often than chance would have it.
 _UNSEEN, _FEW_WORDS, _MARGIN = 0.9, 0.1, 0.25
@@ -53,8 +53,9 @@ def log_as_paths(reading: Reading) -> Findings:
     """Paths whose columns are those of a log."""
     words = [column for column in reading.states[:FEW_COLUMNS] if not column.is_timelike]
     linked = any(a.overlap(b) and not a.role for a in words for b in words if a is not b)
-    if reading.states and not linked and shows_log(reading):
-        mend = f"pass {log_roles(reading)}" if reading.table.in_file else "use Tensor.from_events"
+    if words and not linked and shows_log(reading):
+        roles = log_roles(reading) or LOG
+        mend = f"pass {roles}" if reading.table.in_file else "use Tensor.from_events"
         ways = f'{mend}, or pass ignore="" if every column is a step ({reading.table.listing()})'
         yield Finding(f"the rows look like an event log, not paths: {ways}")
 
@@ -76,11 +77,13 @@ def stray_column(reading: Reading) -> Findings:
     if apart and len(steps) > 1:
         apart.sort(key=lambda column: column.number)
         answer = Answer(ignore=[column.argument for column in apart[:PATTERN]])
+        # Paths may go to and fro between two kinds of state.
+        alternate = apart[0].type == "label" and any(map(apart[0].overlap, apart[1:PATTERN]))
         yield Finding(
             f"column {apart[0]} does not look like a step of the paths: pass {answer} to leave it "
             'out, weight_column=COLUMN if it weighs them, or ignore="" to keep every column',
             answer,
-            named or reading.guessed or apart[0].is_timelike,
+            named or (reading.guessed and not alternate) or apart[0].is_timelike,
         )
 
 
@@ -262,7 +265,7 @@ def lone_word(reading: Reading) -> Findings:
             continue
         label = labels[code := codes[offsets[row]]]
         total, where = row and is_total(label), place(int(offsets[row])).removesuffix(": a cell")
-        alone = reading.states and len(offsets) > ENOUGH + 1 and (np.diff(offsets) == 1).sum() == 1
+        alone = reading.table.columns and (np.diff(offsets) == 1).sum() == 1 < len(offsets) - ENOUGH
         if (total or alone) and np.count_nonzero(codes == code) == 1:
             answer = Answer(missing=label)
             what = "may start a row of totals" if total else "is read as a state"

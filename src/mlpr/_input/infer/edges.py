@@ -3,11 +3,12 @@
 import itertools
 
 from mlpr._input import names
-from mlpr._input.infer.log import state_rank
+from mlpr._input.infer.log import owner_rank, state_rank
 from mlpr._input.reading import Reading
 from mlpr._input.table import Column
 
 Pair = tuple[Column, Column]
+_OF_A_TRIP = ("total",), ("number",)
 
 
 def assign(reading: Reading) -> None:
@@ -32,16 +33,22 @@ def assign(reading: Reading) -> None:
     assign_weight(reading, rest, alone=len(rest) == 1)
     # Three columns are an edge and its weight, unless the third is named or looks otherwise.
     if len(free) == 3 and rest == free[2:] and choices.weights is choices.weight_column is None:
-        counts = not table.in_file and choices.source is None and may_weigh(rest[0])
-        if counts or not table.named or rest[0].name in ("w", "W", "2", 2):
-            reading.weight = rest[0]
+        third = rest[0]
+        is_large = third.is_numeric and names.WHEN.keys().isdisjoint(third.words)
+        is_large = is_large and third.is_timelike and not names.is_id(third.name)
+        counts = not table.in_file and choices.source is None and (may_weigh(third) or is_large)
+        if counts or not table.named or third.name in ("w", "W", "2", 2):
+            reading.weight = third
 
 
 def side(column: Column) -> str | None:
     """Which end of an edge the name speaks of."""
     if column.role in ("source", "target", "previous", "current", "next"):
         return column.role
+    if column.words == ("stop",) and column.type == "label":
+        return "target" if any(c.words == ("start",) for c in column.table.columns) else None
     sides = [names.SIDES[word] for word in column.words if word in names.SIDES]
+    sides *= column.words not in (("o",), ("d",))
     return sides[0] if sides and column.role not in ("time", "weight") else None
 
 
@@ -61,7 +68,9 @@ def named_ends(columns: list[Column]) -> list[Pair]:
     for column in columns:
         by_side.setdefault(side(column), []).append(column)
     if "previous" in by_side and "next" in by_side:
-        by_side.pop(None, None)  # a column between them makes triples
+        middle = [*by_side.pop(None, ()), *by_side.get("current", ())]
+        if any(c.overlap(by_side["next"][0]) for c in middle if not is_count(c)):
+            by_side["previous"] *= "current" in by_side  # a column between them makes triples
     for first, second in _SIDES:
         named = itertools.product(by_side.get(first, ()), by_side.get(second, ()))
         pairs = [(a, b) for a, b in named if _may_be_end(a) and _may_be_end(b) and _agree(a, b)]
@@ -79,8 +88,11 @@ _SIDES = (
     ("source", "target"),
     ("previous", "current"),
     ("current", "next"),
+    ("previous", "next"),
     ("previous", None),
     (None, "next"),
+    ("source", None),
+    (None, "target"),
 )
 
 
@@ -88,17 +100,21 @@ def _agree(source: Column, target: Column) -> bool:
     """Whether the pair holds up, where a name has no plain word such as "from" or "to"."""
     if all(end.role is not None and end.role == side(end) for end in (source, target)):
         return True
-    if source.overlap(target) and not source.is_numeric:
-        return True
     stem = names.stem(source.name)
     places = bool(stem) and stem == names.stem(target.name)
+    if not (side(source) and side(target)) and names.RELATIVE.isdisjoint(
+        source.words + target.words
+    ):
+        return places and bool(source.overlap(target))  # as "page" and "from_page"
+    if source.overlap(target) and not source.is_numeric:
+        return True
     return places or (side(source) == "previous" and state_rank(target) == "page")
 
 
 def is_record(columns: list[Column]) -> bool:
     """Whether a row is one trip, by its id or its time of day, and so stands for no others."""
     return any(
-        (names.is_id(column.name) and side(column) is None)
+        (side(column) is None and (names.is_id(column.name) or owner_rank(column)))
         or (column.type == "time" and ":" in column.glance[0])
         or (column.is_numeric and column.is_timelike)
         for column in columns
@@ -108,8 +124,12 @@ def is_record(columns: list[Column]) -> bool:
 def may_weigh(column: Column) -> bool:
     if not column.is_numeric or column.is_timelike:
         return False
-    is_other = column.role not in (None, "path") or side(column) or names.is_id(column.name)
-    return is_count(column) or column.role == "weight" or not is_other
+    if is_count(column) or column.role == "weight":
+        return True
+    if names.COUNTS.intersection(names.thing(column.name)) and "id" not in column.words:
+        return True
+    is_id = names.is_id(column.name) or owner_rank(column)
+    return column.role in (None, "path") and not (is_id or side(column))
 
 
 def is_count(column: Column) -> bool:
@@ -131,7 +151,8 @@ def assign_weight(reading: Reading, rest: list[Column], *, alone: bool = False) 
     record = is_graph and is_record(rest)
     named = [column for column in rest if _is_weight(column, alone, record)]
     named = [column for column in named if str(column.name).lower() == "weight"] or named
-    numeric = [column for column in rest if may_weigh(column)]
+    # Of a single trip, the total is its price, and the number its id.
+    numeric = [c for c in rest if may_weigh(c) and not (record and c.words in _OF_A_TRIP)]
     if choices.source is choices.path is None or choices.weights:
         named = named or [column for column in numeric if is_count(column)]
     if choices.weights:
@@ -141,7 +162,7 @@ def assign_weight(reading: Reading, rest: list[Column], *, alone: bool = False) 
             items = "edges" if is_graph else "paths"
             raise ValueError(f"weights=True, but there is no column of numbers beside the {items}")
     elif record:
-        numeric = [c for c in numeric if is_count(c) or names.TRAITS.isdisjoint(c.words)]
+        numeric = [c for c in numeric if names.TRAITS.isdisjoint(c.words) or c.words == ("amount",)]
     if not choices.weights and (record or not is_graph):  # an outcome or a flag
         numeric = [column for column in numeric if not column.labels <= {"0", "1"}]
     reading.weight = named[0] if named else None

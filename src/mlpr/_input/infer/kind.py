@@ -40,7 +40,7 @@ def kind_by_names(reading: Reading) -> str | None:
     rank = log.state_rank(events.states[0]) if is_log else None
     if pairs and _has_more_stops(free, *pairs[0]):
         return "sequences"
-    if pairs and side(pairs[0][0]) == "source":
+    if pairs and side(pairs[0][0]) == "source" and side(pairs[0][1]):
         # A log may say when each visit starts and ends, or where a visitor came from.
         is_span = str(pairs[0][0].name).lower() == "start" and pairs[0][0].is_numeric
         is_aside = rank in ("activity", "page", "item") and not pairs[0][0].overlap(pairs[0][1])

@@ -35,7 +35,12 @@ def assign(reading: Reading) -> None:
 def owner_rank(column: Column) -> str | None:
     thing = names.thing(column.name)
     thing = thing[:1] if thing == ("case", "concept") else thing
-    if not thing or column.type in ("time", "list") or not {*thing} <= names.OWNERS.keys():
+    if not thing or column.type in ("time", "list") or thing[-1] not in names.OWNERS:
+        return None
+    # "website_session_id" is a session, but neither "time_in_session" nor "to_user_id" is one.
+    is_id = names.is_id(column.name) or thing[-1] in ("ip", "addr")
+    is_other = names.stem(column.name) != thing or names.PEERS.intersection(thing)
+    if not {*thing} <= names.OWNERS.keys() and (is_other or not is_id):
         return None
     return None if column.words in (("order",), ("device",)) else names.OWNERS[thing[-1]]
 
@@ -49,7 +54,8 @@ def state_rank(column: Column) -> str | None:
         return "trait" if rank != "event" and names.STATES[thing[-1]] == "trait" else rank
     if "activity" in thing and column.type == "label" and not names.is_id(column.name):
         return "activity"
-    if names.is_id(column.name) and column.type != "real":
+    is_page = column.type == "label" and {"page", "url", "uri"}.intersection(thing)
+    if is_page or (names.is_id(column.name) and column.type != "real"):
         return "id"
     return "unknown" if column.type == "label" else None
 
@@ -59,7 +65,12 @@ def _best(columns: list[Column], rank: Callable[[Column], Any], ranks: list[str]
     found = [c for c in columns if rank(c) and 2 * len(c.filled) > len(c.sample)]
     if any(column.recurs for column in found):
         found = [c for c in found if c.recurs or len(c.sample) < ENOUGH or not names.is_id(c.name)]
-    return sorted(found, key=lambda c: (ranks.index(rank(c)), "title" in c.words, -len(c.filled)))
+
+    def order(column: Column) -> tuple[int, ...]:
+        is_plain = names.known_words(column.name) == {*column.words} and "title" not in column.words
+        return ranks.index(rank(column)), not is_plain, -len(column.filled)
+
+    return sorted(found, key=order)
 
 
 def _owners(reading: Reading, rest: list[Column]) -> list[Column]:
@@ -130,7 +141,7 @@ def times_among(columns: list[Column], owners: list[Column]) -> list[Column]:
         column
         for column in columns
         if column.type == "time"
-        or (column.is_numeric and is_plain(column))
+        or (is_plain(column) and (column.is_numeric or ":" in "".join(column.glance[:1])))
         or (column.role == "time" and column.is_timelike)
     ]
     units = [c for unit in names.UNITS for c in numeric if c.words == (unit,)]

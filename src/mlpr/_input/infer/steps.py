@@ -52,6 +52,8 @@ def assign(reading: Reading) -> None:
 def path_columns(free: list[Column]) -> list[Column]:
     """The columns whose cells are whole paths."""
     free = free[:MANY_COLUMNS]
+    if len(free) > 2 and not free[0].table.named and len(with_arrows(free)) > 2:
+        return []  # the states are such as "Home > Shoes"
     found = [
         column
         for column in free
@@ -59,6 +61,10 @@ def path_columns(free: list[Column]) -> list[Column]:
         and not any(column.overlap(other) > _SAME_STATES for other in free if other is not column)
     ]
     return [column for column in found if column.role == "path"] or found
+
+
+def with_arrows(columns: Sequence[Column]) -> list[Column]:
+    return [column for column in columns[:ENOUGH] if ">" in "".join(column.glance)]
 
 
 def named_steps(columns: Sequence[Column]) -> list[Column]:
@@ -93,5 +99,6 @@ def strays(columns: Sequence[Column]) -> list[Column]:
         column
         for column in columns
         if column.labels and column not in main
-        if column.is_timelike or (common and len(column.filled) >= ENOUGH)
+        if (column.is_timelike and not all(c.is_timelike for c in columns))
+        or (common and len(column.filled) >= ENOUGH)
     ] or [column for column in columns if column.type == "real" != main[0].type]

@@ -13,7 +13,7 @@ import numpy as np
 from mlpr._input.table import Column
 from mlpr._runtime.checks import check_workers, require_memory
 from mlpr._runtime.optional import require
-from mlpr.io._formats.parquet import FileTable, arrow_errors
+from mlpr.io._formats.parquet import FileTable, arrow_errors, flat
 from mlpr.io._options import Found, Options
 from mlpr.io._source import Content
 
@@ -89,8 +89,9 @@ class _Lines(FileTable):
     def load(self, forms: dict[Column, str]) -> dict[Column, Any]:
         if self.pieces and not self.rehearsal:
             self._read_on(self.pieces, list(forms))
-        for column, cells in ((c, self.cells[c]) for c in forms if forms[c] == "times"):
-            if not hasattr(cells, "type") and str in set(map(type, cells)):
+        for column, cells in ((c, self.cells[c]) for c in forms):  # beside "7", 7 is "7" too
+            types = set() if hasattr(cells, "type") else set(map(type, cells))
+            if str in types and list not in types:
                 self.cells[column] = [None if cell is None else str(cell) for cell in cells]
         return super().load(forms)
 
@@ -106,9 +107,7 @@ class _Lines(FileTable):
                 blocks = parser.ReadOptions(use_threads=False, block_size=len(piece) + 1)
                 table = schema and parser.read_json(io.BytesIO(piece), blocks, parse)
             if table and len(table) == len(lines):
-                while any(map(pyarrow.types.is_struct, table.schema.types)):
-                    table = table.flatten()
-                parts.append([table[str(column.name)] for column in columns])
+                parts.append([flat(table)[str(column.name)] for column in columns])
             else:  # where a type changes, or a line is blank or faulty
                 lines = list(rows := dict(_objects(piece, lines)))
                 parts.append([[row.get(self.keys[c]) for row in rows.values()] for c in columns])

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import itertools
 import json
 import re
 import threading
@@ -15,8 +16,8 @@ import numpy as np
 
 from mlpr._input import arrow
 from mlpr._input.crosstab import may_be_square
-from mlpr._input.doubts.register import inquire
-from mlpr._input.names import counted
+from mlpr._input.doubts.register import inquire, tell
+from mlpr._input.names import counted, quote
 from mlpr._input.objects import ObjectTable
 from mlpr._input.table import Column, spread
 from mlpr._input.times import combined
@@ -38,6 +39,7 @@ _FOR_TEXT: dict[str, Any] = {"header": True, "skip_rows": 0, "decimal": "."}
 _FOR_TEXT |= dict.fromkeys(("var", "delimiter", "comments", "encoding"))
 #: Such folders keep the files of earlier versions too.
 _VERSIONED = {"_delta_log": "Delta", ".hoodie": "Hudi", "metadata/*.metadata.json": "Iceberg"}
+_TABLES = re.compile(r"(?i)\.([ct]sv|jsonl|ndjson|orc|avro|feather)(\.\w+)?$")
 _NO_KEY = "__HIVE_DEFAULT_PARTITION__"
 
 
@@ -75,6 +77,38 @@ def arrow_errors(name: str, part: str = "it") -> Iterator[Any]:
         raise ValueError(f"{part} cannot be read as {name}: {error!s:.300}") from None
 
 
+def _is_nested(schema: Any) -> bool:
+    return any(str(kind).startswith("struct<") for kind in schema.types)
+
+
+def flat(table: Any) -> Any:
+    """The table with a column, such as ``page.url``, for each field of a struct."""
+    while _is_nested(table.schema):
+        table = table.flatten()
+    return table
+
+
+def _flat_schema(file: Any) -> Any:
+    schema = file.schema_arrow
+    return flat(schema.empty_table()).schema if _is_nested(schema) else schema
+
+
+def _unified(schemas: list[Any]) -> Any:
+    """The columns of all the parts. One whose types have nothing in common is text."""
+    import pyarrow
+
+    found: dict[str, set[Any]] = {}
+    for field in itertools.chain(*schemas):
+        found.setdefault(field.name, set()).add(field.type)
+    types = dict.fromkeys(found, pyarrow.large_string())
+    for name, own in found.items():
+        plain = (t.value_type if own - {t} and hasattr(t, "index_type") else t for t in own)
+        with contextlib.suppress(pyarrow.ArrowException):
+            each = [pyarrow.schema({name: kind}) for kind in plain]
+            types[name] = pyarrow.unify_schemas(each, promote_options="permissive").types[0]
+    return pyarrow.schema(types, schemas[0].metadata)
+
+
 def _named(table: Any) -> list[tuple[str, Any]]:
     """The columns. pandas stores its index last, and writes it first."""
     if not table.num_rows or not table.num_columns:
@@ -98,7 +132,7 @@ def read(content: Content, options: Options) -> Found:
         table = require("pyarrow.feather", name).read_table(stream, use_threads=False)
         table.validate(full=True)
         levels = arrow.counted_index(table.schema, len(table))
-        return FileTable(_named(table), workers, levels).read(name, options)
+        return FileTable(_named(flat(table)), workers, levels).read(name, options)
 
 
 def read_folder(folder: Path, options: Options) -> Found:
@@ -128,6 +162,9 @@ def _parts_in(folder: Path, seen: set[Path]) -> Iterator[Path]:
             with path.open("rb") as file:
                 if file.read(4) == b"PAR1" or path.suffix.lower() in (".parquet", ".parq", ".pq"):
                     yield path
+                elif _TABLES.search(path.name):
+                    what = f"{quote(path.name)} is not Parquet, and is left out"
+                    tell("format", f"{what}: convert it, or move it out of the folder")
 
 
 class _Reader(io.RawIOBase):
@@ -166,14 +203,14 @@ class _Parquet(FileTable):
                 if file.metadata.num_rows:
                     self.parts.append(part)
                     self.sizes.append(file.metadata.num_rows)
-                    schemas.append(file.schema_arrow)
+                    schemas.append(_flat_schema(file))
                     self.int96 |= {c.path for c in file.schema if c.physical_type == "INT96"}
         if not schemas:
             raise ValueError("there is no data in it")
         self.keys = [dict(re.findall(r"([^/=]+)=([^/]*)/", name)) for name, _ in self.parts]
         self.schema = schemas[0]
         if not all(schema.equals(self.schema) for schema in schemas):
-            self.schema = pyarrow.unify_schemas(schemas, promote_options="permissive")
+            self.schema = _unified(schemas)
         for key in dict.fromkeys(key for keys in self.keys for key in keys):
             if key not in self.schema.names:
                 self.schema = self.schema.append(pyarrow.field(key, pyarrow.string()))
@@ -189,7 +226,9 @@ class _Parquet(FileTable):
         lists = [c for column in head.columns for c in column.chunks if hasattr(c, "values")]
         values = rows * max([1, *(len(c.values) // len(c) for c in lists if len(c))])
         require_memory(_BYTES_PER_ROW * values, f"a column of {values:,} values")
-        self.counted = dict(arrow.counted_index(self.schema, rows)) if len(parts) == 1 else {}
+        own = [dict(arrow.counted_index(*part)) for part in zip(schemas, self.sizes, strict=True)]
+        shared = [name for name in own[0] if all(name in index for index in own)]
+        self.counted = {name: np.concatenate([index[name] for index in own]) for name in shared}
         levels = [(name, cells[: len(head)]) for name, cells in self.counted.items()]
         super().__init__(_named(head), workers, levels)
         self.length = rows
@@ -207,10 +246,12 @@ class _Parquet(FileTable):
 
         schema = self.schema if name is None else pyarrow.schema([self.schema.field(name)])
         with self._file(*self.parts[part], unit) as file:
-            own = None if name is None else [name] * (name in file.schema_arrow.names)
+            own = None if name is None else [name] * (name in _flat_schema(file).names)
             for batch in file.iter_batches(size, columns=own, use_threads=False):
                 if self.stop.is_set():
                     raise InterruptedError
+                if _is_nested(batch.schema):
+                    (batch,) = flat(pyarrow.table(batch)).to_batches()
                 if not batch.schema.equals(schema) and not (unit == "ns" and own):
                     arrays = [self._array(part, batch, field) for field in schema]
                     batch = pyarrow.RecordBatch.from_arrays(arrays, schema=schema)

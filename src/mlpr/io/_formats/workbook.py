@@ -21,6 +21,7 @@ _FORMULA = re.compile(
     rb"<(?:\w+:)?c ([^>]*(?<!/))>\s*<(?:\w+:)?f\b(?:[^>]*/>|[^>]*>[^<]*<[^>]*>)"
     rb"\s*(?:<[\w:]*v>([^<]*))?"
 )
+_NO_VALUE = "#NO VALUE!"
 #: Day 0 of Excel's calendar. A time in its first weeks is a duration that is shown as a clock.
 _EPOCH = datetime.datetime(1899, 12, 31)
 
@@ -64,7 +65,18 @@ def read(content: Content, options: Options) -> Found:
     options.notes.append(f"sheet {quote(title)}")
     with opened(io.StringIO(text)) as saved:
         fixed = options.but(delimiter=options.delimiter or ",", decimal=point, encoding=None)
-        found = read_text(saved, fixed)
+        try:
+            found = read_text(saved, fixed)
+        except ValueError as error:
+            if not (
+                at := re.match(rf"(?:([^:]*): )?'{_NO_VALUE}'( in column [^,]*')?", str(error))
+            ):
+                raise
+            where = at[1] or f"a cell{at[2] or ''}"
+            raise ValueError(
+                f"{where} has a formula without a value: open the workbook in a spreadsheet "
+                "program and save it, which stores the values"
+            ) from None
     options.decided.update(var=title, delimiter=options.delimiter)
     return found
 
@@ -91,7 +103,7 @@ def _rows(sheet: Any, xml: bytes) -> Iterator[list[Any]]:
     for number, values in enumerate(sheet.values, 1):
         running = {column: own for column, own in running.items() if own[0] >= number}
         cells = {column: value for column, (_, value) in running.items() if any(values)}
-        cells |= dict.fromkeys(unknown.get(number, ()), "#NO VALUE!")
+        cells |= dict.fromkeys(unknown.get(number, ()), _NO_VALUE)
         row = [*values, *[None] * (max(cells, default=0) - len(values))]
         for column, value in cells.items():
             row[column - 1] = value
