@@ -200,8 +200,8 @@ def orders(selection: OrderSelection, show: str = "test", *, ax: Axes | None = N
         ax.plot(order, likelihood, "o-")
         ax.set_ylabel("log-likelihood")
     elif show == "distance":
-        ax.bar_label(ax.bar(order[1:], distance[1:], 0.5), fmt="%.3g", padding=2, fontsize="small")
-        ax.margins(y=0.12)
+        ax.bar_label(ax.bar(order[1:], distance[1:], 0.5), fmt="%.4f", padding=2, fontsize="small")
+        ax.set_ylim(0, 1.12 * distance[1:].max(initial=0.01))  # rounding error must not fill it
         ax.set_ylabel("distance from the ranking before")
     else:
         needed = np.where(freedom == 0, 0, chdtri(freedom, selection.significance))
