@@ -27,6 +27,7 @@ _NUMBERS = {
     point: re.compile(_WRITTEN.replace("{point}", point).replace("{group}", group), re.ASCII)
     for point, group in (".,", ",.")
 }
+_LETTER = re.compile("[A-DF-Za-df-z]")  # that no number has
 _WHOLE = re.compile(r"(-?\d+)(?:[.,]0)?")
 
 
@@ -49,6 +50,8 @@ def value_of(label: Hashable) -> float:
     word = str(label)
     if word.isdecimal() and len(word) < 20:
         return float(word)
+    if _LETTER.search(word):
+        return math.nan
     value = parse_number(word, ".")
     value = value if value == value else parse_number(word, ",")
     return value if math.isfinite(value) else math.nan
