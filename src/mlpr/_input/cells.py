@@ -59,9 +59,14 @@ def value_of(label: Hashable) -> float:
 
 def spans_of(texts: Sequence[str]) -> tuple[bytes, NDArray[np.int64], NDArray[np.int64]]:
     """Strings as cells of one buffer, trimmed as those of a file are."""
-    encoded = [text.strip().encode(errors="replace") for text in texts]
-    ends = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
-    return b"".join(encoded), ends[:-1], ends[1:]
+    cells: list[Any] = list(map(str.strip, texts))
+    if (joined := "".join(cells)).isascii():
+        text = joined.encode()
+    else:
+        text = b"".join(cells := [cell.encode(errors="replace") for cell in cells])
+    ends = np.zeros(len(cells) + 1, np.int64)
+    np.cumsum(np.fromiter(map(len, cells), np.int64, len(cells)), out=ends[1:])
+    return text, ends[:-1], ends[1:]
 
 
 class Vocabulary:

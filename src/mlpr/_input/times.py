@@ -144,8 +144,9 @@ def keys_of(cells: Any, day_first: bool | None, decimal: str | None, place: Plac
         # Python compares two times of one zone by their clocks, also when the clocks go back.
         items, types = [item.isoformat() for item in items], {str}
     if all(issubclass(kind, str) for kind in types):
-        stamps = Stamps()
-        stamps.add(*spans_of(items))
+        stamps = Stamps(expected=len(items))
+        for start in range(0, len(items), _BLOCK):
+            stamps.add(*spans_of(items[start : start + _BLOCK]))
         return stamps.keys(day_first, ".", place)
     try:
         return Keys(np.unique(values, return_inverse=True)[1])
