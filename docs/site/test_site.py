@@ -67,3 +67,9 @@ def test_nothing_is_loaded_from_elsewhere():
             r"""(?:<(?:script|link|img)\b[^>]*(?:src|href)=|url\(|@import )["']?(?:https?:)?//"""
         )
         assert not re.search(loads, file.read_text("utf-8")), file
+
+
+def test_no_two_pages_differ_only_in_case():
+    """On macOS and Windows, one would overwrite the other."""
+    pages = [page.name.lower() for page in SITE.glob("reference/*.html")]
+    assert len(set(pages)) == len(pages)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from mlpr._analysis.all_solutions import all_solutions
 from mlpr._analysis.certify import Certificate, certify
-from mlpr._analysis.gradient import Gradient, gradient
+from mlpr._analysis.gradient import Derivatives, gradient
 from mlpr._analysis.order import OrderSelection, select_order
 from mlpr._analysis.stability import stability
 from mlpr._analysis.trace import Curve, trace
@@ -33,7 +33,7 @@ __all__ = [
     "Certificate",
     "ConvergenceError",
     "Curve",
-    "Gradient",
+    "Derivatives",
     "OrderSelection",
     "ReadingWarning",
     "Result",

@@ -148,7 +148,7 @@ def test_the_result_stands_alone():
     R[:] = x[:] = 0
     assert (expected == pickle.loads(pickle.dumps(found)).R).all()
     assert found.R is found.R
-    assert repr(found).startswith("<Gradient: alpha = ")
+    assert repr(found).startswith("<Derivatives: alpha = ")
 
 
 def test_weights_by_label_and_of_any_size():

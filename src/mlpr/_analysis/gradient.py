@@ -47,7 +47,7 @@ _MAX_STEPS = 200  # of Newton's method, to tell a fold from a solution near one
 _DEFAULT = settings("auto", TOL, _MAX_STEPS, {})
 
 
-class Gradient:
+class Derivatives:
     """The derivatives of ``gᵀx``, from `gradient`.
 
     They take v and each column of R as rescaled to sum to 1. So a step along them, and that
@@ -89,7 +89,7 @@ class Gradient:
     def __repr__(self) -> str:
         v = np.array2string(self.v, threshold=12, prefix="  v = ")
         dense = ", with R" if self._factors else ""
-        return f"<Gradient: alpha = {self.alpha:.8g}{dense}\n  v = {v}>"
+        return f"<Derivatives: alpha = {self.alpha:.8g}{dense}\n  v = {v}>"
 
 
 def gradient(
@@ -101,7 +101,7 @@ def gradient(
     *,
     tol: float = TOL,
     workers: int | None = None,
-) -> Gradient:
+) -> Derivatives:
     """Return the derivatives of ``gᵀx`` in alpha, v and a dense R, as the solution x follows them.
 
     Parameters
@@ -117,7 +117,7 @@ def gradient(
 
     Returns
     -------
-    Gradient
+    Derivatives
 
     Raises
     ------
@@ -162,7 +162,7 @@ def gradient(
     )
     if outcome:
         report(outcome, f" (its residual is {residual:.2g})" * (outcome == NO_SOLUTION))
-    return Gradient(in_alpha, in_v, labels, axes and (left, right, x, older, axes))
+    return Derivatives(in_alpha, in_v, labels, axes and (left, right, x, older, axes))
 
 
 def settings_for(tol: Any, linear_solver: Any = "auto") -> tuple[Any, ...]:
