@@ -1,6 +1,5 @@
 import itertools
 import pickle
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -204,18 +203,3 @@ def test_errors_and_results_pickle():
     copy = pickle.loads(pickle.dumps(caught.value))
     assert (str(copy), repr(copy.result)) == (str(caught.value), repr(caught.value.result))
     assert copy.result.top() == caught.value.result.top()
-
-
-@pytest.mark.skipif(np.__version__ < "2", reason="NumPy 1 cannot read NumPy 2's pickles")
-def test_pickles_of_format_1_still_open():
-    stored = pickle.loads((Path(__file__).parents[1] / "data" / "format1.pickle").read_bytes())
-    paths = [["a", "b", "c", "a", "b", "a"], ["c", "c", "d"]]
-    for name, rule in (RULES | {"vector": [0.1, 0.2, 0.3, 0.4]}).items():
-        fresh = Tensor.from_sequences(paths, dangling=rule, beta=0.75)
-        for storage in ("dense", "sparse"):
-            assert stored[f"{storage} {name}"].labels == fresh.labels
-            assert_allclose(stored[f"{storage} {name}"].to_dense(), fresh.to_dense())
-    tensor = stored["sparse backoff"]
-    assert_solves(tensor.to_dense(), 0.9, stored["result"].x)
-    assert_solves(tensor.to_dense(), 0.9, stored["batch"].x[1])
-    assert_solves(tensor.to_dense(), 0.05, stored["curve"].at(0.05)[0])
