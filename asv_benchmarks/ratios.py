@@ -19,7 +19,7 @@ import numpy as np
 from benchmarks.batch import Batch
 from benchmarks.clicks import CLICKS, FirstOrder, FromPaths, Multilinear
 from benchmarks.common import SMALL, cpu_time, wait_until_idle
-from benchmarks.dense import EverySize, RawArray, SmallDefault, SmallSolve
+from benchmarks.dense import EverySize, RawArray, SmallDefault, SmallOrder3, SmallSolve
 from benchmarks.higher_order import ByOrder, HigherOrder
 from benchmarks.libraries import Gradient, Networkx, ValueAndGradient, installed
 from benchmarks.order_choice import AutomaticOrder
@@ -177,6 +177,9 @@ def small_rows():
     median, work = statistics.median, "solve, n = 3 to 6, raw array (median)"
     pairs = [against("numpy", SmallDefault, *problem) for problem in problems]
     yield f"default {work}", "Newton's method in lean NumPy", faster(60, *pairs, summary=median)
+    pairs = [against("numpy", SmallOrder3, *problem) for problem in problems]
+    cells = faster(25, *pairs, summary=median)
+    yield f"order 3, default {work}", "Newton's method in lean NumPy", cells
     pairs = [against("reference", SmallSolve, "PN-EXT", *problem) for problem in problems[::2]]
     yield f"PN-EXT {work}", "NumPy reference", faster(80, *pairs, summary=median)
     for code, name, least in ("stacked", "stacked NumPy", 5), ("numba", "threaded Numba", 4):

@@ -25,9 +25,9 @@ def solver(R, alpha, method, code):
     return partial(mlpr.solve, mlpr.Tensor(R, storage="dense"), alpha, **METHODS[method])
 
 
-def small_problem(n, alpha, index):
+def small_problem(n, alpha, index, order=2):
     """A tensor like the published ones, among those that Newton's method solves."""
-    tensors = (gallery.random_pattern(n, seed) for seed in itertools.count())
+    tensors = (gallery.random_pattern(n, seed, order=order) for seed in itertools.count())
     newton = partial(reference.solve, alpha=alpha, method="newton", maxiter=50, strict=False)
     return next(itertools.islice((R for R in tensors if newton(R).success), index, None))
 
@@ -65,6 +65,22 @@ class SmallDefault(Timed):
         x = getattr(result, "x", result)
         image = self.alpha * self.R @ np.kron(x, x) + (1 - self.alpha) / len(x)
         return x.min() >= 0 and abs(image - x).sum() <= 1.01 * TOL
+
+
+class SmallOrder3(Timed):
+    """The same at order 3."""
+
+    params, param_names = SmallDefault.params, SmallDefault.param_names
+
+    def prepare(self, n, alpha, problem, code):
+        R = small_problem(n, alpha, problem, order=3)
+        self.expected = reference.solve(R, alpha, method="newton", tol=1e-12).x
+        if code == "compiled":
+            return partial(mlpr.solve, R, alpha)
+        return partial(peers.numpy_newton_of_order_3, R, alpha, np.full(n, 1 / n), TOL)
+
+    def is_right(self, result):
+        return abs(getattr(result, "x", result) - self.expected).sum() < 1e-6
 
 
 class Method(Solving):

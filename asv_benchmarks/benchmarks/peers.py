@@ -40,6 +40,24 @@ def numpy_newton(R, alpha, v, tol):
     return x
 
 
+def numpy_newton_of_order_3(R, alpha, v, tol):
+    """The same. The Jacobian's three terms are summed once, so a step needs one product more."""
+    n = len(v)
+    P = R.reshape(n, n, n, n)
+    S = alpha * (P + P.transpose(0, 2, 1, 3) + P.transpose(0, 3, 1, 2)).reshape(-1, n)
+    x = teleport = (1 - alpha) * v
+    base = np.eye(n)
+    pinned = base + 3 * alpha * v[:, None]
+    for _ in range(MAXITER):
+        J = S.dot(x).reshape(-1, n).dot(x).reshape(n, n)
+        F = J.dot(x) / 3 + teleport - x
+        if dasum(F) <= tol:
+            break
+        x, base = np.maximum(x + dgesv(base - J, F)[2], 0), pinned
+        x /= dasum(x)
+    return x
+
+
 def stacked_newton(R, alpha, v, tol):
     """Newton's method on a stack of tensors at once; a problem leaves when it is solved."""
     count, n, _ = R.shape

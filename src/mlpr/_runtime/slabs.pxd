@@ -63,6 +63,13 @@ cdef inline void linearize_slabs(
         copy(rows, slabs.entries, M)
         return
     slabs.scratch += rows
+    if slabs.order == 3 and a == b and n <= 6:
+        # Two calls of the unrolled kernel are quicker here. The first leaves the newer places'
+        # Jacobians T, and by Euler's theorem T a / 2 is the term of the oldest place.
+        slabs.kernels.linearize(n, rows, slabs.entries, a, a, slabs.scratch)
+        scale(n, 0.5, a, part)
+        slabs.kernels.linearize(n, slabs.count, slabs.scratch, a, part, M)
+        return
     fill(rows, 0, M)
     while slabs.order > 2:
         slabs.kernels.matvec(rows, slabs.size // n, slabs.entries, power, part)
