@@ -1,6 +1,6 @@
 """The compiled kernels that the solvers are built from.
 
-`R` is an (n, n²) or (n, n, n) array, or a `mlpr.Tensor`, whose empty columns then teleport
+`R` is an array as for `mlpr.solve`, or a `mlpr.Tensor`, whose empty columns then teleport
 uniformly. Shapes and types are checked, but not values: the kernels are plain linear algebra, and
 a C-ordered float64 matrix is read once, where it lies. `out`, if given, receives the result, and
 `workers` is the number of threads.
@@ -111,6 +111,9 @@ def perron_matrix(
 ) -> Floats:
     """Return P_y = alpha R(y ⊗ I) + G'(m), in one pass over R.
 
+    At any order it is alpha times the sum, over the places of I, of R with m + y in the older
+    places and m in the newer ones.
+
     Examples
     --------
     >>> from mlpr import kernels
@@ -188,6 +191,7 @@ def _operator(R: Any, workers: int | None) -> tuple[Operator, Floats | None]:
     if not (order := order_if_plain(R)):
         if isinstance(R, Tensor) or is_sparse(R):
             tensor = as_tensor(R)
+            tensor._parts.require_full_order("a kernel")
             return tensor._operator(workers), _checks.distribution(None, tensor.n)
         array = _matrices.as_array(R)
         R, order = _matrices.as_matrix(array), _matrices.order_of(array.shape)

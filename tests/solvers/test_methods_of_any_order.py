@@ -6,9 +6,10 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import scipy.sparse
 from equation import METHODS, assert_solves, random_vector
 from numpy.testing import assert_allclose, assert_array_equal
-from orders import grams_of, matrix_of, power, root_near, terms_of
+from orders import grams_of, histories_of, matrix_of, power, root_near, terms_of
 
 import mlpr
 from mlpr import gallery, kernels, reference
@@ -163,7 +164,7 @@ def test_a_bad_column_in_a_stack_is_named(order):
 
 
 @pytest.mark.usefixtures("variant")
-@pytest.mark.parametrize("n", [2, 5, 9])
+@pytest.mark.parametrize("n", [2, 3, 4, 5, 6, 9])
 def test_kernels(n, order):
     R, v = gallery.random_dense(n, order=order), random_vector(n)
     x, y = np.random.default_rng(n).random((2, n))
@@ -196,3 +197,71 @@ def test_a_large_problem_with_a_known_answer(order):
         x = mlpr.solve(tensor, 0.9, method=method, workers=1).x
         assert_solves(R, 0.9, x.reshape(3, copies).sum(axis=1))
     assert_array_equal(x, mlpr.solve(tensor, 0.9, method=method, workers=3).x)
+
+
+@pytest.mark.parametrize("source", ["coordinates", "csr", "coo"])
+def test_everything_from_sparse_input(source, order):
+    R, v = gallery.random_pattern(3, 5, order=order), random_vector(3)
+    P = forms(R, order)[1]
+    if source == "coordinates":
+        places = P.nonzero()
+        given = mlpr.Tensor.from_coo(*places[:3], P[places], places[3:], storage="sparse")
+    elif source == "csr":
+        given = scipy.sparse.csr_array(R)
+    else:
+        try:
+            given = scipy.sparse.coo_array(P)
+        except (TypeError, ValueError):
+            pytest.skip("this SciPy has only two axes")
+    x = root_near(R, 0.8, v, v, order)
+    for options in VARIANTS:
+        assert_allclose(mlpr.solve(given, 0.8, v, tol=1e-12, **options).x, x, 0, 1e-10)
+    assert_allclose(mlpr.solve_many(given, [0, 0.8], v, tol=1e-12).x, [v, x], 0, 1e-10)
+    assert_allclose(mlpr.trace(given, v).at(0.8), [x], 0, 1e-9)
+    assert mlpr.certify(given, 0.8, x, v).radius < 1e-12
+    m = mlpr.minimal_solution(given, 0.8, v)
+    assert_allclose(0.8 * R @ power(m, order) + 0.2 * v, m, 0, 1e-15)
+    assert m.sum() < 0.3
+    assert_allclose(kernels.jacobian(given, 1, x), sum(terms_of(R, x, x, order)), 0, 1e-14)
+    exact = histories_of(R, 0.8, v, order).reshape(-1, 3).sum(axis=0)
+    assert_allclose(mlpr.higher_order_pagerank(given, 0.8, v).x, exact, 0, 1e-6)
+    assert_allclose(reference.higher_order_pagerank(P, 0.8, v).x, exact, 0, 1e-6)
+    with pytest.raises(ValueError, match=f"only for tensors of order 2, .* has order {order}"):
+        mlpr.all_solutions(given, 0.8)
+
+
+@pytest.mark.parametrize("storage", ["dense", "sparse"])
+def test_every_method_in_high_precision(storage, order):
+    Judge = pytest.importorskip("judge", exc_type=ImportError).Judge
+    R, v = gallery.random_pattern(3, 5, order=order), random_vector(3)
+    tensor, x = mlpr.Tensor(R, storage=storage), Judge(R, v).solution(0.9, v)
+    for options in VARIANTS:
+        result = mlpr.solve(tensor, 0.9, v, **options)
+        assert abs(result.x - x).sum() <= 2 * result.error < 1e-5
+
+
+def test_a_tensor_and_a_stack_of_the_same_shape_are_told_apart(order):
+    P = forms(gallery.random_dense(3, order=order), order)[1]
+    with pytest.raises(ValueError, match=rf"order {order} does; for that, pass mlpr.Tensor\(R\)"):
+        mlpr.solve_many(P, [0.5, 0.9])
+    stack = P.swapaxes(0, 1)
+    with pytest.raises(ValueError, match="for a stack of tensors use solve_many"):
+        mlpr.solve(stack)
+    assert_allclose(mlpr.solve_many(stack).x, [mlpr.solve(R).x for R in stack], atol=1e-7)
+    with pytest.raises(TypeError, match="shape tells its order"):
+        mlpr.solve(P, order=order)
+
+
+def test_what_would_differ_beyond_the_longest_path_is_refused(order):
+    with pytest.warns(UserWarning, match="longer than every path"):
+        tensor = mlpr.Tensor.from_sequences([[0, 1, 0, 2][: order - 1], [1, 2]], order=order)
+    x = mlpr.solve(tensor).x
+    assert_solves(tensor.to_dense(), 0.85, x)
+    for work in (
+        lambda: mlpr.minimal_solution(tensor, 0.85),
+        lambda: kernels.right(tensor, x),
+        lambda: tensor.bilinear(x, x),
+        lambda: tensor.jacobian(0.85, x),
+    ):
+        with pytest.raises(ValueError, match=f"longer than every path; .* order={order - 1} or"):
+            work()

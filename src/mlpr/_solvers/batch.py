@@ -153,8 +153,23 @@ def _tensors(R: Any) -> tuple[Any, NDArray[Any] | None]:
             "at order d, (B, n, nᵈ) or d + 2 axes"
         )
     require_memory(8 * array.size, f"a stack of {len(array):,} tensors with {n:,} states")
+    if _is_one_tensor(array):
+        raise ValueError(
+            f"R of shape {array.shape} is read as a stack, but it sums to 1 over its first axis, "
+            f"as one tensor of order {array.ndim - 1} does; for that, pass mlpr.Tensor(R)"
+        )
     stack = floats(array.transpose(0, 1, *range(array.ndim - 1, 1, -1)))
     return stack.reshape(len(array), n, math.prod(array.shape[2:])), array
+
+
+def _is_one_tensor(array: NDArray[Any]) -> bool:
+    """Whether the array is stochastic as one tensor, and not as a stack."""
+
+    def is_stochastic(axis: int) -> bool:
+        with np.errstate(all="ignore"):
+            return bool(abs(array.sum(axis, np.float64) - 1).max() <= TYPED)
+
+    return len(set(array.shape)) == 1 and not is_stochastic(1) and is_stochastic(0)
 
 
 def _alphas(alpha: Any) -> Floats:

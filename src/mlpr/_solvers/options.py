@@ -84,5 +84,7 @@ def _unused(option: str, method: str) -> Exception:
         return ValueError(f"method {method!r} has no option {option!r}; use it with method {users}")
     if option in ("normalize", "dangling", "beta", "labels"):
         return TypeError(f"{option!r} describes the tensor: pass mlpr.Tensor(R, {option}=...)")
+    if option == "order":
+        return TypeError("R's shape tells its order; for paths, pass order= to from_sequences")
     known = ", ".join(METHODS[method]) or "none"
     return TypeError(f"unknown option {option!r}; the options of method {method!r} are: {known}")

@@ -20,6 +20,7 @@ from mlpr._runtime.checks import Floats, check_alpha, distribution
 from mlpr._solvers import dispatch
 from mlpr._solvers.options import NAMES, TOL, refuse_start, settings
 from mlpr._tensor.prepare import prepare
+from mlpr._tensor.tensor import Tensor
 
 _FALSE_STOP = int(Status.NO_SOLUTION_NEAR)
 
@@ -45,8 +46,9 @@ def solve(
     ----------
     R : Tensor, array-like, SciPy sparse array or operator
         ``P[next, current, previous]`` of shape (n, n, n), or of shape (n, n²) with
-        ``R[i, k*n + j] = P[i, j, k]``; or any object with ``n`` and ``bilinear(x, y)``. A tensor
-        of order d has d + 1 axes, or the shape (n, nᵈ), and x has d factors in the equation.
+        ``R[i, k*n + j] = P[i, j, k]``; or any object with ``n`` and ``bilinear(x, y)``. At order
+        d the equation has d factors x, an array has d + 1 axes or the shape (n, nᵈ), and an
+        object has ``order`` and ``multilinear(*vectors)``, which gets the oldest state's first.
     alpha : float
         The probability of following the chain, from 0 to 1.
     v : array-like or mapping, optional
@@ -133,6 +135,8 @@ def minimal_solution(R: Any, alpha: float, v: Any = None, *, workers: int | None
     >>> mlpr.minimal_solution([[1.0]], 0.8)
     array([0.25])
     """
+    if isinstance(R, Tensor):
+        R._parts.require_full_order("the minimal solution")
     alpha = check_alpha(alpha)
     operator, v, labels = prepare(R, v, workers)
     chosen = settings("newton", TOL, 200, {})

@@ -33,6 +33,14 @@ class Parts(NamedTuple):
     storage: DenseStorage | SparseStorage
     order: int  # the storage's is less if no history is that long
 
+    def require_full_order(self, what: str) -> None:
+        """Places that no history reaches change a product only off the simplex."""
+        if self.storage.order < self.order:
+            raise ValueError(
+                f"{what} is not available at order {self.order:,}, which is longer than every "
+                f"path; count them with order={self.storage.order} or less"
+            )
+
 
 class Plan(NamedTuple):
     """What is to be built, whatever from."""

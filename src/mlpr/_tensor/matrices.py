@@ -169,5 +169,5 @@ def _transposed(order: int, sums_over: Callable[[int], Floats]) -> str:
             return (
                 f". The tensor looks transposed: it sums to 1 over the {role} state, but "
                 "P[next, current, previous] must sum to 1 over its first index"
-            )
+            ) + ("; for a stack of tensors use solve_many" if order > 2 and not age else "")
     return ""

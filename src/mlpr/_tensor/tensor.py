@@ -381,6 +381,7 @@ class Tensor:
         At a higher order x serves for every older state. `v`, uniform by default, is
         where empty columns teleport to.
         """
+        self._parts.require_full_order("bilinear")
         x, y = vector(x, self.n, "x"), vector(y, self.n, "y")
         factors = (x,) * (self._parts.storage.order - 1) + (y,)
         return self._apply(factors, distribution(v, self.n, self.labels), workers)
@@ -392,6 +393,7 @@ class Tensor:
 
         At order 2 it is ``alpha (R(x ⊗ I) + R(I ⊗ x))``. It multiplies real and complex vectors.
         """
+        self._parts.require_full_order("the Jacobian")
         alpha, point = check_alpha(alpha), vector(x, self.n, "x").copy()
         teleport = distribution(v, self.n, self.labels)
         return jacobian_at(partial(self._operator, workers), alpha, point, teleport)
