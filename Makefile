@@ -16,9 +16,9 @@ LINUX := $(filter Linux,$(shell uname))
 BUILD_REQUIRES := import tomllib; \
 	print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"], sep="\n")
 
-.PHONY: help demo test dev lint stress wheel sdist check-wheel check-source check-git
+.PHONY: help demo test dev lint wheel sdist check-wheel check-source check-git
 .PHONY: sanitize test-clang test-aarch64 test-windows test-3.14 test-free-threaded stress-threads
-.PHONY: test-old-glibc test-frameworks frameworks docs clean
+.PHONY: stress stress-small stress-large test-old-glibc test-frameworks frameworks docs clean
 .NOTPARALLEL:
 
 help:  ## List the targets
@@ -55,8 +55,13 @@ docs: $(VENV)/.docs  ## Build the manual and the reference in site/, with warnin
 	$(PYTHON) -m pytest -q -p no:cacheprovider docs/site
 	@echo "To read it, open site/index.html."
 
-stress: $(VENV)/.package  ## Judge 200,000 random solves in high precision; ARGS go to tools/stress.py
+stress: stress-small stress-large  ## Hunt for false successes with both of the next two
+
+stress-small: $(VENV)/.package  ## Judge 200,000 small solves in high precision; ARGS go to tools/stress.py
 	$(PYTHON) tools/stress.py $(ARGS)
+
+stress-large: $(VENV)/.package  ## Judge 20,000 solves of 65 to 20,000 states; ARGS go to tools/stress_large.py
+	$(PYTHON) tools/stress_large.py $(ARGS)
 
 # The build folder is that of the editable install, so the modules are only linked again.
 wheel: $(VENV)/.wheel  ## Build a wheel of the checkout in dist/; on Linux, one for glibc 2.17

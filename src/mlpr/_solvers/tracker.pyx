@@ -21,7 +21,6 @@ cdef enum Signs:
 cdef double MIN_STEP = 1e-13
 cdef double MIN_COSINE = 0.87       # the tangent may turn by 30°
 cdef double BRANCH_STEP = 1e-5      # too short to reach another branch, unless the two cross
-cdef double FORCING = 1e-4
 cdef double NOISE = 2e-15           # the rounding error of a residual, relative to its terms
 
 
@@ -110,12 +109,19 @@ cdef inline bint factor(Run run, Path* path) noexcept nogil:
     return path.trial_orientation != 0
 
 
+cdef inline double forcing(Run run, Path* path) noexcept nogil:
+    """How well GMRES must solve. Slow mixing magnifies its error, which then passes for a bend and
+    keeps the steps short; and in a tight corner the small entries decide.
+    """
+    return max(min(1e-4, 0.01 * (1 - path.a * path.trial[run.n]), 0.01 * path.step), 1e-10)
+
+
 cdef bint find_tangent(Run run, Path* path) noexcept nogil:
     """From the last factorisation, on the side that the border points to."""
     cdef Py_ssize_t n = run.n
     fill(n, 0, path.turned)
     path.turned[n] = 1
-    if not run.system.solve(path.turned, 1e-10 if path.precise else FORCING) < 0.01:
+    if not run.system.solve(path.turned, 1e-10 if path.precise else forcing(run, path)) < 0.01:
         return False
     cdef double length = norm2(n + 1, path.turned)
     scale(n + 1, 1 / length, path.turned, path.turned)
@@ -185,7 +191,7 @@ cdef bint attempt(Run run, Path* path, double step, bint landing, double end) no
         if not factor(run, path):
             return False
         noise = residual <= 4 * NOISE and is_noise(n, path)
-        inexact = run.system.solve(path.change, FORCING)
+        inexact = run.system.solve(path.change, forcing(run, path))
         size = path.weight * norm2(n + 1, path.change)
         if correction == 0:
             path.deviation = size / (step + 1e-300)

@@ -19,9 +19,10 @@ cdef double UNDERFLOW = 1e-11   # the least scale of an equation; an entry of 0 
 
 
 cdef inline double scale_of(Run run, const double* x, Py_ssize_t i) noexcept nogil:
+    """What an equation's error goes by. Neither GMRES nor a subtraction spares the small ones."""
     if run.system.active and not run.system.active[i]:
         return 0
-    return x[i] + (1.0 / run.n if run.op.cancels else UNDERFLOW)
+    return x[i] + (1.0 / run.n if run.op.cancels or not run.system.direct else UNDERFLOW)
 
 
 cdef inline double solve(Run run, double* b, double forcing) noexcept nogil:

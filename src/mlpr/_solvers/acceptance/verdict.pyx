@@ -101,11 +101,8 @@ cdef Finding examine(Run run, double alpha, double* x, bint improves) noexcept n
     cdef double* F = memory + 7 * n
     cdef double* y = x if improves else memory + 8 * n
     copy(n, x, y)
-    if not run.system.direct and (n <= FEW_STATES or alpha > 1 - 1e-6):
-        run.system.make_direct(False)
-        if run.system.direct:
-            run.restrict_to(run.v, x, 0)
-            run.linearized = False
+    if n <= FEW_STATES or alpha > 1 - 1e-6:
+        turn_to_lu(run, x)
     if not run.linearized:
         run.linearize(alpha, y, F)
     finding = newton_test(run, alpha, x, y, F, &step)
@@ -118,6 +115,17 @@ cdef Finding examine(Run run, double alpha, double* x, bint improves) noexcept n
         if run.caveat == NO_CAVEAT and run.error > wanted and (improves or 4 * run.doubt > wanted):
             run.caveat = ROUNDING_LIMITS
     return finding
+
+
+cdef bint turn_to_lu(Run run, const double* x) noexcept nogil:
+    """Leave GMRES for an LU, which resolves small entries, if the size allows; say if it did."""
+    if run.system.direct:
+        return False
+    run.system.make_direct(False)
+    if run.system.direct:
+        run.restrict_to(run.v, x, 0)
+        run.linearized = False
+    return run.system.direct
 
 
 cdef double proven_error(Run run, double alpha, const double* x) noexcept nogil:
@@ -141,8 +149,11 @@ cdef Finding newton_test(
     for steps in range(MAX_STEPS):
         if run.work.halted or not newton_step(run, alpha, y, step):
             return NOTHING
-        if step.noise > wanted_error(run.tol) / 16 and not step.exact and run.op.dense:
-            step.exact = compensate_residual(run, alpha, y, F)
+        if step.noise > wanted_error(run.tol) / 16 and not step.exact:
+            if turn_to_lu(run, y):
+                run.linearize(alpha, y, F)
+                continue
+            step.exact = run.op.dense and compensate_residual(run, alpha, y, F)
             if step.exact:
                 continue
         idle = 0 if step.size < 0.9 * least else idle + 1
