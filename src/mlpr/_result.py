@@ -211,6 +211,11 @@ def _ranked(x: Floats, k: int, alpha: float) -> NDArray[np.intp]:
     return leading[np.lexsort((leading, tie))[:k]]
 
 
+def failure(method: str, result: Result, tol: float) -> ConvergenceError:
+    message = explain(method, result.status, result.nit, result.residual, tol)
+    return ConvergenceError(message, result)
+
+
 def explain(method: str, status: int, nit: int, residual: float, tol: float) -> str:
     """Why a solve failed, and what to try."""
     if status == Status.STOPPED:

@@ -91,14 +91,21 @@ def rescaled_rows(v, int ndim, Py_ssize_t n, double tolerance):
     if shape[ndim - 1] != n or n < 1:
         return None
     result = cnp.PyArray_EMPTY(ndim, shape, cnp.NPY_DOUBLE, 0)
-    cdef Py_ssize_t size = cnp.PyArray_SIZE(<cnp.ndarray>v), row, i
+    cdef Py_ssize_t size = cnp.PyArray_SIZE(<cnp.ndarray>v), row
     cdef const double* given = doubles(v, size)
     cdef double* out = doubles(result, size)
-    cdef double mass
     for row in range(size // n):
-        mass = total(n, given + row * n)
-        if not (fabs(mass - 1) <= tolerance and smallest(n, given + row * n) >= 0):
+        if not rescale(n, given + row * n, tolerance, out + row * n):
             return None
-        for i in range(row * n, row * n + n):
-            out[i] = given[i] / mass
     return result
+
+
+cdef bint rescale(Py_ssize_t n, const double* row, double tolerance, double* out) noexcept:
+    """The same for one row."""
+    cdef Py_ssize_t i
+    cdef double mass = total(n, row)
+    if not (fabs(mass - 1) <= tolerance and smallest(n, row) >= 0):
+        return False
+    for i in range(n):
+        out[i] = row[i] / mass
+    return True

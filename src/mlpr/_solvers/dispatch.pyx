@@ -1,9 +1,7 @@
-"""A whole solve in one call, and the default method's strategy."""
+"""From a method's name to its code, and the default method's strategy."""
 
 from libc.math cimport INFINITY
 
-from mlpr._core cimport Operator
-from mlpr._runtime.arrays cimport doubles, new_vector
 from mlpr._runtime.cutoffs cimport BOUNDED_STATES, MANY_STATES
 from mlpr._runtime.level1 cimport copy
 from mlpr._runtime.status cimport CONVERGED, STALLED
@@ -17,7 +15,7 @@ from mlpr._solvers.continuation cimport continuation
 from mlpr._solvers.driver cimport Run
 from mlpr._solvers.first_order cimport first_order
 from mlpr._solvers.fixed_point cimport fixed_point, inner_outer
-from mlpr._solvers.newton cimport inverse_iteration, minimal, newton, newton_from_v
+from mlpr._solvers.newton cimport inverse_iteration, newton, newton_from_v
 from mlpr._solvers.perron cimport perron
 
 
@@ -113,32 +111,3 @@ cdef void solve_into(
     else:
         converged = anderson(run, alpha, x, False)
     conclude(run, alpha, x, converged)
-
-
-def solve(Operator op not None, tuple settings not None, double alpha, v, x0, callback):
-    """Return x, status, nit, residual, error, caveat, who answered, and if it left the curve."""
-    cdef Run run = Run.__new__(Run, op, settings, callback)
-    cdef const double* teleport = doubles(v, op.n)
-    cdef const double* start = NULL if x0 is None else doubles(x0, op.n)
-    solution = new_vector(op.n)
-    cdef double* x = doubles(solution, op.n)
-    with nogil:
-        solve_into(run, alpha, teleport, start, x)
-    op.work.raise_if_halted()
-    return (
-        solution, run.status, run.nit, run.residual, run.error, run.caveat, run.answered_by,
-        run.left_curve,
-    )
-
-
-def minimal_solution(Operator op not None, tuple settings not None, double alpha, v):
-    """Return m, status, nit and residual."""
-    cdef Run run = Run.__new__(Run, op, settings)
-    cdef const double* teleport = doubles(v, op.n)
-    solution = new_vector(op.n)
-    cdef double* m = doubles(solution, op.n)
-    with nogil:
-        run.begin(teleport, NULL)
-        minimal(run, alpha, m)
-    op.work.raise_if_halted()
-    return solution, run.status, run.nit, run.residual

@@ -1,5 +1,6 @@
 from mlpr._core cimport Operator
 from mlpr._linalg.chain_solver cimport ChainSolver
+from mlpr._linalg.dense_lu cimport Library
 from mlpr._linalg.system cimport LinearSystem
 from mlpr._runtime.status cimport Status
 from mlpr._runtime.workspace cimport Workspace
@@ -54,6 +55,7 @@ cdef class Run:
     cdef bint corrects_by_newton
     cdef Predictor predictor
     cdef double tau
+    cdef Library library
     cdef object callback
 
     cdef Py_ssize_t nit
@@ -70,6 +72,7 @@ cdef class Run:
     cdef Method answered_by
     cdef bint left_curve        # arclength had to take another path
 
+    cdef bint configure(self, tuple settings) except -1
     cdef void begin(self, const double* v, const double* x0) noexcept nogil
     cdef void restrict_to(self, const double* v, const double* x, double above) noexcept nogil
     cdef double measure(self, double alpha, const double* x, double* F) noexcept nogil

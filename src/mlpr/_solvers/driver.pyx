@@ -22,17 +22,22 @@ cdef class Run:
     """One solve after another on an operator. `settings` comes from `options.settings`."""
 
     def __cinit__(self, Operator op not None, tuple settings not None, callback=None):
-        cdef Library library
         self.op, self.work, self.callback = op, op.work, callback
         self.n, self.order = op.n, op.order
         if op.n < 1:
             raise ValueError("the operator has no states")
+        self.configure(settings)
+        self.chain = None if op.chain is None else ChainSolver(op.chain)
+        self.system = system_for(op, self.library, self.chain)
+
+    cdef bint configure(self, tuple settings) except -1:
+        """False if they name another LU, for which it takes a new run."""
+        cdef Library before = self.library
         (
             self.method, self.tol, self.maxiter, self.shift, self.perron,
-            self.corrects_by_newton, self.predictor, self.tau, library,
+            self.corrects_by_newton, self.predictor, self.tau, self.library,
         ) = settings
-        self.chain = None if op.chain is None else ChainSolver(op.chain)
-        self.system = system_for(op, library, self.chain)
+        return self.library == before
 
     cdef void begin(self, const double* v, const double* x0) noexcept nogil:
         self.v = self.op.v = v

@@ -13,10 +13,10 @@ from mlpr._operators.grams import Contexts
 from mlpr._operators.histories import Histories, link_histories
 from mlpr._operators.history_chain import DenseHistoryChain, HistoryChain, SparseHistoryChain
 from mlpr._operators.sparse_block import Block
-from mlpr._result import CAVEATS, MESSAGES, STATUSES, ConvergenceError, Result, explain
+from mlpr._result import Result, failure
 from mlpr._runtime.checks import Floats, check_alpha, check_workers, distribution, require_memory
-from mlpr._solvers import dispatch
-from mlpr._solvers.options import NAMES, TOL, settings
+from mlpr._solvers import calls
+from mlpr._solvers.options import TOL, settings
 from mlpr._tensor import Tensor
 from mlpr._tensor.counts import Grams, coordinates_of, count
 from mlpr._tensor.prepare import WORK_VECTORS, is_foreign
@@ -115,46 +115,41 @@ def higher_order_pagerank(
     else:
         x, pairs, outcome = _solve_sparse(storage, alpha, v, chosen, threads)
 
-    status, nit, residual, error, caveat, used = outcome
-    message = MESSAGES[status] + ("" if status else CAVEATS[caveat])
     result = HigherOrderResult(
-        x / x.sum(), not status, STATUSES[status], message, nit, residual, NAMES[used], alpha,
-        tensor.labels, error, pairs,
+        x / x.sum(), outcome.success, outcome.status, outcome.message, outcome.nit,
+        outcome.residual, outcome.method, alpha, tensor.labels, outcome.error, pairs,
     )  # fmt: skip
-    if status and strict:
-        raise ConvergenceError(explain("auto", status, nit, residual, chosen[1]), result)
+    if strict and not result.success:
+        raise failure("auto", result, chosen[1])
     return result
 
 
-def _drive(
-    chain: HistoryChain, restart: Floats, chosen: tuple[Any, ...], workers: int
-) -> tuple[Floats, list[Any]]:
-    """The stationary vector, and the status, nit, residual, error, caveat and method."""
+def _drive(chain: HistoryChain, restart: Floats, chosen: tuple[Any, ...], workers: int) -> Result:
+    """The stationary vector of the histories."""
     chain.workers = workers
-    z, *outcome, _ = dispatch.solve(chain, chosen, chain.damping, restart, None, None)
-    return z, outcome
+    return calls.solve(chain, chosen, chain.damping, restart)
 
 
 def _solve_dense(
     storage: DenseStorage, alpha: float, v: Floats, chosen: tuple[Any, ...], workers: int
-) -> tuple[Floats, Any, list[Any]]:
+) -> tuple[Floats, Any, Result]:
     from scipy.sparse import csc_array
 
     n, order = storage.n, storage.order
     require_memory(8 * WORK_VECTORS * n**order, f"the chain on {n**order:,} histories")
     chain = DenseHistoryChain(storage.matrix, order, alpha, v)
     restart = reduce(lambda older, x: np.outer(older, x).ravel(), [v] * order)
-    z, outcome = _drive(chain, restart, chosen, workers)
+    outcome = _drive(chain, restart, chosen, workers)
     if order == 1:
-        return z, csc_array((n, n)), outcome
-    pairs = z.reshape(-1, n, n).sum(axis=0)
+        return outcome.x, csc_array((n, n)), outcome
+    pairs = outcome.x.reshape(-1, n, n).sum(axis=0)
     places = np.nonzero(np.ones((n, n)) if storage.observed is None else storage.observed)
     return pairs.sum(axis=0), csc_array((pairs[places], places), shape=(n, n)), outcome
 
 
 def _solve_sparse(
     storage: SparseStorage, alpha: float, v: Floats, chosen: tuple[Any, ...], workers: int
-) -> tuple[Floats, Any, list[Any]]:
+) -> tuple[Floats, Any, Result]:
     from scipy.sparse import csc_array
 
     n, model = storage.n, storage.model
@@ -168,8 +163,8 @@ def _solve_sparse(
     )
     restart = np.zeros(chain.n)
     restart[:n] = v
-    z, outcome = _drive(chain, restart, chosen, workers)
-    endings = chain.endings(z)
+    outcome = _drive(chain, restart, chosen, workers)
+    endings = chain.endings(outcome.x)
     if storage.order == 1:
         return endings, csc_array((n, n)), outcome
     starts, previous = tracked.arrays()

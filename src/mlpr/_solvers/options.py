@@ -11,6 +11,7 @@ from typing import Any
 from mlpr._runtime.checks import check_choice, check_count, check_number
 
 TOL = math.sqrt(sys.float_info.epsilon)
+MAXITER = 10_000
 
 # The order of these four is that of the enums in driver.pxd and dense_lu.pxd.
 METHODS: dict[str, tuple[str, ...]] = {
@@ -27,7 +28,8 @@ METHODS: dict[str, tuple[str, ...]] = {
 }
 PERRON_SOLVERS = ("auto", "power", "direct")
 PREDICTORS = ("ext", "t1", "t2", "imp")
-LINEAR_SOLVERS = ("auto", "lapack", "builtin")
+BY_SIZE = "auto"
+LINEAR_SOLVERS = (BY_SIZE, "lapack", "builtin")
 
 CORRECTORS = ("perron-newton", "newton")
 NAMES = tuple(METHODS)
@@ -50,11 +52,9 @@ def settings(
         raise ValueError(f"tol must be positive and finite, got {tol!r}")
     if type(maxiter) is not int or not 0 <= maxiter < 2**60:
         maxiter = min(check_count(maxiter, "maxiter", 0), sys.maxsize // 4)
-    lu = (
-        0
-        if linear_solver is LINEAR_SOLVERS[0]
-        else check_choice(linear_solver, "linear_solver", LINEAR_SOLVERS)
-    )
+    lu = 0
+    if linear_solver is not BY_SIZE:
+        lu = check_choice(linear_solver, "linear_solver", LINEAR_SOLVERS)
     if not options:
         return number, tol, maxiter, 0.0, 0, False, 0, 0.01, lu
 
@@ -71,6 +71,10 @@ def settings(
     by_newton = check_choice(options.get("corrector", CORRECTORS[0]), "corrector", CORRECTORS) == 1
     predictor = check_choice(options.get("predictor", "ext"), "predictor", PREDICTORS)
     return number, tol, maxiter, shift, perron, by_newton, predictor, tau, lu
+
+
+#: Each method with nothing else chosen.
+DEFAULTS = {name: settings(name, TOL, MAXITER, {}) for name in NAMES}
 
 
 def refuse_start(method: str) -> None:

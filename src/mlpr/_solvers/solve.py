@@ -6,23 +6,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from mlpr._result import (
-    CAVEATS,
-    MESSAGES,
-    STATUSES,
-    ConvergenceError,
-    Iterate,
-    Result,
-    Status,
-    explain,
-)
+from mlpr._result import ConvergenceError, Iterate, Result, failure
 from mlpr._runtime.checks import Floats, check_alpha, distribution
-from mlpr._solvers import dispatch
-from mlpr._solvers.options import NAMES, TOL, refuse_start, settings
+from mlpr._solvers import calls
+from mlpr._solvers.options import BY_SIZE, DEFAULTS, MAXITER, TOL, refuse_start, settings
 from mlpr._tensor.prepare import prepare
 from mlpr._tensor.tensor import Tensor
-
-_FALSE_STOP = int(Status.NO_SOLUTION_NEAR)
 
 
 def solve(
@@ -33,11 +22,11 @@ def solve(
     method: str = "auto",
     x0: Any = None,
     tol: float = TOL,
-    maxiter: int = 10_000,
+    maxiter: int = MAXITER,
     strict: bool = True,
     workers: int | None = None,
     callback: Callable[[Iterate], object] | None = None,
-    linear_solver: str = "auto",
+    linear_solver: str = BY_SIZE,
     **options: Any,
 ) -> Result:
     """Find a probability vector x with ``x = alpha R (x ⊗ x) + (1 - alpha) v``.
@@ -95,31 +84,24 @@ def solve(
     >>> mlpr.solve([[1, 1, 1, 0], [0, 0, 0, 1]], alpha=0.8).x.round(4)
     array([0.8904, 0.1096])
     """
-    chosen = settings(method, tol, maxiter, options, linear_solver)
-    alpha = check_alpha(alpha)
-    operator, v, labels = prepare(R, v, workers)
-    if x0 is not None:
-        refuse_start(method)
-        x0 = distribution(x0, operator.n, labels, "x0")
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be a function, not {type(callback).__name__}")
-    report = None if callback is None else partial(_report, callback)
-
-    x, status, nit, residual, error, caveat, used, detour = dispatch.solve(
-        operator, chosen, alpha, v, x0, report
-    )
-    message = MESSAGES[status]
-    if detour and not status:
-        message += " by a detour, as the curve from alpha = 0 could not be followed"
-    elif status == _FALSE_STOP and method not in ("auto", "arclength"):
-        message += "; method='auto' finds one"
-    if caveat and not status:
-        message += CAVEATS[caveat]
-    result = Result(
-        x, not status, STATUSES[status], message, nit, residual, NAMES[used], alpha, labels, error
-    )
-    if status and strict:
-        raise ConvergenceError(explain(method, status, nit, residual, chosen[1]), result)
+    chosen = None
+    if tol is TOL and maxiter is MAXITER and linear_solver is BY_SIZE and not options:
+        chosen = DEFAULTS.get(method) if type(method) is str else None
+    if chosen is None:
+        chosen = settings(method, tol, maxiter, options, linear_solver)
+    result = calls.solve_small(R, chosen, alpha, v) if x0 is callback is workers is None else None
+    if result is None:
+        alpha = check_alpha(alpha)
+        operator, v, labels = prepare(R, v, workers)
+        if x0 is not None:
+            refuse_start(method)
+            x0 = distribution(x0, operator.n, labels, "x0")
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback must be a function, not {type(callback).__name__}")
+        report = None if callback is None else partial(_report, callback)
+        result = calls.solve(operator, chosen, alpha, v, x0, report, labels)
+    if strict and not result.success:
+        raise failure(method, result, chosen[1])
     return result
 
 
@@ -139,15 +121,14 @@ def minimal_solution(R: Any, alpha: float, v: Any = None, *, workers: int | None
         R._parts.require_full_order("the minimal solution")
     alpha = check_alpha(alpha)
     operator, v, labels = prepare(R, v, workers)
-    chosen = settings("newton", TOL, 200, {})
-    m, status, nit, residual = dispatch.minimal_solution(operator, chosen, alpha, v)
-    if status:
-        message = MESSAGES[status]
+    result = calls.minimal_solution(operator, settings("newton", TOL, 200, {}), alpha, v, labels)
+    if not result.success:
         raise ConvergenceError(
-            f"the minimal solution was not found: {message}, with a residual of {residual:.2g}",
-            Result(m, False, STATUSES[status], message, nit, residual, "newton", alpha, labels),
+            f"the minimal solution was not found: {result.message}, with a residual of "
+            f"{result.residual:.2g}",
+            result,
         )
-    return m
+    return result.x
 
 
 def _report(callback: Callable[[Iterate], object], *fields: Any) -> None:
