@@ -74,7 +74,7 @@ def solve(
     (tensor([0.8904, 0.1096]), tensor(0.5918))
     """
     given = [each for each in (R, v, alpha) if isinstance(each, torch.Tensor)]
-    if not isinstance(R, torch.Tensor | Tensor):
+    if not isinstance(R, (torch.Tensor, Tensor)):
         autodiff.refuse_list(R, "R", torch.Tensor, "torch.stack")
         R = R if type(R) is np.ndarray else _constant(R)
     R = autodiff.as_matrices(R if isinstance(R, Tensor) else _on_cpu(R, "R"), order)

@@ -10,7 +10,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from advised import follow_advice
 from jax import grad, jit, vmap
+from jax.experimental.sparse import BCOO
 from jax.test_util import check_grads
 from manual import LIBRARIES, passes, run_examples
 from problems import BATCHES, FOLDED, bad_arguments, clicks, fold, one_by_one, problem, unrolled
@@ -186,6 +188,7 @@ def test_bad_arguments_are_refused_while_tracing():
     for arguments, options, error, message in [
         *bad_arguments(),
         ((R.astype("bfloat16"),), {}, TypeError, "float32"),
+        ((BCOO.fromdense(R),), {}, TypeError, "todense"),
         (([R, R],), {}, TypeError, "stack"),
     ]:
         with pytest.raises(error, match=message):
@@ -197,6 +200,7 @@ def test_what_plain_solve_makes_of_a_jax_array():
     assert_close(mlpr.solve(jnp.asarray(R)).x, mlpr.solve(R).x)
     with pytest.raises(TypeError, match=r"mlpr\.jax\.solve"):
         jit(mlpr.solve)(R)
+    assert_close(follow_advice(BCOO.fromdense(R)), mlpr.solve(R).x)
 
 
 def test_the_examples():

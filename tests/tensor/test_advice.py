@@ -48,6 +48,13 @@ def test_an_igraph_graph_keeps_its_weights():
     graph = pytest.importorskip("igraph").Graph(EDGES, directed=True)
     graph.es["weight"] = weights = [1, 2, 3, 4, 5]
     assert follow_advice(graph) == ranking(mlpr.Tensor.from_graph(EDGES, weights=weights))
+    with pytest.raises(TypeError, match="to_networkx"):
+        mlpr.Tensor.from_graph(graph)
+
+
+def test_a_dict_of_neighbours():
+    networkx, neighbours = pytest.importorskip("networkx"), {0: [1], 1: [2], 2: [0, 3], 3: [0]}
+    assert follow_advice(neighbours, networkx=networkx) == ranking(mlpr.Tensor.from_graph(EDGES))
 
 
 def test_a_networkit_graph():

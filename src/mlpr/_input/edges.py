@@ -257,6 +257,8 @@ def _split_array(edges: Any) -> tuple[NDArray[Any], Any]:
 
 def _split_rows(edges: Any, weighed: bool) -> tuple[list, list | None]:
     """Do the same for an iterable of edges, which is read once."""
+    if is_a(edges, "igraph", "Graph"):
+        raise TypeError("for an igraph graph, pass graph.to_networkx()")
     if isinstance(edges, str | bytes | Mapping) or not np.iterable(edges):
         raise TypeError(f"graph must be {_KINDS}, not {type(edges).__name__}")
     ends: list[Any] = []

@@ -60,6 +60,8 @@ def for_failure(R: Any) -> str | None:
         return _for_torch(R)
     if is_a(R, "jax", "Tracer"):
         return "under a JAX transformation, call mlpr.jax.solve(R)"
+    if is_a(R, "jax", "JAXSparse"):
+        return "for a sparse JAX array, pass R.todense()"
     if is_a(R, "sparse", "SparseArray"):
         if R.ndim == 2:
             return "for a PyData sparse array, pass R.asformat('coo').tocsr()"
@@ -68,7 +70,10 @@ def for_failure(R: Any) -> str | None:
     if is_table(R):
         return for_table(R)
     if isinstance(R, Mapping):
-        return "pass one of its arrays; for a file of several, mlpr.read finds the tensor"
+        return (
+            "for a dict of neighbours, pass mlpr.Tensor.from_graph(networkx.DiGraph(R)), and "
+            "otherwise one of its arrays; for a file of several, mlpr.read finds the tensor"
+        )
     return _BY_CONTENT if _holds_rows(R) else None
 
 
