@@ -101,6 +101,14 @@ def test_one_broken_cell_among_the_owners():
         read("page,user\n" + lines(v[1::-1] for v in [*VISITS, ("#REF!", "Decide")]), "events")
 
 
+def test_leaving_out_empty_cells_settles_nothing_else():
+    rows = [(f"7.314{user % 9}E+17", task, t) for user, task, t in VISITS] + [("", "Decide", 1)]
+    with doubted("lost digits", stops=False):
+        read("user,page,time\n" + lines(rows), missing="")
+    with doubted("is one node", stops=False):
+        read("user,item\n" + lines([*LINKS, (1, "")]), source=1, target=2, missing="")
+
+
 def test_an_owner_who_lost_a_zero():
     rows = ((f"{user}.1{'0' * (t > 1)}", task, t) for user, task, t in VISITS)
     with doubted("lost digits", stops=False):

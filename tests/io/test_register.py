@@ -32,8 +32,9 @@ def test_the_manual_lists_the_register():
         for entry in REGISTER.values()
     ]
     manual = (Path(__file__).parents[2] / "docs" / "reading.md").read_text("utf-8")
-    table = manual.partition("| doubt | settled by | stops |\n|---|---|---|\n")[2].split("\n\n")[0]
-    assert sorted(table.splitlines()) == sorted(rows), "\n".join(rows)
+    tables = manual.split("| doubt | settled by | stops |\n|---|---|---|\n")[1:]
+    listed = [row for table in tables for row in table.split("\n\n")[0].splitlines()]
+    assert sorted(listed) == sorted(rows), set(rows) ^ set(listed)
 
 
 @pytest.mark.parametrize(

@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlpr._input.cells import Coded
-from mlpr._input.column_codes import array_codes, arrow_codes, arrow_groups, arrow_lists
+from mlpr._input.column_codes import TEXT, array_codes, arrow_codes, arrow_groups, arrow_lists
 from mlpr._input.growing import Growing
 from mlpr._input.labels import Place
 from mlpr._input.times import Stamps
 
-_TEXT = "string", "large_string", "string_view"
 _ROWS = 1 << 17  # at a time
 _Read = Callable[[], Iterable[Any]]
 
@@ -79,7 +78,7 @@ def load(
         ranks = [c.indices for c in pyarrow.chunked_array(read()).unify_dictionaries().chunks]
         return load(lambda: ranks, kind.index_type, form, place, workers)
     kind = kind.value_type if types.is_dictionary(kind) else kind
-    is_text, is_real = str(kind) in _TEXT, str(kind) in ("float", "double")
+    is_text, is_real = str(kind) in TEXT, str(kind) in ("float", "double")
     is_number = is_real or types.is_integer(kind)
     if form in ("labels", "owners", "groups"):
         if not (is_text or is_number or types.is_temporal(kind) or "binary" in str(kind)[-10:]):
@@ -128,7 +127,7 @@ def _arrays(chunks: Iterable[Any]) -> Iterator[Any]:
 
 
 def _plain(array: Any) -> Any:
-    return array.cast("large_string") if str(array.type) in _TEXT else array
+    return array.cast("large_string") if str(array.type) in TEXT else array
 
 
 def counted_index(schema: Any, rows: int) -> list[tuple[str, NDArray[np.int64]]]:

@@ -28,7 +28,7 @@ Coded = tuple[NDArray[Any], list[Any]]
 #: The items' codes and labels, and where each list starts.
 Lists = tuple[NDArray[Any], list[Any], NDArray[np.int64]]
 
-_TEXT = "string", "large_string", "string_view"
+TEXT = "string", "large_string", "string_view"
 _NUMBERS = {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
 _NUMBERS |= {"float", "double"}
 _ROWS = 1 << 18  # at a time
@@ -113,7 +113,7 @@ def arrow_lists(chunks: Iterable[Any], kind: Any, workers: int) -> Lists | None:
 
     if not str(kind).startswith(("list<", "large_list<", "fixed_size_list<")):
         return None
-    if _name_of(kind.value_type) not in (*_TEXT, *_NUMBERS):
+    if _name_of(kind.value_type) not in (*TEXT, *_NUMBERS):
         return None
     lengths = [np.zeros(1, np.int64)]
 
@@ -147,9 +147,9 @@ def _arrow_coded(
     if (first := next(arrays, None)) is None:
         return np.empty(0, np.int32), []
     pieces, name = itertools.chain([first], arrays), _name_of(first.type)
-    if name not in (*_TEXT, *_NUMBERS):
+    if name not in (*TEXT, *_NUMBERS):
         return _coded_by_arrow(pieces, place, workers, labelled)
-    coder = (_ArrowText if name in _TEXT else partial(_ArrowNumbers, name))(by_value, workers, size)
+    coder = (_ArrowText if name in TEXT else partial(_ArrowNumbers, name))(by_value, workers, size)
     # The threads either share each array, or one of them reads the next.
     overlap(pieces, lambda array: [partial(coder.add, array)], 1 if size else workers)
     codes, labels = coder.finish(labelled)

@@ -165,6 +165,11 @@ def known_words(name: Hashable) -> set[str]:
     return {word for word in words_of(name) if word in _KNOWN and len(word) > 1}
 
 
+def by_number(name: str) -> str:
+    """A key by which "part 2" comes before "part 10"."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)
+
+
 def is_total(label: Hashable) -> bool:
     """Whether this is how spreadsheets and pandas name a row or a column of sums."""
     return loosely(label).rstrip(":") in ("all", "sum", "total", "totals", "grand total")

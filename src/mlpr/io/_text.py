@@ -52,7 +52,7 @@ class Text:
         self, pieces: Iterable[bytes], options: Options, share: Callable[[], float] = lambda: 1.0
     ) -> None:
         self.options, self._share = options, share
-        self._later = _without_first(iter(pieces), options.skip_rows)
+        self._later = without_first(iter(pieces), options.skip_rows)
         first, size, self.is_short = [], 0, True
         for piece in self._later:
             first.append(piece)
@@ -196,7 +196,7 @@ def _margin(table: Rows) -> int:
     return next(index for index in itertools.count() if table.column(index).any())
 
 
-def _without_first(pieces: Iterator[bytes], lines: int) -> Iterator[bytes]:
+def without_first(pieces: Iterator[bytes], lines: int) -> Iterator[bytes]:
     """The pieces with so many lines left blank, so that the others keep their numbers."""
     for piece in pieces:
         if lines and piece:

@@ -85,7 +85,7 @@ def ragged_edges(reading: Reading) -> Findings:
             require_width(table.widths, table.row, max(table.width, 2), advice)
 
 
-@doubt("ends", "source", "one pair is not the finer, as airports are beside their cities")
+@doubt("ends", "source", "neither pair refines the other, as airports refine cities")
 def rival_ends(reading: Reading) -> Findings:
     """Several pairs of columns that are named as the ends of edges."""
     for rival in reading.rivals.get("source", ())[:1]:
@@ -123,7 +123,7 @@ def _are_two_kinds(reading: Reading) -> bool:
     )
 
 
-@doubt("ends", "source", "their ids collide")
+@doubt("ends", "source", "the same number occurs in both columns")
 def log_as_edges(reading: Reading) -> Findings:
     """Edges whose columns are named as those of a log, as in `userId,movieId`."""
     events, (first, second) = as_log(reading), reading.states
@@ -136,16 +136,17 @@ def log_as_edges(reading: Reading) -> Findings:
         yield Finding(f"the rows look like an event log, not edges: {ways}", sure=sure)
 
 
-@doubt("ends", 'missing=""', False)
+@doubt("edges", 'missing=""', False)
 def colliding_ids(reading: Reading) -> Findings:
     """Ends that are two kinds of thing, numbered alike."""
-    first, second = reading.states
-    if _are_two_kinds(reading) and (shared := first.labels & second.labels):
+    if reading.states and _are_two_kinds(reading) and Column.overlap(*reading.states):
+        first, second = reading.states
+        shared = first.labels & second.labels
         what = f"{names.quote(min(shared))} in column {first} and in column {second} is one node"
         yield Finding(f'{what}: give the two kinds distinct ids, or pass missing="" if so meant')
 
 
-@doubt("ends", "source", "they are not just three columns of numbers")
+@doubt("ends", "source", "the table is more than two ends and a number")
 def other_ends(reading: Reading) -> Findings:
     """Columns that fit better than the first two, or a third that holds nodes too."""
     table, (first, second) = reading.table, reading.states
@@ -191,7 +192,7 @@ def other_ends(reading: Reading) -> Findings:
 @doubt(
     "ends steps",
     "weight_column",
-    "several are named as weights, or it is no table of trips and flags name no ends or paths",
+    "several are named as weights, or the rows are no single trips and no flag names their columns",
 )
 def unused_weights(reading: Reading) -> Findings:
     """A column of numbers that may weigh the edges or the paths, without `--no-weights`."""

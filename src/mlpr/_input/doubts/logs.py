@@ -47,7 +47,7 @@ def _rivalry(reading: Reading, keyword: str, what: str, sure: bool) -> Finding:
     return Finding(f"{which}: pass {answer} or {other}", sure=False)
 
 
-@doubt("log", "by", "their names are as good")
+@doubt("log", "by", "their names fit equally well")
 def rival_owners(reading: Reading) -> Findings:
     """Several columns that may say whose path an event is on."""
     if rivals := reading.rivals.get("by"):
@@ -57,7 +57,7 @@ def rival_owners(reading: Reading) -> Findings:
         )
 
 
-@doubt("log", "state", "their names are as good")
+@doubt("log", "state", "their names fit equally well")
 def rival_states(reading: Reading) -> Findings:
     """Several columns that may hold the states, as `page` and `event` do."""
     if rivals := reading.rivals.get("state"):

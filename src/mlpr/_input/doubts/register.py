@@ -171,7 +171,12 @@ def sentences_of(error: Doubted) -> str:
 for _name, _about, _settled_by, _stops in (
     ("code page", "Bytes that are not UTF-8, but read as Windows-1252.", "encoding", False),
     ("comments", "Comments that start as labels or rows do.", "comments", "labels start so too"),
-    ("header", "A first row that may be a header or data.", "header", "it shares no label"),
+    (
+        "header",
+        "A first row that may be a header or data.",
+        "header",
+        "it shares no label with the other rows",
+    ),
     ("decimal mark", "`1,234`, or `1.234` among semicolons.", "decimal", True),
     ("year first", "Dates such as `24/03/31`, which may start with the year.", "day_first", True),
     ("short dates", "Times such as `310324` or `31.03`, ordered as numbers.", "", False),

@@ -23,7 +23,7 @@ def _texts(reading: Reading) -> list[str]:
     return [label for label in labels[:: len(labels) // _JUDGED + 1] if type(label) is str]
 
 
-@doubt("gaps", "missing", "it is not a table of single trips")
+@doubt("gaps", "missing", "the rows are no single trips")
 def empty_cells(reading: Reading) -> Findings:
     """An empty cell where a state, an owner or a time is expected."""
     assert reading.gaps
@@ -51,7 +51,7 @@ def empty_cells(reading: Reading) -> Findings:
         yield Finding(f"{what}: {mend}", Answer(missing=""))
 
 
-@doubt("log ends steps", 'missing=""', "six digits or fewer are left")
+@doubt("events edges paths", 'missing=""', "six digits or fewer are left")
 def rounded_ids(reading: Reading) -> Findings:
     """Long ids that a spreadsheet or floating point has rounded, as `7.31402E+17` is."""
     for column in (*reading.by, *reading.states[:FEW_COLUMNS]):
@@ -72,7 +72,11 @@ def rounded_ids(reading: Reading) -> Findings:
             )
 
 
-@doubt("edges paths visits", 'missing=""', "it is no word, or stands among the numbers of a table")
+@doubt(
+    "edges paths visits",
+    'missing=""',
+    "it is a sign such as `#REF!`, or the other states of a table are numbers",
+)
 def spelt_gap(reading: Reading) -> Findings:
     """A state such as `NA`, `NULL`, `\\N` or `#REF!`, which may stand for an empty cell."""
     codes, labels, _ = reading.cells

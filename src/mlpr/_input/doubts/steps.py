@@ -60,7 +60,7 @@ def log_as_paths(reading: Reading) -> Findings:
         yield Finding(f"the rows look like an event log, not paths: {ways}")
 
 
-@doubt("steps", 'ignore=""', "it has a name or holds times, or the kind is not given")
+@doubt("steps", 'ignore=""', "it has a name or holds times, or usually if the kind is not given")
 def stray_column(reading: Reading) -> Findings:
     """A column that shares no state with the other steps."""
     steps, named = reading.states, reading.table.named
@@ -142,7 +142,7 @@ def _is_bare(column: Column, reading: Reading) -> bool:
     return reading.table.in_file and column not in named_steps(reading.states)
 
 
-@doubt("paths", 'id_column ignore=""', "they are many, or hold digits; in memory, all differ")
+@doubt("paths", 'id_column ignore=""', "they all differ or, in a file, are many or hold digits")
 def first_cell(reading: Reading) -> Findings:
     """A first cell that may be an id, or that counts the others."""
     column = reading.states[0] if reading.states else None

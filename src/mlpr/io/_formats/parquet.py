@@ -17,7 +17,7 @@ import numpy as np
 from mlpr._input import arrow
 from mlpr._input.crosstab import may_be_square
 from mlpr._input.doubts.register import inquire, tell
-from mlpr._input.names import counted, quote
+from mlpr._input.names import by_number, counted, quote
 from mlpr._input.objects import ObjectTable
 from mlpr._input.table import Column, spread
 from mlpr._input.times import combined
@@ -140,7 +140,7 @@ def read_folder(folder: Path, options: Options) -> Found:
     parts = {path.relative_to(folder).as_posix(): path for path in _parts_in(folder, set())}
     if not parts:
         raise ValueError("it is a folder without Parquet files; name one file")
-    order = sorted(parts, key=lambda part: re.sub(r"\d+", lambda run: run[0].zfill(20), part))
+    order = sorted(parts, key=by_number)
     with arrow_errors("Parquet"):
         table = _Parquet({part: parts[part] for part in order}, check_workers(options.workers))
         return table.read(counted(len(parts), "Parquet file"), options)

@@ -6,7 +6,7 @@ import re
 from mlpr.io._options import Options
 from mlpr.io._rows import Rows
 from mlpr.io._source import to_utf8
-from mlpr.io._text import tabulate
+from mlpr.io._text import tabulate, without_first
 
 #: For signatures: any blank lines and comments. It never gives back, so a search stays linear.
 COMMENTS = rb"(?:\s|[#%].*)*+"
@@ -32,8 +32,7 @@ def decoded(data: bytes, options: Options) -> bytes:
 
 
 def _skipped(text: bytes, rows: int) -> bytes:
-    rows = min(rows, text.count(b"\n") + 1) if rows else 0
-    return b"\n" * rows + b"".join(text.split(b"\n", rows)[rows:])
+    return next(without_first(iter([text]), rows))
 
 
 def rows_of(

@@ -1,9 +1,9 @@
 """From the arrays that a file stores by name to the one that is meant."""
 
-import re
 from dataclasses import dataclass, field
 from typing import Any
 
+from mlpr._input.names import by_number
 from mlpr._runtime.checks import require_memory
 from mlpr._tensor.matrices import order_of
 from mlpr.io._formats.checks import require_room
@@ -71,7 +71,7 @@ def _choose(stored: Variables, options: Options, several: bool) -> list[str]:
     names = [
         name for name in names if suits(arrays[name], options.kind, options.order or 2)
     ] or names
-    names.sort(key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))
+    names.sort(key=by_number)
     if not names:
         shape = "n x n" if options.kind == "graph" else "n x n^2, n x n x n or higher-order"
         square = any(suits(array, "graph") and array.shape[0] > 1 for array in arrays.values())
