@@ -209,6 +209,12 @@ def test_random_problems_of_higher_order(order, storage, seeds):
     assert counts["problems"] >= 4 * seeds
 
 
+@pytest.mark.parametrize("storage", ["dense", "sparse"])
+def test_an_entry_below_rounding_hides_that_the_root_is_multiple(storage):
+    stress = pytest.importorskip("stress", exc_type=ImportError)
+    assert stress.check([400827], storage)[1] == []
+
+
 def test_a_fold_within_the_rounding_of_a_long_sparse_row():
     stress = pytest.importorskip("stress", exc_type=ImportError)
     assert stress.check([1347], "sparse", 4)[1] == []

@@ -23,6 +23,8 @@ cdef enum:
     MAX_STEPS = 200     # at a multiple root each step gains only a fixed share
     MAX_IDLE = 4        # steps in a row that fail to shrink, after which none will
 
+cdef double NEARLY_SINGULAR = 1e9   # a condition number
+
 
 cdef bint accepts(Run run, double alpha, double* x) noexcept nogil:
     """Improve x, whose residual meets tol, until its error is small enough; false if that fails.
@@ -144,7 +146,7 @@ cdef Finding newton_test(
     cdef Py_ssize_t n = run.n
     cdef double least = INFINITY, taken = 0, tiny, beyond
     cdef int idle = 0, steps
-    cdef bint quiet
+    cdef bint quiet, doubtful
     cdef Finding finding
     for steps in range(MAX_STEPS):
         if run.work.halted or not newton_step(run, alpha, y, step):
@@ -161,7 +163,9 @@ cdef Finding newton_test(
         tiny = TINY if run.system.direct else unresolved(run)
         quiet = at_noise_level(run, y, step, idle >= MAX_IDLE)
 
-        if (step.saturated or steps >= 4) and drop_to_face(run, alpha, y, step):
+        # An entry that counts as 0 can still be all that keeps J regular.
+        doubtful = step.saturated or step.condition > NEARLY_SINGULAR or steps >= 4
+        if doubtful and drop_to_face(run, alpha, y, step):
             least, idle = INFINITY, 0
         elif quiet or is_resolved(n, y, step, tiny):
             beyond = INFINITY
