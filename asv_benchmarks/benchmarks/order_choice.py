@@ -1,5 +1,7 @@
 """Choosing the order of click paths, against the same test in NumPy."""
 
+import warnings
+
 import numpy as np
 import scipy.special
 
@@ -45,6 +47,7 @@ class AutomaticOrder(Threaded):
     def prepare(self, clicks, code):
         paths = gallery.click_paths(max(clicks // 2000, 20), clicks // 10)
         self.expected = numpy_order(paths)
+        warnings.filterwarnings("ignore", "order 2 was chosen")  # too few steps for order 3
         if code == "compiled":
             return lambda: mlpr.Tensor.from_sequences(paths, order="auto").order
         return lambda: numpy_order(paths)

@@ -48,6 +48,7 @@ def paths_of_order(order, rng, n=5, count=3000, length=9):
     return paths[:, -length:]
 
 
+@pytest.mark.filterwarnings("ignore:order . was chosen")
 @pytest.mark.parametrize("collapse", [False, True])
 @pytest.mark.parametrize("seed", range(6))
 def test_against_a_plain_count(seed, collapse):
@@ -85,7 +86,8 @@ def test_the_published_statistics_of_the_flights(data):
     file = data / "real" / "US_flights_train.ngram"
     found = mlpr.select_order([line.split(",") for line in file.read_text("utf-8").splitlines()])
     _, second, third, fourth = found.table
-    assert found.order == mlpr.read(file, order="auto").order == 2
+    with pytest.warns(UserWarning, match="too few to test order 3"):
+        assert found.order == mlpr.read(file, order="auto").order == 2
     assert (second.statistic, third.statistic) == pytest.approx((344332.416, 182955.188), abs=1e-3)
     assert (second.degrees_of_freedom, third.degrees_of_freedom) == (52_308, 1_011_893)
     assert [round(row.distance, 3) for row in (second, third, fourth)] == [0.049, 0.067, 0.088]
@@ -142,7 +144,28 @@ def test_threads_change_nothing():
     paths = mlpr.gallery.click_paths(300, 20_000)
     one, many = (mlpr.select_order(paths, max_order=3, workers=k) for k in (1, 3))
     assert one == many == pickle.loads(pickle.dumps(one))
-    assert one.order == mlpr.Tensor.from_sequences(paths, order="auto").order == 2
+    with pytest.warns(UserWarning, match="too few to test order 3"):
+        assert one.order == mlpr.Tensor.from_sequences(paths, order="auto").order == 2
+
+
+def test_auto_warns_if_the_steps_are_too_few_for_the_next_order():
+    pandas = pytest.importorskip("pandas")
+    paths = mlpr.gallery.click_paths(2000, 1000)  # of order 2
+    assert "9,000 steps are too few to bear out order 2" in str(mlpr.select_order(paths))
+    log = pandas.DataFrame({"user": np.repeat(np.arange(1000), 10), "page": paths.ravel()})
+    for build, data in (mlpr.Tensor.from_sequences, paths), (mlpr.Tensor.from_events, log):
+        with pytest.warns(UserWarning, match="9,000 steps .* pass order=2$") as caught:
+            assert build(data, order="auto").order == 1
+        assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.filterwarnings("error")
+def test_auto_is_silent_if_the_next_order_was_tested_or_fits_no_path():
+    paths = paths_of_order(1, np.random.default_rng(0), count=10)
+    assert "too few to bear out order 4" in str(mlpr.select_order(paths))
+    assert mlpr.Tensor.from_sequences(paths, order="auto").order == 1
+    links = list(itertools.product(range(5), repeat=2))  # 25 steps, and a freedom of 100
+    assert mlpr.Tensor.from_sequences(links, order="auto").order == 1
 
 
 def test_a_log_and_a_table_of_paths():

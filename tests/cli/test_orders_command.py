@@ -51,6 +51,13 @@ def test_auto(run):
         assert "warning" not in auto.err
 
 
+def test_auto_warns_of_too_few_steps(run, folder):
+    paths = mlpr.gallery.click_paths(2000, 1000)
+    (folder / "few.txt").write_text("".join(" ".join(f"p{s}" for s in p) + "\n" for p in paths))
+    status, _, err = run("solve few.txt --order auto")
+    assert (status, err.count("too few to test order 2"), "pass --order 2" in err) == (0, 1, True)
+
+
 @pytest.mark.usefixtures("files")
 def test_trace_and_compare(run):
     x = root_near(matrix_of(grams_of(PATHS, 3), 3, 3, V), 0.85, V, V, 3)

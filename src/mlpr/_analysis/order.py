@@ -29,7 +29,9 @@ from mlpr._tensor.order_choice import (
     SIGNIFICANCE,
     chosen_order,
     count_orders,
+    count_steps,
     fit_orders,
+    too_few,
     warn_unless_counts,
 )
 
@@ -97,7 +99,7 @@ class OrderSelection:
         else:
             lines = [f"Order 1 is chosen: no higher order beats the one before, {level}."]
         beyond = self.table[self.order :]
-        if sparse := [row.order for row in beyond if (row.degrees_of_freedom or 0) > self.steps]:
+        if sparse := [row.order for row in beyond if too_few(self.steps, row.degrees_of_freedom)]:
             lines.append(
                 f"The {self.steps:,} steps are too few to bear out order {sparse[0]}, so look at "
                 "the distances too."
@@ -147,7 +149,8 @@ def select_order(
     after all of them if the path has fewer. Twice the gain in log-likelihood over order k - 1 is
     compared with χ². The test is cautious where most possible walks were never seen, so each order
     also gets the distance of its `higher_order_pagerank` from that of the order before.
-    ``order="auto"`` makes the same choice and is faster, since it ranks nothing.
+    ``order="auto"`` makes the same choice and is faster, since it ranks nothing. It warns if
+    the steps are too few to test the next order.
 
     Parameters
     ----------
@@ -228,7 +231,7 @@ def select_among(
     threads = check_workers(workers)
     if not (levels := count_orders(source, n, max_order, threads)):
         raise ValueError("no path has two states in a row, so there is no step to test")
-    fits, steps = fit_orders(levels, threads), round(levels[0].columns.arrays()[0].sum())
+    fits, steps = fit_orders(levels, threads), count_steps(levels)
     rankings = _rankings(levels, alpha, v, threads)
     distances = [None, *(float(abs(x - y).sum()) for x, y in itertools.pairwise(rankings))]
     rows = tuple(OrderRow(*fit, distance) for fit, distance in zip(fits, distances, strict=True))

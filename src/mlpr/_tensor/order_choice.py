@@ -59,20 +59,38 @@ def chosen_order(fits: Sequence[Fit], significance: float) -> int:
     return max(passed, default=1)
 
 
+def count_steps(levels: list[Any]) -> int:
+    """By their weights, so the levels must still hold counts."""
+    return round(levels[0].columns.arrays()[0].sum())
+
+
+def too_few(steps: int, freedom: int | None) -> bool:
+    """Whether an order with this freedom may fail the test only for want of data."""
+    return (freedom or 0) > steps
+
+
 def chosen_grams(paths: PathSource, n: int, workers: int) -> list[Grams]:
     """The probabilities up to the order that `select_order` chooses; none if there is no step.
 
-    An order that would fail the test even with a perfect fit is not counted.
+    An order that would fail the test even with a perfect fit is not counted. It warns if
+    the steps are too few for the next order.
     """
     if not (levels := count_orders(paths, n, 1, workers)):
         return []
     chain = levels[0].columns
     perfect = -2 * _first_order_likelihood(chain)
-    freedoms = zip(range(2, MAX_ORDER_TRIED + 1), _degrees_of_freedom(chain), strict=False)
-    hopeful = [order for order, freedom in freedoms if _p_value(perfect, freedom) < SIGNIFICANCE]
+    tried = range(2, min(MAX_ORDER_TRIED, paths.longest() - 1) + 1)
+    freedoms = dict(zip(tried, _degrees_of_freedom(chain), strict=False))
+    hopeful = [order for order in tried if _p_value(perfect, freedoms[order]) < SIGNIFICANCE]
     if hopeful:
         levels = count_orders(paths, n, hopeful[-1], workers)
-    del levels[chosen_order(fit_orders(levels, workers), SIGNIFICANCE) :]
+    chosen, steps = chosen_order(fit_orders(levels, workers), SIGNIFICANCE), count_steps(levels)
+    if too_few(steps, freedoms.get(chosen + 1)):
+        warn(
+            f"order {chosen} was chosen, but the {steps:,} steps are too few to test order "
+            f"{chosen + 1}, so the paths may have more memory; to use it, pass order={chosen + 1}"
+        )
+    del levels[chosen:]
     for level in levels:
         normalize(level.columns)
     return levels
