@@ -85,8 +85,8 @@ class Result:
     alpha : float
     labels : tuple or None
     error : float
-        An estimate of the 1-norm distance from `x` to that solution, which errs on the high side.
-        It is infinite if no solution was seen, and NaN in a pickle from before it was recorded.
+        The 1-norm distance from `x` to that solution, by a proven bound or else by Newton's
+        correction. It is infinite if no solution was seen, and NaN in a pickle that lacks it.
 
     Examples
     --------

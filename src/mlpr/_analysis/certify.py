@@ -130,9 +130,8 @@ def certify(R: Any, alpha: float, x: ArrayLike, v: Any = None) -> Certificate:
     Parameters
     ----------
     R : Tensor, array-like or SciPy sparse array
-        As for `solve`, with at most 500 states. At order d it may tell apart 20,000,000 / d
-        histories: a dense tensor has nᵈ, and a sparse one about n for each seen context that is
-        shorter than d.
+        As for `solve`, with at most 500 states and, at order d, 20,000,000 / d histories. A dense
+        tensor has nᵈ of those, and a sparse one about n for each context shorter than d.
     alpha, v
         As for `solve`.
     x : array-like

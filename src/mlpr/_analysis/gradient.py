@@ -50,8 +50,8 @@ _DEFAULT = settings("auto", TOL, _MAX_STEPS, {})
 class Derivatives:
     """The derivatives of ``gᵀx``, from `gradient`.
 
-    They take v and each column of R as rescaled to sum to 1. So a step along them, and that
-    rescaling, changes ``gᵀx`` as they say, and ``v @ gradient.v`` is 0.
+    They assume that after any change, v and each column of R are rescaled to sum to 1. So
+    ``v @ derivatives.v`` is 0.
 
     Attributes
     ----------
@@ -102,7 +102,7 @@ def gradient(
     tol: float = TOL,
     workers: int | None = None,
 ) -> Derivatives:
-    """Return the derivatives of ``gᵀx`` in alpha, v and a dense R, as the solution x follows them.
+    """Return the derivatives of ``gᵀx``, for a solution x, in alpha, v and a dense R.
 
     Parameters
     ----------

@@ -55,11 +55,11 @@ class Tensor:
     normalize : bool
         Divide each column by its sum. Otherwise the sums must be 1, up to rounding.
     dangling : "backoff", "teleport" or a probability vector, optional
-        What an empty column becomes: that of its history's longest end that was seen, which at
+        What an empty column becomes: that of its history less the oldest states, which at
         order 2 is ``Q[:, current]``; the solve's `v`; or this vector. Empty columns of Q become
         `v`. By default a sparse array teleports, and in a dense one an empty column is an error.
     beta : float
-        The weight of the part with memory. Here Q is R summed over all but the current state.
+        The share of the steps that use memory. Here Q is R summed over all but the current state.
     storage : "auto", "dense" or "sparse"
         It changes speed and memory, not the model. Where there are several solutions, it can
         change which one `solve` returns.
@@ -157,7 +157,7 @@ class Tensor:
         storage: str = "auto",
         workers: int | None = None,
     ) -> Tensor:
-        """Count the consecutive triples (for S) and pairs (for Q) in paths of hashable labels.
+        """Build a tensor by counting the steps in paths of hashable labels.
 
         The labels are sorted if they can be.
 
@@ -177,7 +177,8 @@ class Tensor:
             Count a run of one state as one visit.
         order : int or "auto"
             How many states the chain remembers. With 1 it ranks as ``beta=0`` does. "auto" is
-            the order, up to 4, that `mlpr.select_order` chooses.
+            the order, up to 4, that `mlpr.select_order` chooses, with a warning if the steps are
+            too few to test the next.
 
         Examples
         --------
@@ -247,9 +248,9 @@ class Tensor:
         storage: str = "auto",
         workers: int | None = None,
     ) -> Tensor:
-        """Build S from a graph's directed 3-cycles, in all six orders, and Q from its edges.
+        """Build a tensor from a graph, whose directed 3-cycles stand in for observed paths.
 
-        With ``beta=0`` the solution is ordinary PageRank.
+        They give S, in all six orders, and the edges give Q. ``beta=0`` is ordinary PageRank.
 
         Parameters
         ----------
@@ -365,7 +366,7 @@ class Tensor:
 
     @property
     def beta(self) -> float:
-        """The weight of the part with memory."""
+        """The share of the steps that use memory."""
         return self._parts.model.beta
 
     @property

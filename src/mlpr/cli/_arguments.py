@@ -31,15 +31,16 @@ class _Parser(argparse.ArgumentParser):
 def parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(
         prog="mlpr",
-        description="Multilinear PageRank: rank the states of a Markov chain with memory.",
-        epilog="Exit status: 0 solved, 1 not converged, 2 bad input.",
+        description="PageRank with memory: rank the states of paths, a log, a graph or a tensor.",
+        epilog="mlpr COMMAND --help lists the flags. "
+        "Exit status: 0 solved, 1 not converged, 2 bad input.",
     )
     parser.add_argument("--version", action="version", version=f"mlpr {mlpr.__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, add_flags, summary in (
         ("solve", _solve.add_flags, "rank the states of a file"),
-        ("order", _order.add_flags, "test how many states of memory the paths bear out"),
-        ("trace", _trace.add_flags, "follow the solutions from alpha = 0 and locate the folds"),
+        ("order", _order.add_flags, "test how many states of memory the paths support"),
+        ("trace", _trace.add_flags, "follow the solution from alpha = 0 to 1, and find its folds"),
         ("compare", _compare.add_flags, "run every method on every tensor"),
     ):
         several, builds = name == "compare", name != "order"
@@ -91,12 +92,12 @@ def _tensor_flags(flag: Any) -> None:
     flag(
         "--dangling",
         choices=("backoff", "teleport"),
-        help="what follows a history never seen (default: backoff for sequences, events and "
-        "graphs, teleport for coordinates and sparse matrices)",
+        help="after a history never seen, forget its oldest states or go to v (default: backoff "
+        "for sequences, events and graphs, teleport for coordinates and sparse matrices)",
     )
-    flag("--beta", type=float, help="the share of the chain with memory (default 1)")
+    flag("--beta", type=float, help="the share of the steps that use memory (default 1)")
     flag("--normalize", action="store_true", help="scale each column of counts to sum to 1")
-    flag("--storage", choices=("auto", "dense", "sparse"), help="affects only speed and memory")
+    flag("--storage", choices=("auto", "dense", "sparse"), help="changes the speed, not the model")
 
 
 def _shared_flags(flag: Any, output: Any) -> None:
@@ -108,7 +109,7 @@ def _shared_flags(flag: Any, output: Any) -> None:
         metavar="VECTOR",
         help="the teleportation vector: a file, or LABEL=WEIGHT pairs (default: uniform)",
     )
-    flag("--collapse-repeats", action="store_true", help="count consecutive visits as one")
+    flag("--collapse-repeats", action="store_true", help="count a run of one state as one visit")
     output(
         "--format",
         choices=("table", "csv", "json"),

@@ -19,12 +19,17 @@ _MAX_SHIFTS = 40
 
 
 def add_flags(flag: Any, output: Any) -> None:
-    flag("--alpha", type=float, default=0.85, help="the damping, from 0 to 1 (default 0.85)")
+    flag(
+        "--alpha",
+        type=float,
+        default=0.85,
+        help="the probability of following the data and not teleporting (default 0.85)",
+    )
     flag(
         "--model",
         type=model_list,
         action="extend",
-        help="multilinear (the default), higher-order (the exact chain on histories) or "
+        help="multilinear (the default), higher-order (the one for observed paths) or "
         "first-order (ordinary PageRank); several, with commas, are compared",
     )
     flag(
@@ -33,7 +38,7 @@ def add_flags(flag: Any, output: Any) -> None:
         help="auto (the default), fixed-point, inner-outer, inverse, newton, perron, "
         "perron-newton, continuation, arclength or anderson",
     )
-    flag("--shift", type=float, help="for fixed-point")
+    flag("--shift", type=float, help="for fixed-point: the weight of the last iterate")
     flag("--perron", choices=("auto", "power", "direct"), help="for perron and perron-newton")
     flag("--corrector", choices=("perron-newton", "newton"), help="for continuation")
     flag("--predictor", choices=("ext", "t1", "t2", "imp"), help="for continuation")
