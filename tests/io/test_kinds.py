@@ -188,12 +188,13 @@ def test_an_id_of_json_may_come_as_a_number_or_as_text():
     "paths",
     [
         [[f"2024-03-1{place}" for place in walk[:3]] for walk in WALKS],
+        [[f"{9 + walk[0]}:00", "8:00", f"{9 + walk[1]}:00"] for walk in WALKS],
         [[f"A>{'BCDEFGH'[place]}>A" for place in walk] for walk in WALKS],
         [[s for place in walk[:3] for s in (DOCKS[place], TASKS[place])] for walk in WALKS],
         [["nan" if place == 2 else TASKS[place] for place in walk] for walk in WALKS],
         [["C", "C"], ["-", "-"], *(["AC-G"[a % 4], "AC-G"[b % 4]] for a, b in LINKS)],
     ],
-    ids=["days", "breadcrumbs", "two kinds in turn", "nan", "gaps of an alignment"],
+    ids=["days", "hours", "breadcrumbs", "two kinds in turn", "nan", "gaps of an alignment"],
 )
 def test_paths_that_the_first_release_read(paths):
     with warnings.catch_warnings(action="ignore"):

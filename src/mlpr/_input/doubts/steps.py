@@ -77,13 +77,14 @@ def stray_column(reading: Reading) -> Findings:
     if apart and len(steps) > 1:
         apart.sort(key=lambda column: column.number)
         answer = Answer(ignore=[column.argument for column in apart[:PATTERN]])
+        among_others = apart[0].is_timelike and not all(c.is_timelike for c in steps[:FEW_COLUMNS])
         # Paths may go to and fro between two kinds of state.
         alternate = apart[0].type == "label" and any(map(apart[0].overlap, apart[1:PATTERN]))
         yield Finding(
             f"column {apart[0]} does not look like a step of the paths: pass {answer} to leave it "
             'out, weight_column=COLUMN if it weighs them, or ignore="" to keep every column',
             answer,
-            named or (reading.guessed and not alternate) or apart[0].is_timelike,
+            named or (reading.guessed and not alternate) or among_others,
         )
 
 
