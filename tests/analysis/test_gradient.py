@@ -151,6 +151,20 @@ def test_the_result_stands_alone():
     assert repr(found).startswith("<Derivatives: alpha = ")
 
 
+def test_a_kept_set_up_remembers_nothing():
+    """With `workers`, each call makes its own."""
+    rng = np.random.default_rng(0)
+    for seed in range(200):
+        R, alpha = gallery.random_pattern(3, seed) * (1 + seed % 2 * 1e-6), rng.uniform(0, 0.99)
+        v, g = rng.dirichlet(np.ones(3)) if seed % 3 else None, rng.standard_normal(3)
+        x = mlpr.solve(R, alpha, v).x
+        kept, fresh = (mlpr.gradient(R, alpha, x, g, v, workers=each) for each in (None, 1))
+        assert kept.alpha == fresh.alpha
+        assert np.array_equal(kept.R, fresh.R)
+        with pytest.raises(ValueError, match="sums to" if seed % 5 else "not a solution"):
+            mlpr.gradient(2 * R if seed % 5 else R, alpha, np.array([0.9, 0.09, 0.01]), g, v)
+
+
 def test_weights_by_label_and_of_any_size():
     tensor = mlpr.Tensor.from_sequences([list("abcabbca")])
     x = mlpr.solve(tensor).x

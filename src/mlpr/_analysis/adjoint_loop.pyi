@@ -14,6 +14,9 @@ def differentiate(
     g: Floats,
     in_R: bool,
 ) -> tuple[int, float, float, Floats, Floats | None, Floats | None]: ...
+def differentiate_small(
+    R: Floats, order: int, settings: tuple[Any, ...], alpha: float, v: Floats, x: Floats, g: Floats
+) -> tuple[int, float, float, Floats, Floats, Floats] | None: ...
 def differentiate_many(
     operators: list[Any],
     settings: tuple[Any, ...],

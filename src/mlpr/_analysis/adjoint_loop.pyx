@@ -5,14 +5,19 @@ from cpython.ref cimport PyObject
 from libc.stdint cimport int8_t, int64_t
 
 from mlpr._analysis.adjoint cimport UNSOLVED, Adjoint, Outcome, Slopes
-from mlpr._core cimport DenseOperator, Operator
+from mlpr._core cimport DenseOperator, Operator, blank_operator, chosen_kernels
 from mlpr._runtime.arrays cimport data, doubles, new_vector
 from mlpr._runtime.platform cimport exchange, load
 from mlpr._runtime.threads cimport MAX_WORKERS, parallel_for
 
 import numpy as np
 
+from mlpr._runtime.checks import ROUNDED
+
 cnp.import_array()
+
+# For each shape of a small matrix, an idle Adjoint. A thread takes it out while it works there.
+cdef dict idle = {}
 
 
 cdef enum:
@@ -27,7 +32,28 @@ cdef object two_rows(Py_ssize_t length):
 
 def differentiate(Operator op not None, tuple settings, double alpha, v, x, g, bint in_R):
     """The outcome, the residual, and the derivatives in alpha, v and, as two factors, R."""
-    cdef Adjoint adjoint = Adjoint.__new__(Adjoint, op, settings)
+    return differentiate_by(Adjoint.__new__(Adjoint, op, settings), alpha, v, x, g, in_R)
+
+
+def differentiate_small(R, int order, tuple settings, double alpha, v, x, g):
+    """The same for a plain matrix, whose set-up is kept for the next call with these `settings`,
+    which must never differ. None if R needs a closer look.
+    """
+    shape = R.shape
+    cdef Adjoint adjoint = idle.pop(shape, None)
+    if adjoint is None:
+        adjoint = Adjoint.__new__(Adjoint, blank_operator(shape[0], order), settings)
+    cdef DenseOperator op = <DenseOperator>adjoint.op
+    op.work.kernels, found = chosen_kernels(), None
+    if op.attach(doubles(R, op.n * op.columns)) <= <double>ROUNDED:
+        found = differentiate_by(adjoint, alpha, v, x, g, True)
+    if not op.work.halted:
+        idle[shape] = adjoint
+    return found
+
+
+cdef tuple differentiate_by(Adjoint adjoint, double alpha, v, x, g, bint in_R):
+    cdef Operator op = adjoint.op
     cdef const double* teleport = doubles(v, op.n)
     cdef const double* point = doubles(x, op.n)
     cdef const double* weights = doubles(g, op.n)

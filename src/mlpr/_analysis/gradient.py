@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mlpr._analysis.adjoint_loop import differentiate
+from mlpr._analysis.adjoint_loop import differentiate, differentiate_small
 from mlpr._result import ConvergenceError, Result
+from mlpr._runtime.arrays import order_if_plain, rescaled_rows
 from mlpr._runtime.checks import (
+    ROUNDED,
     Floats,
     Labels,
     by_label,
@@ -44,6 +46,7 @@ _MESSAGES = {
     UNSOLVED: "the chain mixes too slowly for the gradient to be computed; use a smaller alpha",
 }
 _MAX_STEPS = 200  # of Newton's method, to tell a fold from a solution near one
+_SMALL_ENTRIES = 4096  # up to here, the set-up costs about as much as the work
 _DEFAULT = settings("auto", TOL, _MAX_STEPS, {})
 
 
@@ -137,6 +140,8 @@ def gradient(
     chosen = _DEFAULT if tol is TOL else settings_for(tol)
     alpha = check_alpha(alpha)
     plain = type(R) is np.ndarray
+    if plain and tol is TOL and workers is None and (found := _of_small(R, alpha, x, g, v)):
+        return found
     if not plain and is_foreign(R):
         raise TypeError(
             "a gradient needs transposed products, which an operator lacks; pass an array or a "
@@ -147,7 +152,7 @@ def gradient(
     if x is None or isinstance(x, Result):
         raise TypeError("x must be a solution, such as result.x")
     x = distribution(x, n, labels, "x")
-    if not (type(g) is np.ndarray and g.shape == (n,) and g.dtype == float and g.flags.carray):
+    if not _is_plain_vector(g, n):
         g = by_label(g, n, labels, "g", signed=True) if is_labelled(g) else vector(g, n, "g")
 
     axes, older = 2, 0
@@ -163,6 +168,25 @@ def gradient(
     if outcome:
         report(outcome, f" (its residual is {residual:.2g})" * (outcome == NO_SOLUTION))
     return Derivatives(in_alpha, in_v, labels, axes and (left, right, x, older, axes))
+
+
+def _of_small(R: Floats, alpha: float, x: Any, g: Any, v: Any) -> Derivatives | None:
+    """The short way for a small float64 matrix; None if anything needs a closer look."""
+    if R.size > _SMALL_ENTRIES or not (order := order_if_plain(R)):
+        return None
+    n = len(R)
+    v = distribution(v, n) if v is None else rescaled_rows(v, 1, n, ROUNDED)
+    x = rescaled_rows(x, 1, n, ROUNDED)
+    if v is None or x is None or not _is_plain_vector(g, n):
+        return None
+    found = differentiate_small(R, order, _DEFAULT, alpha, v, x, g)
+    if found is None or found[0] != FOUND:
+        return None
+    return Derivatives(found[2], found[3], None, (found[4], found[5], x, 0, 2))
+
+
+def _is_plain_vector(g: Any, n: int) -> bool:
+    return type(g) is np.ndarray and g.shape == (n,) and g.dtype == float and g.flags.carray
 
 
 def settings_for(tol: Any, linear_solver: Any = "auto") -> tuple[Any, ...]:
