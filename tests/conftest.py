@@ -101,8 +101,8 @@ def compiler():
 
 @pytest.fixture(scope="session")
 def data():
-    """The folder of outside test data."""
-    if not DATA.is_dir():
+    """The folder of outside test data, which has at least the benchmark."""
+    if not all((DATA / "benchmark" / f"mtm{n}.mat").is_file() for n in (3, 4, 6)):
         if IN_CI:
             pytest.fail(f"no outside test data at {DATA}; set MLPR_DATA")
         pytest.skip(NO_DATA)
