@@ -32,6 +32,7 @@ autodoc_typehints = "none"  # the docstrings say it better
 autodoc_member_order = "bysource"
 autosummary_generate = False
 napoleon_google_docstring = False
+napoleon_use_param = False  # it would repeat the text of "alpha, v" for each name
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"

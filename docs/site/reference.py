@@ -108,8 +108,8 @@ def tidy_attributes(app, kind, name, value, options, lines: list[str]) -> None:
 def set_dashes(app, doctree) -> None:
     """Without smart quotes, Sphinx leaves two hyphens after the name of a parameter."""
     for text in list(doctree.findall(nodes.Text)):
-        if text == " -- ":
-            text.parent.replace(text, nodes.Text(" – "))
+        if re.match(r"\)? --\s", text) and isinstance(text.parent, nodes.paragraph):
+            text.parent.replace(text, nodes.Text(text.replace("--", "–", 1)))
 
 
 def look_up_exactly(app, doctree) -> None:

@@ -26,14 +26,14 @@ class Status(enum.IntEnum):
     """
 
     # The numbers are those of _runtime/status.pxd.
-    CONVERGED = 0
-    MAX_ITERATIONS = 1
-    STALLED = 2
-    SINGULAR = 3
-    NOT_FINITE = 4
-    ROUNDING = 5
-    STOPPED = 6
-    NO_SOLUTION_NEAR = 7
+    CONVERGED = 0  #: It succeeded.
+    MAX_ITERATIONS = 1  #: It reached ``maxiter``.
+    STALLED = 2  #: The method stopped making progress.
+    SINGULAR = 3  #: A linear system was singular.
+    NOT_FINITE = 4  #: An iterate was not finite.
+    ROUNDING = 5  #: ``tol`` is below the rounding error of the residual.
+    STOPPED = 6  #: The callback stopped it.
+    NO_SOLUTION_NEAR = 7  #: The residual is small, but no solution is near.
 
 
 STATUSES = tuple(Status)
@@ -79,7 +79,7 @@ class Result:
     nit : int
         The number of iterations, of all the methods tried.
     residual : float
-        ``‖G(x) - x‖₁``.
+        The 1-norm of the difference between the two sides of the equation at `x`.
     method : str
         The method that gave `x`; never ``"auto"``.
     alpha : float

@@ -41,11 +41,13 @@ def solve(
     R : array of shape (..., n, n²) or (..., n, n, n)
         Or a constant: a SciPy sparse array or a `Tensor`. At order d, (..., n, nᵈ).
     alpha : float or array of shape (...)
+        The probability of following the chain.
     v, x0 : array of shape (..., n) or mapping, optional
+        Where the walker teleports to, and where the solver starts.
     order : int, optional
         Needed only for an R that ends in d + 1 axes of length n, with d > 2.
     **options
-        Those of `mlpr.solve`, but for ``callback``.
+        Those of `mlpr.solve`, except ``callback``.
 
     Returns
     -------

@@ -83,7 +83,7 @@ def ranking(result: Result, k: int = 20, *, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     result : Result
-        From `mlpr.solve`.
+        From `mlpr.solve` or `mlpr.higher_order_pagerank`.
     k : int
         The number of states.
     ax : matplotlib.axes.Axes, optional

@@ -47,11 +47,13 @@ def solve(
     R : tensor of shape (..., n, n²) or (..., n, n, n)
         Or a constant: an array, a SciPy sparse array or a `Tensor`. At order d, (..., n, nᵈ).
     alpha : float or tensor of shape (...)
+        The probability of following the chain.
     v, x0 : tensor of shape (..., n) or mapping, optional
+        Where the walker teleports to, and where the solver starts.
     order : int, optional
         Needed only for an R that ends in d + 1 axes of length n, with d > 2.
     **options
-        Those of `mlpr.solve`, but for ``callback``. With ``strict=False`` a problem that fails or
+        Those of `mlpr.solve`, except ``callback``. With ``strict=False`` a problem that fails or
         is invalid gives NaN and a warning, and the rest of the batch is kept.
 
     Returns

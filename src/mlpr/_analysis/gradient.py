@@ -116,7 +116,7 @@ def gradient(
     g : array-like or mapping
         A weight of either sign for each state. For a loss L(x), pass its gradient at x.
     tol : float
-        Where the system is solved by iteration, the relative error is about ``64 * tol``.
+        Where the derivatives are found by iteration, their relative error is about ``64 * tol``.
 
     Returns
     -------

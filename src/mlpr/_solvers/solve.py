@@ -50,9 +50,11 @@ def solve(
     x0 : array-like or mapping, optional
         A starting point, which is scaled to sum 1.
     tol : float
-        The bound on the residual ``‖G(x) - x‖₁``. ``"auto"`` and ``"arclength"`` also go on until
-        the distance to a true solution is at most ``64 * tol``, unless rounding forbids it.
+        The bound on the residual, the 1-norm of the difference between the equation's sides.
+        ``"auto"`` and ``"arclength"`` also go on until the distance to a true solution is at most
+        ``64 * tol``, unless rounding forbids it.
     maxiter : int
+        The most iterations to take.
     strict : bool
         If false, a failure is returned and not raised.
     workers : int, optional

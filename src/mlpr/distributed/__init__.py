@@ -182,9 +182,9 @@ class ShardedTensor:
         return np.add.reduce(self._on_shards(Shard.product, self._v, places, *distinct))
 
     def compute(self, *, storage: str = "auto", workers: int | None = None) -> Tensor:
-        """Bring the counts home as a `mlpr.Tensor`, which every function and model takes.
+        """Fetch the counts as a `mlpr.Tensor`, which every function and model takes.
 
-        Only the distinct grams travel, so they must fit this machine, but the table need not.
+        The distinct runs of states must fit this machine, but the table need not.
         `storage` and `workers` are those of `mlpr.Tensor`.
         """
         check_choice(storage, "storage", ("auto", "dense", "sparse"))

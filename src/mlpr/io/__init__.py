@@ -1,4 +1,4 @@
-"""Tensors from files. docs/reading.md describes the formats."""
+"""Tensors from files. The manual's pages on reading and on formats say which."""
 
 import logging
 from collections.abc import Hashable, Sequence
