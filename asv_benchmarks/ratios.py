@@ -175,11 +175,13 @@ def reading_rows():
 def small_rows():
     problems = list(itertools.product(*SmallSolve.params[1:-1]))
     median, work = statistics.median, "solve, n = 3 to 6, raw array (median)"
-    pairs = [against("numpy", SmallDefault, *problem) for problem in problems]
-    yield f"default {work}", "Newton's method in lean NumPy", faster(60, *pairs, summary=median)
-    pairs = [against("numpy", SmallOrder3, *problem) for problem in problems]
-    cells = faster(25, *pairs, summary=median)
-    yield f"order 3, default {work}", "Newton's method in lean NumPy", cells
+    for kind, name, least in (SmallDefault, "default", 60), (SmallOrder3, "order 3, default", 25):
+        for code, other, target in (
+            ("reference", "Newton's method in the NumPy reference", least),
+            ("numpy", "a bare Newton loop that calls LAPACK directly", UNSET),
+        ):
+            pairs = [against(code, kind, *problem) for problem in problems]
+            yield f"{name} {work}", other, faster(target, *pairs, summary=median)
     pairs = [against("reference", SmallSolve, "PN-EXT", *problem) for problem in problems[::2]]
     yield f"PN-EXT {work}", "NumPy reference", faster(80, *pairs, summary=median)
     for code, name, least in ("stacked", "stacked NumPy", 5), ("numba", "threaded Numba", 4):

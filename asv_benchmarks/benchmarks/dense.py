@@ -50,15 +50,17 @@ class SmallSolve(Timed):
 
 
 class SmallDefault(Timed):
-    """The default solve of those, beside Newton's method with no checks and no options."""
+    """The default solve of those, beside the reference and a loop with no checks or options."""
 
-    params = (*SmallSolve.params[1:-1], ("compiled", "numpy"))
+    params = (*SmallSolve.params[1:-1], ("compiled", "reference", "numpy"))
     param_names = SmallSolve.param_names[1:]
 
     def prepare(self, n, alpha, problem, code):
         self.R, self.alpha = small_problem(n, alpha, problem), alpha
         if code == "compiled":
             return partial(mlpr.solve, self.R, alpha)
+        if code == "reference":
+            return partial(reference.solve, self.R, alpha, method="newton")
         return partial(peers.numpy_newton, self.R, alpha, np.full(n, 1 / n), TOL)
 
     def is_right(self, result):
@@ -77,6 +79,8 @@ class SmallOrder3(Timed):
         self.expected = reference.solve(R, alpha, method="newton", tol=1e-12).x
         if code == "compiled":
             return partial(mlpr.solve, R, alpha)
+        if code == "reference":
+            return partial(reference.solve, R, alpha, method="newton")
         return partial(peers.numpy_newton_of_order_3, R, alpha, np.full(n, 1 / n), TOL)
 
     def is_right(self, result):
