@@ -1,4 +1,4 @@
-"""A pool of sleeping threads, built on CPython's portable thread primitives.
+"""A pool of threads that soon sleep, built on CPython's portable thread primitives.
 
 OpenMP is not used: it hangs forked children, and its spinning threads fight those of OpenBLAS.
 """
@@ -22,7 +22,7 @@ cdef extern from "pythread.h" nogil:
 
 
 cdef enum:
-    SPINS = 4000            # tries at a helper's lock before sleeping on it
+    SPINS = 4000            # tries at a lock before sleeping on it: some 0.1 ms
     WATCH_EVERY = 50000     # microseconds
 
 cdef struct Helper:
@@ -50,10 +50,20 @@ cdef void work(int slot) noexcept nogil:
         chunk = fetch_add(&job.claimed, 1)
 
 
+cdef bint comes_soon(PyThread_type_lock lock) noexcept nogil:
+    """Try for the lock a short while. Passes follow closely, and waking takes as long as one."""
+    cdef int _
+    for _ in range(SPINS):
+        if PyThread_acquire_lock(lock, 0):
+            return True
+    return False
+
+
 cdef void serve(void* argument) noexcept nogil:
     cdef Helper* helper = <Helper*>argument
     while True:
-        PyThread_acquire_lock(helper.start, 1)
+        if not comes_soon(helper.start):
+            PyThread_acquire_lock(helper.start, 1)
         work(helper.slot)
         PyThread_release_lock(helper.done)
 
@@ -78,12 +88,10 @@ cdef bint start_helper() noexcept nogil:
 
 
 cdef void wait_for(Helper* helper, watch_t watch, void* context) noexcept nogil:
-    cdef int _
     if PyThread_acquire_lock(helper.start, 0):
         return  # it had not woken yet, and now sleeps on
-    for _ in range(SPINS):
-        if PyThread_acquire_lock(helper.done, 0):
-            return
+    if comes_soon(helper.done):
+        return
     while PyThread_acquire_lock_timed(helper.done, WATCH_EVERY, 0) != 1:
         if watch:
             watch(context)
