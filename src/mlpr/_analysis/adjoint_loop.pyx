@@ -12,10 +12,11 @@ from mlpr._runtime.threads cimport MAX_WORKERS, parallel_for
 
 import numpy as np
 
-from mlpr._runtime.checks import ROUNDED
+from mlpr._runtime import checks
 
 cnp.import_array()
 
+cdef double ROUNDED = checks.ROUNDED
 # For each shape of a small matrix, an idle Adjoint. A thread takes it out while it works there.
 cdef dict idle = {}
 
@@ -45,7 +46,7 @@ def differentiate_small(R, int order, tuple settings, double alpha, v, x, g):
         adjoint = Adjoint.__new__(Adjoint, blank_operator(shape[0], order), settings)
     cdef DenseOperator op = <DenseOperator>adjoint.op
     op.work.kernels, found = chosen_kernels(), None
-    if op.attach(doubles(R, op.n * op.columns)) <= <double>ROUNDED:
+    if op.attach(doubles(R, op.n * op.columns)) <= ROUNDED:
         found = differentiate_by(adjoint, alpha, v, x, g, True)
     if not op.work.halted:
         idle[shape] = adjoint
