@@ -115,6 +115,7 @@ def traced(work):
 def test_a_plain_matrix_is_not_copied(method, error):
     n = 100
     R = gallery.random_dense(n) * (1 + error)
+    mlpr.solve(R, method=method)  # which may import LAPACK
     assert traced(lambda: mlpr.solve(R, method=method, workers=2))[1] < 8 * 6 * n**2
 
 
