@@ -208,3 +208,17 @@ def test_edges_that_the_first_release_read():
     edges = [(0, 1, 1), (1, 0, 1), (1, 1, 1)]
     with doubted("adjacency matrix", stops=False):
         assert_edges(Tensor.from_graph(edges), edges)
+
+
+def test_an_id_within_the_owner_is_pointed_out():
+    text = "user_id,utrip_id,city,time\n" + lines((row[0] // 3, *row) for row in VISITS)
+    with doubted('by="user_id" or by="utrip_id"', stops=False):
+        read(text)
+    assert_paths(read(text, by="utrip_id"), PATHS)
+
+
+@pytest.mark.parametrize("width", [3, 4])
+def test_an_id_within_the_owner_is_not_offered_as_the_state(width):
+    rows = [("subject_id", "hadm_id", "careunit", "time"), *((v[0] // 3, *v) for v in VISITS)]
+    with doubted('pass by="hadm_id" state="careunit"', stops=True):
+        read(lines(row[:width] for row in rows))

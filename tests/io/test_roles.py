@@ -30,7 +30,10 @@ def padded(paths, filler, left=False):
     ids=range(12),
 )
 def test_padding_and_separators(text, paths, missing):
-    with doubted(r"only (pads|separates|ends) .*missing=", stops=missing not in ("END", "0", "-2")):
+    with doubted(
+        r"only (pads|separates|ends) .*missing=",
+        stops=missing != "END" and missing[-1] not in "0129",
+    ):
         read(text, weights=False, id_column=False)
     assert_paths(read(text, missing=missing), paths)
     assert missing in read(text, missing="", weights=False, id_column=False).labels

@@ -288,7 +288,7 @@ def test_padded_arrays(filler):
     paths = [[1, 2, 3, 1], [2, 3], [3, 1, 2]]
     rows = [path + [filler] * (4 - len(path)) for path in paths]
     padded = np.array(rows, dtype=object if filler == "" else None)
-    doubt, kind = (pytest.warns, UserWarning) if filler == 0 else (pytest.raises, ValueError)
+    doubt, kind = (pytest.warns, UserWarning) if filler in (0, -1) else (pytest.raises, ValueError)
     with doubt(kind, match="missing="):
         count_sequences(padded)
     counts = count_sequences(padded, missing=[filler])

@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 from mlpr._input.cells import states
 from mlpr._input.doubts.register import tell
 from mlpr._input.labels import sorted_as_text
-from mlpr._input.names import is_total, quote, role
+from mlpr._input.names import PEERS, is_total, quote, role
 from mlpr._input.table import FEW_COLUMNS, Table
 
 _ORDER: dict[str | None, int] = {"source": -1, "previous": -1, "target": 1, "next": 1}
 #: Up to so many rows of as many numbers may as well be edges, with a weight and a time.
 SMALL_SQUARE = 4
+_MEASURES = "w", "strength", "score", "cost", "capacity", "distance", "length", "amount"
 
 
 def may_be_square(rows: int, columns: int) -> bool:
@@ -52,7 +53,9 @@ def square_of(table: Table, decimal: str | None) -> NDArray[np.float64] | None:
         return None
     if any(column.role == "source" or np.isnan(column.numbers).any() for column in columns):
         return None
-    if n == 3 and (columns[2].role == "weight" or columns[2].words == ("w",)):
+    if n in (2, 3) and columns[0].role == "id" and PEERS.intersection(columns[1].words):
+        return None
+    if n == 3 and (columns[2].role == "weight" or " ".join(columns[2].words) in _MEASURES):
         return None
     if n > SMALL_SQUARE:
         return table.matrix(0, decimal)

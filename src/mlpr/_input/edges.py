@@ -207,16 +207,16 @@ def _from_networkx(graph: Any, both_ways: bool, attribute: Any, labels: list | N
 
 
 def _from_list(graph: Any, reading: Reading) -> Edges:
-    weighed = reading.choices.weights is not False
+    weights = reading.choices.weights
     is_array = isinstance(graph, np.ndarray) and graph.size > 0
-    flat, own = _split_array(graph) if is_array else _split_rows(graph, weighed)
+    flat, own = _split_array(graph) if is_array else _split_rows(graph, weights is None)
     reading.cells = encode(
         flat, lambda end: f"the {('source', 'target')[end % 2]} of edge {end // 2}"
     )
     codes, nodes, place = reading.cells
     if (gap := first_empty(codes)) is not None:
         raise ValueError(f"{place(gap)} is missing; drop such edges")
-    if own is not None and weighed:
+    if own is not None and weights is not False:
         reading.weights = check_weights(own, len(codes) // 2, "edge", "edge {}".format)
     review(reading, "edges")
     return mixed_edges(
@@ -255,7 +255,7 @@ def _split_array(edges: Any) -> tuple[NDArray[Any], Any]:
     return ends, weights
 
 
-def _split_rows(edges: Any, weighed: bool) -> tuple[list, list | None]:
+def _split_rows(edges: Any, doubted: bool) -> tuple[list, list | None]:
     """Do the same for an iterable of edges, which is read once."""
     if is_a(edges, "igraph", "Graph"):
         raise TypeError("for an igraph graph, pass graph.to_networkx()")
@@ -276,8 +276,8 @@ def _split_rows(edges: Any, weighed: bool) -> tuple[list, list | None]:
                 raise ValueError(f"edge {number} is {edge!r:.60}; graph must be {_KINDS}")
         ends += source, target
         weights.append(weight)
-    if bare and weighed:
-        _refuse_keys(ends, weights)
+    if bare and doubted:
+        _doubt_keys(ends, weights)
     if bare and len(weights) == 3:
         rows = [[*ends[2 * e : 2 * e + 2], weights[e]] for e in range(3)]
         _doubt_small_matrix(rows, always=not isinstance(edge, tuple))
@@ -290,18 +290,17 @@ def _split_rows(edges: Any, weighed: bool) -> tuple[list, list | None]:
     return ends, weights if weighted else None
 
 
-def _refuse_keys(ends: list, weights: list) -> None:
-    """Refuse weights that count 0, 1, ... along the copies of each edge, as a multigraph's keys."""
+def _doubt_keys(ends: list, weights: list) -> None:
+    """Doubt weights that count 0, 1, ... along the copies of each edge, as a multigraph's keys."""
     copies: Counter[Any] = Counter()
     for edge, weight in enumerate(weights):
         pair = repr(ends[2 * edge : 2 * edge + 2])
         if type(weight) is not int or weight != copies[pair]:
             return
         copies[pair] += 1
-    raise ValueError(
-        "the edges' third items look like a multigraph's keys, which are no weights: "
-        "pass the graph itself, or weights=False"
-    )
+    what = "the edges' third items look like a multigraph's keys, which are no weights"
+    ways = "pass the graph itself or weights=False, or weights=True if they are weights"
+    tell("keys", f"{what}: {ways}", sure=1 < len(copies) < len(weights) > 3)
 
 
 def _doubt_small_matrix(rows: list, *, always: bool) -> None:

@@ -180,6 +180,7 @@ def other_ends(reading: Reading) -> Findings:
         counts = first.is_numeric and (np.diff(first.numbers) > 0).all()
         plain = len(reading.free) <= 3 and reading.free[-1].is_numeric and second.role != "weight"
         odd = counts or first.is_timelike or (first.role in ("id", "time") and not first.recurs)
+        odd = odd and len(first.sample) > 2 and not reading.choices.weights
         ways = " or ".join(str(_ends(pair)) for pair in [*rivals[:2], reading.states])
         yield Finding(
             f"columns {first} and {second} may not be the ends of the edges: pass {ways}; "

@@ -24,6 +24,9 @@ def log_roles(reading: Reading) -> Answer:
     """The likeliest roles as an event log: by name, or else from left to right. It may be empty."""
     events = as_log(reading)
     by, state = [*events.by], [*events.states] if events.by or has_plain_state(events) else []
+    by = [c for c in events.rivals["by"] if log.is_within(c, by) and not log.owner_rank(c)][
+        :1
+    ] or by
     rest = [column for column in reading.free if column not in (*by, *state, *events.time)]
     time = events.time or [column for column in rest if column.is_timelike][:1]
     rest = [c for c in rest if c.type in ("integer", "label") and c not in time]
@@ -42,7 +45,7 @@ def has_plain_state(events: Reading) -> bool:
 def shows_log(reading: Reading) -> bool:
     """Whether the table has a column of times, or names an owner and a state."""
     free = [c for c in reading.free[:MANY_COLUMNS] if c.name is not None or not reading.table.named]
-    if len(named_steps(free)) > 2:
+    if len(named_steps(free)) > 2 or all(column.type == "time" for column in free):
         return False
     times = [column for column in strays(free) if column.is_timelike]
     if 0 < len(times) < len(free) and (len(free) > 2 or reading.table.named):
@@ -120,6 +123,8 @@ def square(reading: Reading) -> Findings:
             answer = Answer(kind="graph", header=True)
             what = f"{table.row(0)} may number the columns of an adjacency matrix"
             yield Finding(f"{what}: pass {answer}, or {_PATHS} if the rows are paths", answer)
+    if any((c.numbers < 0).mean() > 0.5 for c in table.columns[:FEW_COLUMNS] if c.is_numeric):
+        return  # no weights
     if (cells := square_of(table, reading.choices.decimal)) is not None:
         values, counts = np.unique(cells, return_counts=True)
         sparse = values[counts.argmax()] in (0, 1)

@@ -41,6 +41,8 @@ def _rivalry(reading: Reading, keyword: str, what: str, sure: bool) -> Finding:
     answer, other = (Answer({keyword: column.argument}) for column in (chosen, rival))
     if sure:
         roles = log_roles(reading)
+        if keyword == "state" and roles.get("by") == rival.argument:
+            other = Answer(by=reading.by[0].argument, **other)
         which = f"column {chosen} or {rival} may hold the {what} of this event log"
         return Finding(f"{which}: pass {roles}, or the same with {other}", roles)
     which = f"the {what} are read from column {chosen}, and not from {rival}"
@@ -93,7 +95,7 @@ def lifecycle(reading: Reading) -> Findings:
             yield Finding(f"{what}: keep one of those rows, or pass collapse_repeats=True")
 
 
-@doubt("events", 'missing=""', "tools write it for an empty cell, and the other owners are ids")
+@doubt("events", 'missing=""', "tools write it for an empty cell, and all other owners are ids")
 def unknown_owner(reading: Reading) -> Findings:
     """An owner such as `NULL`, `(not set)` or `guest`, who joins strangers into one path."""
     holding = reading.loaded.holding
@@ -108,7 +110,7 @@ def unknown_owner(reading: Reading) -> Findings:
         left_out = set(map(str, listed(reading.choices.missing)))
         if labels := labels + [label for label in _odd_numbers(column) if label not in left_out]:
             answer = Answer(missing=labels if len(labels) > 1 else labels[0])
-            are_ids = 2 * sum(not label.isalpha() for label in column.labels) > len(column.labels)
+            are_ids = {bool(re.search(r"\d", x)) for x in column.labels - _NOBODY} == {True}
             yield Finding(
                 f"{names.quote(labels[0])} in column {column} may stand for an unknown owner, and "
                 f"join strangers into one path: pass {answer} to leave those rows out, or "

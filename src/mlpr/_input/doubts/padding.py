@@ -11,11 +11,11 @@ from mlpr._input.names import quote
 from mlpr._input.reading import Reading
 from mlpr._input.table import ENOUGH
 
-#: How tools spell what is not there. The second kind may also be the state in which a path dies.
-_PLACEHOLDER = re.compile(
-    r"(?i)\W*(na|n/a|nan|nat|pad|padding|sep|not set|\\N)\W*|(-\d+|9{3,})(\.0*)?|"
+#: How tools spell what is not there. Only the first kind is never the state in which a path dies.
+_PLACEHOLDER = re.compile(r"(?i)\W*(na|n/a|nan|nat|not set|\\N)\W*|\W+(pad|padding|sep)\W+|")
+_NOTHING = re.compile(
+    r"(?i)_*(none|null|nil|blank|undefined|pad|padding|sep|-?inf)_*|(?!/$)[\W_]+|(-\d+|9{3,})(\.0*)?"
 )
-_NOTHING = re.compile(r"(?i)_*(none|null|nil|blank|undefined|pad|-?inf)_*|(?!/$)[\W_]+")
 _JUDGED_PATHS = 20_000
 #: A label's code, whether its places can hardly be chance, and what it does there.
 _Suspect = tuple[int, bool, str]
@@ -67,9 +67,7 @@ def pads(reading: Reading) -> list[_Suspect]:
     return found
 
 
-@doubt(
-    "paths", 'missing=""', "it is a placeholder such as `NA` or `-1`, or in a table `None` or `-`"
-)
+@doubt("paths", 'missing=""', "`<PAD>` or, in a table, `NA` pads the ends, or a sign separates")
 def padding(reading: Reading) -> Findings:
     """A label that only pads the paths, separates their states, or is a negative last number."""
     labels, in_table = reading.cells.labels, bool(reading.table.columns)
@@ -77,10 +75,15 @@ def padding(reading: Reading) -> Findings:
         text = _text(label := labels[code])
         # Among other negative numbers or other signs, it is a state like them.
         alike = sum(not str(other)[:1].isalnum() for other in labels[:ENOUGH]) > 1 + in_table
-        is_word = not alike or any(map(str.isalpha, text))
-        is_gap = is_word and (
-            _PLACEHOLDER.fullmatch(text) or (in_table and _NOTHING.fullmatch(text))
-        )
+        is_word = any(map(str.isalpha, text))
+        is_empty = _PLACEHOLDER.fullmatch(text) or (text == "-" and in_table and not alike)
+        is_gap = is_empty or ((is_word or not alike) and _NOTHING.fullmatch(text))
+        is_wrong: Any
+        if "pads" in what:
+            is_wrong = is_empty and "ends" in what and (in_table or not text.isalpha())
+        else:
+            is_sign = text == "-1" or not any(map(str.isalnum, text))
+            is_wrong = is_gap and is_sign and in_table and what != "ends every path"
         is_zero = text in ("0", "0.0") and "pads" in what
         if is_gap or is_zero * (sure or "ends" in what) or (sure and len(reading.offsets) > ENOUGH):
             answer = Answer(missing=label)
@@ -88,7 +91,7 @@ def padding(reading: Reading) -> Findings:
                 f"{quote(label)} only {what}: pass {answer} to leave it out"
                 + ', or missing="" if it is a state' * (label != ""),
                 answer if is_gap or is_zero else None,
-                is_gap and (sure or (in_table and what != "ends every path")),
+                is_wrong and (sure or len(reading.offsets) > ENOUGH),
             )
 
 

@@ -182,6 +182,7 @@ for _name, _about, _settled_by, _stops in (
     ("short dates", "Times such as `310324` or `31.03`, ordered as numbers.", "", False),
     ("margins", "A cross table with a row or a column of totals.", "", True),
     ("small square", "A 3 × 3 array as edges.", "source", "it looks like a matrix"),
+    ("keys", "Weights in a list that count as a multigraph's keys do.", "weights", "edges repeat"),
     ("older states", "Counts of coordinates with a column such as `older`.", "order", False),
     ("format", "What a [format](formats.md) leaves open.", "directed weights", False),
 ):

@@ -36,7 +36,7 @@ def rival_paths(reading: Reading) -> Findings:
         yield Finding(f"several columns may hold the paths: pass {' or '.join(map(str, ways))}")
 
 
-@doubt("steps", 'ignore="" path')
+@doubt("steps", 'ignore="" path', "no cell is a bare sign")
 def paths_as_steps(reading: Reading) -> Findings:
     """A column among the steps whose cells are several states, between blanks or hyphens."""
     steps = reading.states[:FEW_COLUMNS]
@@ -45,7 +45,10 @@ def paths_as_steps(reading: Reading) -> Findings:
         alone = varied and not any(column.overlap(other) for other in steps if other is not column)
         if alone and holds_paths(column, expected=True):
             answer, what = Answer(path=column.argument), f"column {column} may hold whole paths"
-            yield Finding(f'{what}: pass {answer}, or ignore="" if every column is a step', answer)
+            ways = f'pass {answer}, or ignore="" if every column is a step'
+            yield Finding(
+                f"{what}: {ways}", answer, all(re.search(r"\w", x) for x in column.labels)
+            )
 
 
 @doubt("steps", 'ignore=""')
@@ -84,7 +87,9 @@ def stray_column(reading: Reading) -> Findings:
             f"column {apart[0]} does not look like a step of the paths: pass {answer} to leave it "
             'out, weight_column=COLUMN if it weighs them, or ignore="" to keep every column',
             answer,
-            named or (reading.guessed and not alternate) or among_others,
+            named
+            or (reading.guessed and not alternate and len(apart[0].labels) > 1)
+            or among_others,
         )
 
 
@@ -171,7 +176,7 @@ def first_cell(reading: Reading) -> Findings:
             f"the first cell of each row, such as {quote(example)} on {reading.table.row(0)}, "
             f"{what}: pass {answer} to drop it, or {keep} if it is a state",
             answer if many or counts else None,
-            sure or (many and first and _is_bare(column, reading)),
+            sure or (many and first and _is_bare(column, reading) and end.lengths.max() > 2),
         )
 
 

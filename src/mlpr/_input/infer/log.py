@@ -1,6 +1,6 @@
 """The owner, the state and the time of an event log, by their names."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from mlpr._input import names
@@ -30,6 +30,16 @@ def assign(reading: Reading) -> None:
         time = times_among(rest, owners)
     reading.by, reading.time = owners, time
     reading.states = state or _state(reading, [column for column in rest if column not in time])
+    inner = [c for c in rest if c not in (*time, *reading.states) and is_within(c, owners)]
+    reading.rivals["by"] = reading.rivals.get("by", []) + inner
+
+
+def is_within(column: Column, owners: Sequence[Column]) -> bool:
+    """Whether the column has ids that divide the events of the owners, as those of visits do."""
+    if len(owners) != 1 or not (names.is_id(column.name) and column.recurs):
+        return False
+    is_full = 2 * len(column.filled) > len(column.sample)
+    return is_full and column.variety(owners[0]) == 1 < owners[0].variety(column)
 
 
 def owner_rank(column: Column) -> str | None:
@@ -101,6 +111,7 @@ def _state(reading: Reading, rest: list[Column]) -> list[Column]:
     found = _changing([c for c in found if not holds_paths(c, expected=False)], [*reading.by])
     if not found:
         return []
+    found.sort(key=lambda column: state_rank(column) == "id" and is_within(column, reading.by))
     first, rank = found[0], STATE_RANKS.index(state_rank(found[0]) or "")
     # An activity has no rival but another; an event has any id; and a poor name has all.
     last = {"activity": "activity", "event": "id"}.get(STATE_RANKS[rank], "event")
