@@ -108,7 +108,7 @@ def tidy_attributes(app, kind, name, value, options, lines: list[str]) -> None:
 def set_dashes(app, doctree) -> None:
     """Without smart quotes, Sphinx leaves two hyphens after the name of a parameter."""
     for text in list(doctree.findall(nodes.Text)):
-        if re.match(r"\)? --\s", text) and isinstance(text.parent, nodes.paragraph):
+        if re.match(r"\)? --\s", text) and not isinstance(text.parent, nodes.FixedTextElement):
             text.parent.replace(text, nodes.Text(text.replace("--", "–", 1)))
 
 
