@@ -21,6 +21,7 @@ cdef enum Signs:
 cdef double MIN_STEP = 1e-13
 cdef double MIN_COSINE = 0.87       # the tangent may turn by 30°
 cdef double BRANCH_STEP = 1e-5      # too short to reach another branch, unless the two cross
+cdef double FORCING = 1e-4          # the most that GMRES may leave of a residual
 cdef double NOISE = 2e-15           # the rounding error of a residual, relative to its terms
 
 
@@ -113,15 +114,19 @@ cdef inline double forcing(Run run, Path* path) noexcept nogil:
     """How well GMRES must solve. Slow mixing magnifies its error, which then passes for a bend and
     keeps the steps short; and in a tight corner the small entries decide.
     """
-    return max(min(1e-4, 0.01 * (1 - path.a * path.trial[run.n]), 0.01 * path.step), 1e-10)
+    return max(min(FORCING, 0.01 * (1 - path.a * path.trial[run.n]), 0.01 * path.step), 1e-10)
 
 
 cdef bint find_tangent(Run run, Path* path) noexcept nogil:
-    """From the last factorisation, on the side that the border points to."""
+    """From the last factorisation, on the side that the border points to.
+
+    Nothing corrects a tangent, so GMRES may leave it rough only where the path is easy.
+    """
     cdef Py_ssize_t n = run.n
     fill(n, 0, path.turned)
     path.turned[n] = 1
-    if not run.system.solve(path.turned, 1e-10 if path.precise else forcing(run, path)) < 0.01:
+    cdef bint rough = not path.precise and forcing(run, path) == FORCING
+    if not run.system.solve(path.turned, FORCING if rough else 1e-11) < 0.01:
         return False
     cdef double length = norm2(n + 1, path.turned)
     scale(n + 1, 1 / length, path.turned, path.turned)
