@@ -207,7 +207,8 @@ def orders(selection: OrderSelection, show: str = "test", *, ax: Axes | None = N
         needed = np.where(freedom == 0, 0, chdtri(freedom, selection.significance))
         ax.plot(order, statistic, "o-", label="statistic")
         ax.plot(order, needed, "_--", ms=12, label=f"needed for p < {selection.significance:g}")
-        ax.set_yscale("log" if (statistic[1:] > 0).all() and last > 1 else "symlog")
+        if (np.append(statistic, needed) > 10).any():
+            ax.set_yscale("log" if (statistic[1:] > 0).all() else "symlog")
         ax.set_ylabel("twice the gain in log-likelihood")
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False, fontsize="small", ncol=2)
     ax.axvspan(selection.order - 0.4, selection.order + 0.4, color="0.92", zorder=0)
