@@ -47,9 +47,12 @@ def factorize(Q: Any, s: float, worth: float) -> Callable[[Floats], Floats] | No
 
 def _least_work(Q: Any) -> float:
     """The same estimate from the tree of one breadth-first search, which is ten times as quick."""
+    from scipy.sparse import csr_matrix
     from scipy.sparse.csgraph import breadth_first_order
 
-    order, parents = breadth_first_order(Q.T, int(np.diff(Q.indptr).argmax()))
+    # Unlike an array, a matrix narrows its indices to the 32 bits that SciPy 1.11's search needs.
+    links = csr_matrix((Q.data, Q.indices, Q.indptr), Q.shape)
+    order, parents = breadth_first_order(links, int(np.diff(Q.indptr).argmax()))
     # The children of one state come together, so each state is open until its last child is met.
     is_last = np.append(parents[order[1:-1]] != parents[order[2:]], True)[: len(order) - 1]
     opened = np.zeros(Q.shape[0], np.intp)
