@@ -90,3 +90,7 @@ def test_an_endless_line_is_refused(unit, monkeypatch):
 
 def test_one_long_path_is_read():
     assert read("a b c " * 500_000).nnz == 3
+
+
+def test_a_long_run_of_signs_is_one_label():
+    assert read("x y z\ny z x\n" + "=" * 1_000_000 + "\nz x y\n").n == 4

@@ -28,7 +28,7 @@ _FOOTER = re.compile(
 )
 _FOOTER_BYTES = 400
 _BORDER = re.compile(rb"(?m)^\+[-=+]+\+ *$")
-_RULED = re.compile(rb"\s*?(.*\S.*\n)(?=.*--)(-+(?: +-+)+) *\n")
+_RULED = re.compile(rb"\s*+.++\n(?=.*--)(-++(?: ++-++)++) *\n")
 
 
 class Dialect(NamedTuple):
@@ -52,7 +52,7 @@ def find_dialect(head: bytes, options: Options) -> Dialect:
         rewrites.append(partial(_BORDER.sub, b""))
     elif options.delimiter is None and (cutter := _column_cutter(head)):
         return Dialect("\t", options.comments or "", [], [*rewrites, cutter], False, True)
-    is_ruled = len(rewrites) > 1 and bool(re.match(rb"\s*.*\n.*\n\+[-=]", head))
+    is_ruled = len(rewrites) > 1 and bool(re.match(rb"\s*+.*\n.*\n\+[-=]", head))
     marks = options.comments
     if marks is None:  # SPMF describes its items in lines of @
         marks = "#%@" if re.match(rb"\s*@(CONVERTED_FROM|ITEM=)", head) else "#%"
@@ -106,7 +106,7 @@ def _column_cutter(head: bytes) -> Callable[[bytes], bytes] | None:
     """What puts tabs between columns of fixed width, if a rule below the header shows them."""
     if not (ruled := _RULED.match(head[:_SAMPLE])):
         return None
-    rule = ruled[2].decode()
+    rule = ruled[1].decode()
     starts = [dashes.start() for dashes in re.finditer("-+", rule)]
 
     def cut(piece: bytes) -> bytes:

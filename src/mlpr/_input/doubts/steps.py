@@ -187,7 +187,7 @@ def last_cell(reading: Reading) -> Findings:
     if not column or _is_step(column, reading) or not len((end := _End(reading, True)).inner):
         return
     bare, labels = _is_bare(column, reading), end.judged(end.codes)
-    parts = [re.fullmatch(r"(.+?)[\s:=]+[\d.]+", str(label)) for label in labels]
+    parts = [re.fullmatch(r"(.*[^\s:=])[\s:=]++[\d.]++", str(label)) for label in labels]
     heads = [part[1] for part in parts[:ENOUGH] if part] if end.unseen.all() and all(parts) else []
     if 2 * sum(head in end.labels for head in heads) > len(heads) > 2:
         yield Finding(
