@@ -3,6 +3,7 @@ import itertools
 import os
 import pickle
 import time
+import warnings
 
 import numpy as np
 import pytest
@@ -235,8 +236,9 @@ def cut(log, *cuts):
 
 
 def assert_is_local(client, table, log, shards=None, **options):
-    sharded = ShardedTensor.from_events(table, client=client, shards=shards, **options)
-    local = mlpr.Tensor.from_events(log, **options)
+    with warnings.catch_warnings(action="ignore", category=mlpr.ReadingWarning):  # of 'NA'
+        sharded = ShardedTensor.from_events(table, client=client, shards=shards, **options)
+        local = mlpr.Tensor.from_events(log, **options)
     assert (sharded.labels, sharded.nnz) == (local.labels, local.nnz)
     x, y, v = np.random.default_rng(0).dirichlet(np.ones(local.n), 3)
     product = sharded.with_teleport(v).bilinear(x, y)
@@ -297,6 +299,26 @@ def small_log(times):
 
 
 ROLES = {"by": "user", "state": "page", "time": "time"}
+
+
+@pytest.mark.parametrize(
+    ("users", "pages", "doubt"),
+    [
+        (np.arange(40) // 4, ["Park", "Pier", "park", "Zoo"] * 10, "'Park'"),
+        (["ann", "guest", "bob", "eve"] * 10, list("abcde") * 8, "'guest'"),
+        (np.arange(40), list("abcde") * 8, "user"),
+        (np.maximum(np.arange(40), 1), list("abcde") * 8, None),
+    ],
+    ids=["misspelt", "unknown owner", "no owner recurs", "one recurs"],
+)
+def test_a_workers_doubt_is_told_once_on_the_client(client, users, pages, doubt):
+    log = pd.DataFrame({"user": users, "page": pages, "time": np.arange(40)})
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        ShardedTensor.from_events(cut(log, 15), client=client, shards=3, **ROLES)
+    told = [str(found.message) for found in caught if found.category is mlpr.ReadingWarning]
+    assert [doubt in sentence for sentence in told] == [True] * (doubt is not None)
+
+
 EITHER = ["01/02/2024", "02/01/2024", "03/03/2024"]
 SEASONS = pd.CategoricalDtype(["spring", "summer", "autumn"], ordered=True)
 

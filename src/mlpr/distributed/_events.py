@@ -8,12 +8,14 @@ import itertools
 import numbers
 import uuid
 import zlib
+from collections import ChainMap
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mlpr._input.doubts.register import Finding, hearing
 from mlpr._input.extract import Trend, read_events, trend
 from mlpr._input.labels import encode, without
 from mlpr._input.objects import table_of
@@ -34,6 +36,12 @@ class _Survey(NamedTuple):
     #: What the dates prove: True or False, for the day or the month first.
     day_first: set[Any]
     trend: Trend
+
+
+class _Report(NamedTuple):
+    has_states: bool
+    #: The sentence of each doubt, for the client to tell: nobody sees a worker's warnings.
+    doubts: dict[str, str]
 
 
 class Log:
@@ -107,23 +115,26 @@ class Log:
     def count(
         self, pieces: list[Any], position: dict[Hashable, int], timing: dict[str, Any], shards: int
     ) -> list[Any]:
-        """A bucket's distinct grams and their counts for each shard, then whether it has a state.
+        """A bucket's distinct grams and their counts for each shard, then its `_Report`.
 
         A gram from the start of a path has -1 for the older states that it lacks.
         """
         import pandas
 
         found = [[np.empty(0, np.int32)] * (self.order + 1) + [np.empty(0)]]
+        heard: list[Finding] = []
         if pieces := [piece for piece in pieces if len(piece)]:
             choices = Choices(by=self.by, state=self.state, time=self.time, missing=self.missing)
-            paths = read_events(
-                Reading(table_of(pandas.concat(pieces)), choices.but(**timing), "events")
-            )
+            with hearing() as heard:
+                paths = read_events(
+                    Reading(table_of(pandas.concat(pieces)), choices.but(**timing), "events")
+                )
             states = np.array([position[label] for label in paths.labels], dtype=np.int32)
             if len(paths.codes):
                 found += self._grams(paths._replace(codes=states[paths.codes]), len(position))
         columns = [np.concatenate(parts) for parts in zip(*found, strict=True)]
-        return [*by_shard(columns, shards), len(found) > 1]
+        doubts = {finding.name: finding.sentence for finding in heard}
+        return [*by_shard(columns, shards), _Report(len(found) > 1, doubts)]
 
     def _grams(self, paths: Any, n: int) -> Iterator[list[NDArray[Any]]]:
         source, lengths = path_source(paths, self.collapse_repeats), [True] * self.order
@@ -159,10 +170,18 @@ def regroup(client: Any, table: Any, log: Log, shards: int) -> tuple[list[list[A
         delayed(log.count)([pieces[bucket] for pieces in dealt], position, timing, shards)
         for bucket in range(buckets)
     ]
-    pieces, have_states = exchange(client, splits, shards)
-    if not any(have_states):
+    pieces, reports = exchange(client, splits, shards)
+    if not any(report.has_states for report in reports):
         raise ValueError("there are no states: every event is missing")
+    _warn_once_of_each([report.doubts for report in reports if report.has_states])
     return pieces, tuple(position.result())
+
+
+def _warn_once_of_each(buckets: list[dict[str, str]]) -> None:
+    for name, sentence in ChainMap(*buckets).items():
+        # That doubt alone says something of all owners.
+        if name != "no owner recurs" or all(name in doubts for doubts in buckets):
+            warn(sentence, ReadingWarning)
 
 
 def build(*columns: NDArray[Any], plan: assemble.Plan) -> assemble.Parts:

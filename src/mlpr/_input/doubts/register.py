@@ -39,6 +39,8 @@ class Finding(NamedTuple):
     answer: Answer | None = None
     #: Whether the condition holds under which the doubt stops.
     sure: Any = True
+    #: The doubt's name, once it is told.
+    name: str = ""
 
 
 Findings = Iterator[Finding]
@@ -99,7 +101,7 @@ def review(reading: Any, stage: str) -> None:
 
 def tell(name: str, sentence: str, answer: Answer | None = None, sure: Any = True) -> None:
     """Stop at a finding or warn of it, as the register says."""
-    finding = Finding(sentence, answer)
+    finding = Finding(sentence, answer, name=name)
     if REGISTER[name].stops and sure:
         error = Doubted(sentence)
         error.findings, error.answer = (finding,), answer
@@ -111,7 +113,8 @@ def tell(name: str, sentence: str, answer: Answer | None = None, sure: Any = Tru
 
 
 @contextlib.contextmanager
-def _hearing() -> Iterator[list[Finding]]:
+def hearing() -> Iterator[list[Finding]]:
+    """Collect the findings that would be warnings."""
     token = _heard.set(heard := list[Finding]())
     try:
         yield heard
@@ -125,7 +128,7 @@ def inquire(attempt: Callable[[Any, bool], Found], choices: Any) -> Found:
     To learn that, the likeliest answers are tried in rehearsals, which read only the first rows.
     """
     try:
-        with _hearing() as heard:
+        with hearing() as heard:
             return attempt(choices, False)
     except Doubted as error:
         heard.clear()  # they may come of a wrong guess
@@ -143,7 +146,7 @@ def _rehearse(error: Doubted, attempt: Callable[[Any, bool], Any], choices: Any)
             before = listed(answer.get(name, getattr(choices, name))) * (name in _REPEATED)
             answer[name] = [*dict.fromkeys(before + listed(value))] if before else value
         try:
-            with _hearing() as heard:
+            with hearing() as heard:
                 attempt(choices.but(**answer), True)
         except Doubted as further:
             heard = [*further.findings]
