@@ -72,9 +72,13 @@ def test_bad_destination_is_refused_before_the_work(run, folder, flags):
 
 @posix_only
 def test_failed_write_keeps_the_old_file(folder):
+    # The limit would cut short a compiled .pyc too, and break later imports.
     (folder / "out.csv").write_text("old")
     before = set(os.listdir())
-    limit = "import mlpr.cli, resource; resource.setrlimit(resource.RLIMIT_FSIZE, (50, 50))"
+    limit = (
+        "import mlpr.cli, resource, sys; sys.dont_write_bytecode = True;"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (50, 50))"
+    )
     done = child(limit, "solve trips.csv -o out.csv")
     assert done.returncode == 2
     assert b"error: out.csv: " in done.stderr

@@ -115,6 +115,7 @@ BANNER = "%%MatrixMarket matrix coordinate real general\n"
     ],
     ids=lambda value: repr(value)[-30:],
 )
+@pytest.mark.filterwarnings("ignore::mlpr.ReadingWarning")
 def test_faults(text, message):
     with pytest.raises(ValueError, match=message):
         read(text)

@@ -86,6 +86,7 @@ def table(header, rows):
     ],
     ids=range(5),
 )
+@pytest.mark.filterwarnings("ignore::mlpr.ReadingWarning")
 def test_columns_beside_the_paths(text, doubt, options):
     with pytest.raises(ValueError, match=doubt):
         read(text, **{"id_column": True} if "u0" in text else {"header": ">" in text or None})

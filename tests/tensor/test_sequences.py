@@ -220,7 +220,7 @@ def test_other_forms_of_table():
 
 def test_states_are_the_observed_values_as_plain_objects():
     states = pd.Categorical([7, 5, 7], categories=[9, 7, 5])
-    labels = count_events(log(state=states), "id", "state").labels
+    labels = count_events(log(state=states), "id", "state", "time").labels
     assert [(type(label), label) for label in labels] == [(int, 5), (int, 7)]
 
 
