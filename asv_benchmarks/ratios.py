@@ -1,7 +1,7 @@
 """Time mlpr beside the fastest thing that a user could do instead, and print a Markdown table.
 
 The two sides of a ratio are timed in turns, with the default thread settings, and each time is
-the median of its samples. The ratio of every single case goes to stderr.
+the best of its samples, since a shared machine only ever adds time. The ratio of every single case goes to stderr.
 """
 
 import argparse
@@ -26,7 +26,8 @@ from benchmarks.order_choice import AutomaticOrder
 from benchmarks.reading import LogFile, LogMemory, LogTable, PathFile
 from benchmarks.sparse import Build, Lattice, SlowChain
 
-ROUNDS, SAMPLES = (1, 1) if SMALL else (3, 3)
+ROUNDS, SAMPLES = (1, 1) if SMALL else (5, 2)
+TOUCHED_BYTES = 1 << 31  # more than any one benchmark takes
 UNSET = -1  # in place of a target
 HEADER = ("work", "against", "time", "ratio", "in CPU time", "target", "met")
 
@@ -42,6 +43,10 @@ def samples(benchmark):
     wait_until_idle()
     if benchmark.seconds < 0.1:
         benchmark.work()  # wakes the threads and fills the caches
+    elif not SMALL:
+        # A virtual machine may hand idle memory to its host, and take seconds to get it back.
+        # That would count against whichever side needs more, which is seldom ours.
+        np.ones(TOUCHED_BYTES, np.uint8)
     for _ in range(SAMPLES if benchmark.seconds < 0.5 else 1):
         start = np.array([time.perf_counter(), cpu_time()])
         benchmark.time_cpu()
@@ -50,13 +55,13 @@ def samples(benchmark):
 
 
 def measure(*cases):
-    """The median wall and CPU time of each case, which is a benchmark class and its parameters."""
+    """The wall and CPU time of each case, which is a benchmark class and its parameters."""
     benchmarks = [prepared(*case) for case in cases]
     taken = [[] for _ in cases]
     for _ in range(ROUNDS):
         for benchmark, times in zip(benchmarks, taken, strict=True):
             times.extend(samples(benchmark))
-    return [np.median(times, axis=0) for times in taken]
+    return [min(times, key=lambda pair: pair[0]) for times in taken]
 
 
 def compare(pairs, summary, *, least=None, most=None):

@@ -136,7 +136,9 @@ class ValueAndGradient(Threaded):
             first, alpha, mlpr.solve(first, alpha).x, g.ravel()[: len(first)]
         ).R
         steps = steps_needed(R, alpha, v) if code == "unrolled" else None
-        return {"torch": in_torch, "jax": in_jax}[library](load(library), R, alpha, v, g, steps)
+        work = {"torch": in_torch, "jax": in_jax}[library](load(library), R, alpha, v, g, steps)
+        work()  # imports and compiles
+        return work
 
     def is_right(self, result):
         """The loop does not rescale columns, so its derivative is off by a constant in each."""
