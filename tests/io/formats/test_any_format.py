@@ -128,6 +128,13 @@ def test_damaged_text():
         assert_read_or_refused(text, rng.choice(OPTIONS))
 
 
+def test_a_sparse_mat_whose_columns_start_out_of_bounds():
+    scipy.io.savemat(file := io.BytesIO(), {"R": scipy.sparse.csc_array(np.full((2, 4), 0.5))})
+    starts, damaged = (np.int32([0, 2, third, 6, 8]).tobytes() for third in (4, 1 << 30))
+    with pytest.raises(ValueError, match="damaged or cut short"):
+        read(file.getvalue().replace(starts, damaged))
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_damaged_structs():
     rng, half, cell = random.Random(4), np.full((2, 4), 0.5), np.empty(2, object)

@@ -7,6 +7,8 @@ import zlib
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mlpr._runtime.checks import require_memory
 from mlpr.io._formats.checks import library_errors
 from mlpr.io._formats.variables import Variables, checked
@@ -14,7 +16,7 @@ from mlpr.io._formats.variables import Variables, checked
 # From the MAT-file format, version 5: the tags of data elements, and the classes of arrays.
 _VERSION_5 = b"\0\1IM", b"\1\0MI"
 _TEXT, _ARRAY, _COMPRESSED = 1, 14, 15
-_NUMBERS = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16}
+_DTYPES = dict(zip((1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16), "bBhHiIfdqQB", strict=True))
 _CELL, _STRUCT, _SPARSE, _NUMERIC, _OPAQUE = 1, 2, 5, range(5, 16), 17
 _LOGICAL, _COMPLEX = 0x200, 0x800
 _HEADER = 128
@@ -103,8 +105,8 @@ class _Version5:
             flags = flags & ~0xFF | _SPARSE
         # Flags, shape, name and values; a sparse matrix has two arrays of indices too.
         expected = 4 + 2 * (flags & 0xFF == _SPARSE) + bool(flags & _COMPLEX)
-        known = _NUMBERS.issuperset(part.tag for part in parts)
-        if not known or len(parts) != expected:
+        sound = len(parts) == expected and all(part.tag in _DTYPES for part in parts)
+        if not sound or (flags & 0xFF == _SPARSE and not self.has_ordered_columns(parts)):
             raise ValueError("it is damaged or cut short")
         pieces: list[Any] = []
         opening = (parts[0].tag, self.tag.pack(flags, room)), parts[1], (_TEXT, b"a")
@@ -112,6 +114,12 @@ class _Version5:
             pieces += self.tag.pack(tag, len(content)), content, bytes(-len(content) % 8)
         whole = self.tag.pack(_ARRAY, sum(map(len, pieces)))
         return _by_scipy(b"".join([self.data[:_HEADER], whole, *pieces]))["a"]
+
+    def has_ordered_columns(self, parts: list[_Element]) -> bool:
+        """SciPy 1.16 follows the starts of a sparse array's columns before we can check them."""
+        starts = np.frombuffer(parts[4].content, self.order + _DTYPES[parts[4].tag])
+        starts = starts[: self.integers(parts[1])[1] + 1]
+        return bool((starts[1:] >= starts[:-1]).all())
 
     def arrays_within(self, name: str, parts: list[_Element]) -> Iterator[tuple[str, Any]]:
         for inner, member in self.members(name, parts):
