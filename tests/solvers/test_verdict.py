@@ -186,6 +186,18 @@ def test_limits_are_admitted_and_are_no_failure(method):
     assert rounded.x[0] == pytest.approx(0.5 / (1 + alpha * leak / (1 - alpha)), abs=1e-6)
 
 
+@both
+@pytest.mark.parametrize(("copies", "storage"), [(2, "dense"), (6, "dense"), (14, "sparse")])
+def test_a_root_with_two_singular_modes(method, copies, storage):
+    # The three states are alike, and at 0.75 other branches cross the uniform solution.
+    crossing = np.eye(3)[:, [0, 2, 0, 2, 1, 1, 0, 1, 2]]
+    for draw in range(4):
+        tensor = mlpr.Tensor.from_coo(*gallery.split(crossing, copies, draw), storage=storage)
+        result = mlpr.solve(tensor, 0.75, method=method)
+        assert "singular" in result.message
+        assert abs(result.x.reshape(3, -1).sum(axis=1) - 1 / 3).sum() <= min(result.error, 1e-4)
+
+
 def test_a_multiple_root_at_a_vertex():
     # Only the pairs (0, 1) keep a walker at state 0, so its weight p solves p = p - p².
     result = mlpr.solve([[0, 0, 1, 0], [1, 1, 0, 1]], 1)

@@ -8,7 +8,7 @@ the tests, and conditioning.pyx makes the measurements.
 from libc.math cimport INFINITY, fabs, sqrt
 
 from mlpr._runtime.cutoffs cimport BOUNDED_STATES, FEW_STATES
-from mlpr._runtime.level1 cimport add, copy, distance, to_simplex, total
+from mlpr._runtime.level1 cimport add, copy, distance, smallest, to_simplex, total
 from mlpr._runtime.status cimport CONVERGED, MAX_ITERATIONS, NO_SOLUTION_NEAR, STOPPED, Status
 from mlpr._runtime.workspace cimport FOR_CANDIDATE, FOR_RESIDUAL, FOR_VERDICT
 from mlpr._solvers.acceptance.conditioning cimport (
@@ -24,6 +24,7 @@ cdef enum:
     MAX_IDLE = 4        # steps in a row that fail to shrink, after which none will
 
 cdef double NEARLY_SINGULAR = 1e9   # a condition number
+cdef double WANDERING = 1e-12       # the residual at which steps stall if several modes are singular
 
 
 cdef bint accepts(Run run, double alpha, double* x) noexcept nogil:
@@ -144,7 +145,7 @@ cdef Finding newton_test(
 ) noexcept nogil:
     """Take Newton steps from y until one of them settles the matter. y is x, or a copy of it."""
     cdef Py_ssize_t n = run.n
-    cdef double least = INFINITY, taken = 0, tiny, beyond
+    cdef double least = INFINITY, lowest = INFINITY, taken = 0, tiny, beyond
     cdef int idle = 0, steps
     cdef bint quiet, doubtful
     cdef Finding finding
@@ -159,7 +160,7 @@ cdef Finding newton_test(
             if step.exact:
                 continue
         idle = 0 if step.size < 0.9 * least else idle + 1
-        least = min(least, step.size)
+        least, lowest = min(least, step.size), min(lowest, run.residual)
         tiny = TINY if run.system.direct else unresolved(run)
         quiet = at_noise_level(run, y, step, idle >= MAX_IDLE)
 
@@ -179,6 +180,10 @@ cdef Finding newton_test(
                     if quiet or idle or run.system.direct:
                         return TRAP
 
+        if idle >= MAX_IDLE and y == x and lowest <= WANDERING and run.residual <= run.tol:
+            if step.condition > NEARLY_SINGULAR and smallest(n, y) > tiny:
+                run.caveat, run.error = IS_SINGULAR, 2
+                return AT_FOLD  # so it is taken only if no other solution is found
         if idle >= MAX_IDLE or not advance(run, alpha, x, y, F, step):
             return NOTHING
         taken = step.size
