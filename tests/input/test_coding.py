@@ -147,6 +147,9 @@ def test_only_equal_hashes_are_compared():
     assert codes[-1] == 7
 
 
+FLOATS = "efdg" if np.longdouble().itemsize > 8 else "efd"
+
+
 def layouts(table):
     yield table
     yield np.asfortranarray(table)
@@ -186,7 +189,7 @@ def test_large_integer_arrays(step, workers):
 @pytest.mark.parametrize(
     "pool",
     [
-        *(np.array([0, -0.0, 1, 2.5, -7, np.inf], dtype) for dtype in "efdg"),
+        *(np.array([0, -0.0, 1, 2.5, -7, np.inf], dtype) for dtype in FLOATS),
         *(np.array([0, -0.0, 1, 2.5, np.nan, -np.nan], dtype) for dtype in "efd"),
         np.array([True, False]),
         np.array([1j, 2, 0]),
