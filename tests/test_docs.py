@@ -28,6 +28,8 @@ def _beside_the_examples(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
+    if matplotlib := sys.modules.get("matplotlib"):
+        matplotlib.use("agg")
 
 
 @pages

@@ -50,8 +50,9 @@ echo "Compiling for ARM."
 $install --target "$root/usr/lib/python3/dist-packages" --upgrade --no-deps --no-build-isolation \
     -Cbuild-dir="$folder/build" -Csetup-args="--cross-file=$folder/cross.ini" .
 
-# qemu ignores limits on memory, and the other tests left out would take it many minutes.
+# qemu ignores limits on memory, and itself fails in a fork among busy threads. The other tests left
+# out would take it many minutes.
 slow="a_million_solves or a_large or a_long or every_alpha_and_size"
 [ $# -gt 0 ] || set -- tests/runtime tests/solvers tests/analysis tests/tensor \
-    tests/io/test_tokens.py tests/test_kernels.py -k "not (ulimit or $slow)"
+    tests/io/test_tokens.py tests/test_kernels.py -k "not (ulimit or forked_in_mid_solve or $slow)"
 "$arm_python" -m pytest -p no:cacheprovider "$@"
