@@ -1,7 +1,8 @@
 """Time mlpr beside the fastest thing that a user could do instead, and print a Markdown table.
 
 The two sides of a ratio are timed in turns, with the default thread settings, and each time is
-the best of its samples, since a shared machine only ever adds time. The ratio of every single case goes to stderr.
+the best of its samples, since a shared machine only ever adds time. The ratio of every single case
+goes to stderr.
 """
 
 import argparse
