@@ -24,7 +24,7 @@ cdef enum:
     MAX_IDLE = 4        # steps in a row that fail to shrink, after which none will
 
 cdef double NEARLY_SINGULAR = 1e9   # a condition number
-cdef double WANDERING = 1e-12       # the residual at which steps stall if several modes are singular
+cdef double WANDERING = 1e-12       # the residual at which steps stall among singular modes
 
 
 cdef bint accepts(Run run, double alpha, double* x) noexcept nogil:
