@@ -1,7 +1,7 @@
 """The pairs and triples that the product counts in its input, before they are normalised."""
 
-from mlpr._input.extract import Paths
-from mlpr._input.sequences import events_in, paths_in
+from mlpr._coding.coded import Paths
+from mlpr._tables.sequences import events_in, paths_in
 from mlpr._tensor.counts import Counts, coordinates_of, count, path_source
 
 

@@ -12,7 +12,8 @@ LAYERS = (
     ("_linalg",),
     ("_core",),
     ("_operators",),
-    ("_input",),
+    ("_coding",),
+    ("_tables",),
     ("_tensor",),
     ("_result",),
     ("_solvers",),
@@ -73,8 +74,8 @@ def test_the_build_lists_every_file():
 
 def test_input_knows_nothing_of_solving():
     for path in SOURCES:
-        if part_of(path) == "_input":
-            assert set(imported_parts(path)) <= {"_input", "_runtime"}, path
+        if part_of(path) in ("_coding", "_tables"):
+            assert set(imported_parts(path)) <= {"_coding", "_tables", "_runtime"}, path
 
 
 def test_acceptance_uses_no_method():

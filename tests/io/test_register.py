@@ -12,7 +12,7 @@ from exports import COUNTS, DOCKS, LINKS, LOGS, TASKS, WALKS
 from models import assert_edges, assert_paths, doubted, lines, read
 
 from mlpr import ReadingWarning, Tensor
-from mlpr._input.doubts.register import REGISTER
+from mlpr._tables.doubts.register import REGISTER
 from mlpr.cli import main
 from mlpr.io._load import load_paths
 from mlpr.io._options import Options
@@ -172,7 +172,7 @@ def test_strangers_are_not_joined(nobody):
 
 
 def test_strangers_in_a_large_table(monkeypatch):
-    monkeypatch.setattr("mlpr._input.extract._MANY_ROWS", 1000)
+    monkeypatch.setattr("mlpr._tables.extract._MANY_ROWS", 1000)
     users = np.char.add("u", (np.arange(70_000) // 9).astype(str)).astype(object)
     users[::50] = "(not set)"
     with pytest.raises(ValueError, match="unknown owner"):

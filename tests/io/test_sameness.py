@@ -17,7 +17,7 @@ from exports import GRAPHS, LOGS, TASKS, WALKS
 
 import mlpr
 from mlpr import Tensor
-from mlpr._input.doubts import register
+from mlpr._tables.doubts import register
 
 ROUNDS = 25 * int(os.environ.get("MLPR_SEEDS", "3"))
 BUILD = {

@@ -8,8 +8,8 @@ import random
 import numpy as np
 import pytest
 
-from mlpr._input import clocks
-from mlpr._input.words import Words
+from mlpr._coding.words import Words
+from mlpr._tables import clocks
 from mlpr.io._tokens import Splitter
 
 

@@ -10,7 +10,7 @@ from orders import grams_of, marginals
 
 import mlpr
 from mlpr import gallery
-from mlpr._input.extract import Paths
+from mlpr._coding.coded import Paths
 from mlpr._tensor.counts import coordinates_of, count, path_source
 
 

@@ -8,9 +8,7 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from mlpr._input.doubts.register import Doubted
-from mlpr._input.extract import Paths
-from mlpr._input.sequences import events_in, paths_in
+from mlpr._coding.coded import Paths
 from mlpr._runtime.checks import (
     Floats,
     check_alpha,
@@ -20,6 +18,8 @@ from mlpr._runtime.checks import (
     distribution,
 )
 from mlpr._solvers.higher_order import higher_order_pagerank
+from mlpr._tables.doubts.register import Doubted
+from mlpr._tables.sequences import events_in, paths_in
 from mlpr._tensor import Tensor
 from mlpr._tensor.assemble import from_grams, make_plan
 from mlpr._tensor.counts import check_paths, path_source

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._input.labels import check_weights
+from mlpr._coding.labels import check_weights, require_some_weight
 from mlpr._runtime.checks import check_count, real_array
 from mlpr._runtime.cutoffs import MAX_ORDER
 from mlpr._tensor import matrices
@@ -30,6 +30,7 @@ def check_coordinates(
         raise ValueError(f"{', '.join(most)} and {last} must be equally long, not {lengths}")
     if weights is not None:
         weights = check_weights(weights, count, "entry", "entry {}".format)
+        require_some_weight(weights, "entry")
     if n is None and count == 0:
         raise ValueError("there are no entries; give n to build a tensor of empty columns")
 

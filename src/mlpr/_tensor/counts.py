@@ -8,8 +8,8 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._input.extract import Paths
-from mlpr._input.labels import check_weights
+from mlpr._coding.coded import Paths
+from mlpr._coding.labels import check_weights, require_some_weight
 from mlpr._operators.grams import Columns, Contexts
 from mlpr._runtime.checks import Floats, check_count, floats, require_memory
 from mlpr._runtime.cutoffs import MAX_ORDER
@@ -88,6 +88,7 @@ def check_paths(paths: Paths) -> Paths:
     if paths.weights is None:
         return paths
     weights = check_weights(paths.weights, len(paths.offsets) - 1, "path", "path {}".format)
+    require_some_weight(weights, "path")
     return paths._replace(weights=floats(weights))
 
 

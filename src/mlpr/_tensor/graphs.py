@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._input.edges import Edges, edges_in
+from mlpr._coding.coded import Edges
+from mlpr._coding.labels import require_some_weight
 from mlpr._runtime.checks import check_workers, plain, require_memory
+from mlpr._tables.graphs import edges_in
 from mlpr._tensor.counts import Counts
 from mlpr._tensor.cycles import three_cycles
 
@@ -45,6 +47,7 @@ def count_edges(edges: Edges, workers: int | None, *, cycles: bool) -> Counts:
     if n == 0:
         raise ValueError("the graph has no nodes")
     if strength is not None and not strength.all():
+        require_some_weight(strength, "edge")
         real = strength > 0
         source, target, strength = source[real], target[real], strength[real]
     loop = source == target

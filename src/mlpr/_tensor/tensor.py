@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mlpr._coding.coded import Paths
 from mlpr._core import Operator
-from mlpr._input.extract import Paths
-from mlpr._input.sequences import events_in, paths_in
 from mlpr._runtime.checks import (
     Floats,
     Labels,
@@ -22,6 +21,7 @@ from mlpr._runtime.checks import (
     vector,
 )
 from mlpr._runtime.optional import is_sparse
+from mlpr._tables.sequences import events_in, paths_in
 from mlpr._tensor import assemble, matrices
 from mlpr._tensor.assemble import Parts, make_plan
 from mlpr._tensor.coordinates import check_coordinates, sparse_coordinates

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from mlpr import Tensor
-from mlpr._input.doubts.register import Doubted, listed, sentences_of
-from mlpr._input.extract import Paths
+from mlpr._coding.coded import Paths
+from mlpr._tables.doubts.register import Doubted, listed, sentences_of
 from mlpr.cli._console import progress, say, show_bytes
 from mlpr.cli._flags import whole_number
 from mlpr.io._load import Loaded, errors_named, load, load_paths

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from typing import Any
 
 import mlpr
-from mlpr._input.names import counted
 from mlpr._runtime.cutoffs import FEW_STATES
+from mlpr._tables.names import counted
 from mlpr.cli._models import HIGHER_ORDER, MULTILINEAR, Ranking
 
 __all__ = ["closing_lines", "distances", "facts", "warnings_of"]

@@ -8,7 +8,7 @@ import numpy as np
 import mlpr
 from mlpr import plot
 from mlpr._analysis.stability import repels
-from mlpr._input.names import counted
+from mlpr._tables.names import counted
 from mlpr.cli._console import progress, say
 from mlpr.cli._flags import float_list, whole_number
 from mlpr.cli._input import tensors, vector

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._input.labels import check_weights
+from mlpr._coding.labels import check_weights
 from mlpr._runtime.checks import plain
 from mlpr._tensor import assemble
 from mlpr._tensor.counts import MAX_STATES

@@ -15,13 +15,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._input.doubts.register import Finding, hearing
-from mlpr._input.extract import Trend, read_events, trend
-from mlpr._input.labels import encode, without
-from mlpr._input.objects import table_of
-from mlpr._input.reading import Choices, Reading
-from mlpr._input.times import Keys, keys_of
+from mlpr._coding.labels import encode, without
 from mlpr._runtime.checks import Labels, ReadingWarning, plain, warn
+from mlpr._tables.doubts.register import Finding, hearing
+from mlpr._tables.extract import Trend, read_events, trend
+from mlpr._tables.objects import table_of
+from mlpr._tables.reading import Choices, Reading
+from mlpr._tables.times import Keys, keys_of
 from mlpr._tensor import assemble
 from mlpr._tensor.counts import coordinates_of, count, path_source
 from mlpr.distributed._shard import by_shard, exchange, owner

@@ -2,12 +2,12 @@
 
 import re
 
-from mlpr._input.doubts.register import Answer, tell
-from mlpr._input.infer.kind import has_decimals
-from mlpr._input.names import counted
-from mlpr._input.reading import Reading
-from mlpr._input.table import Column, require_width
 from mlpr._runtime.cutoffs import MAX_ORDER
+from mlpr._tables.doubts.register import Answer, tell
+from mlpr._tables.infer.kind import has_decimals
+from mlpr._tables.names import counted
+from mlpr._tables.reading import Reading
+from mlpr._tables.table import Column, require_width
 
 #: The columns of the next state, the current one and so on; and that of the values, if any.
 Axes = tuple[list[Column], list[Column]]

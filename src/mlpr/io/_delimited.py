@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._input.cells import Coded, Vocabulary, spans_of
-from mlpr._input.crosstab import may_be_square
-from mlpr._input.doubts.register import inquire
-from mlpr._input.growing import Growing
-from mlpr._input.infer.steps import MANY_COLUMNS
-from mlpr._input.table import Column, Loaded, Table
-from mlpr._input.times import Stamps
-from mlpr._input.words import Words
+from mlpr._coding.growing import Growing
+from mlpr._coding.words import Words
 from mlpr._runtime.checks import check_workers
 from mlpr._runtime.pipeline import overlap
+from mlpr._tables.cells import Coded, Vocabulary, spans_of
+from mlpr._tables.crosstab import may_be_square
+from mlpr._tables.doubts.register import inquire
+from mlpr._tables.infer.steps import MANY_COLUMNS
+from mlpr._tables.table import Column, Loaded, Table
+from mlpr._tables.times import Stamps
 from mlpr.io._header import below_heading, strip_heading
 from mlpr.io._options import Found, Options
 from mlpr.io._rows import Rows

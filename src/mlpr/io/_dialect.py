@@ -7,8 +7,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from mlpr._input.names import is_usual_name, role
-from mlpr._input.paths import WRAPPED
+from mlpr._tables.names import is_usual_name, role
+from mlpr._tables.paths import WRAPPED
 from mlpr.io._options import Options
 
 BLANKS = " \t"

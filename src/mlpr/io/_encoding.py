@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from mlpr._input.doubts.register import tell
 from mlpr._runtime.checks import require_memory
+from mlpr._tables.doubts.register import tell
 
 #: What splitting a piece of text may take, for each of its bytes.
 BYTES_PER_BYTE = 40

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._input.doubts.register import Answer, listed, tell
-from mlpr._input.names import is_usual_name, known_words, loosely, quote, role
-from mlpr._input.paths import joint_of, states_in
-from mlpr._input.times import DATE
+from mlpr._tables.doubts.register import Answer, listed, tell
+from mlpr._tables.names import is_usual_name, known_words, loosely, quote, role
+from mlpr._tables.paths import joint_of, states_in
+from mlpr._tables.times import DATE
 from mlpr.io._options import Options
 from mlpr.io._rows import Rows
 

@@ -2,15 +2,17 @@
 
 import contextlib
 import dataclasses
+import logging
 import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mlpr._input.edges import Edges
-from mlpr._input.extract import Paths
-from mlpr._input.names import counted
+from mlpr._coding.coded import Edges, Paths, without_repeats
+from mlpr._tables.names import counted
+from mlpr._tables.sequences import events_in, paths_in
 from mlpr._tensor import Tensor
+from mlpr._tensor.counts import check_paths
 from mlpr._tensor.graphs import count_edges
 from mlpr.io._formats import parquet, read_any
 from mlpr.io._options import Found, Options
@@ -73,6 +75,29 @@ def load_paths(
             )
     facts = f"{counted(len(found.data.labels), 'state')}, {_size(found)}"
     return found.data, _summary(name, var, found, facts, options)
+
+
+def coded_paths(data: Any, weights: Any = None, **reading: Any) -> Paths:
+    """The paths in a file, in a table of paths or of events, or in an iterable of paths.
+
+    `reading` has the keywords of `mlpr.read`. The weights come checked, or as None, and with
+    `collapse_repeats` no state follows itself.
+    """
+    is_given = not isinstance(weights, bool | None)
+    options = Options(**reading, weights=False if is_given else weights)
+    roles = {name: getattr(options, name) for name in ("path", "weight_column", "ignore")}
+    of_log = {name: getattr(options, name) for name in ("by", "state", "time")}
+    of_log |= {"day_first": options.day_first, "newest_first": options.newest_first}
+    common: Any = {"missing": options.missing, "workers": options.workers}
+    if isinstance(data, str | os.PathLike) or hasattr(data, "readline"):
+        paths, summary = load_paths(data, options)
+        logging.getLogger("mlpr.io").info("%s", summary)
+    elif options.kind == "events" or any(value is not None for value in of_log.values()):
+        paths = events_in(data, **of_log, **common)
+    else:
+        paths = paths_in(data, options.weights, **roles, **common)
+    paths = check_paths(paths._replace(weights=weights) if is_given else paths)
+    return without_repeats(paths) if options.collapse_repeats else paths
 
 
 def _find(

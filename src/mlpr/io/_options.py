@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from mlpr._input.doubts.register import listed
-from mlpr._input.reading import Choices
+from mlpr._tables.doubts.register import listed
+from mlpr._tables.reading import Choices
 from mlpr._tensor.counts import check_order_or_auto
 
 KINDS = ("matrix", "tensor", "sequences", "events", "graph")

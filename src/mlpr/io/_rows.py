@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._input.cells import Coded, Vocabulary, indices, numbers, states
-from mlpr._input.labels import Place
-from mlpr._input.names import counted, quote
-from mlpr._input.table import require_width
+from mlpr._coding.labels import Place
+from mlpr._tables.cells import Coded, Vocabulary, indices, numbers, states
+from mlpr._tables.names import counted, quote
+from mlpr._tables.table import require_width
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,11 @@
 """From the table of any file to what it holds, with notes on how it was read."""
 
-from mlpr._input.doubts.register import listed
-from mlpr._input.edges import read_edges
-from mlpr._input.extract import find_kind, read_events, read_paths
-from mlpr._input.names import counted
-from mlpr._input.reading import Reading
-from mlpr._input.table import Table
+from mlpr._tables.doubts.register import listed
+from mlpr._tables.extract import find_kind, read_events, read_paths
+from mlpr._tables.graphs import read_edges
+from mlpr._tables.names import counted
+from mlpr._tables.reading import Reading
+from mlpr._tables.table import Table
 from mlpr.io._options import Found, Options
 from mlpr.io._tensors import read_coordinates, read_matrix
 

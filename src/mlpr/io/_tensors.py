@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from mlpr._input.cells import indices, numbers, side_by_side, states
-from mlpr._input.labels import first_empty
-from mlpr._input.names import counted
-from mlpr._input.reading import Reading
-from mlpr._input.table import FEW_COLUMNS, require_width
+from mlpr._coding.labels import first_empty
 from mlpr._runtime.checks import require_memory
+from mlpr._tables.cells import indices, numbers, side_by_side, states
+from mlpr._tables.names import counted
+from mlpr._tables.reading import Reading
+from mlpr._tables.table import FEW_COLUMNS, require_width
 from mlpr._tensor import Tensor
 from mlpr._tensor.matrices import order_of
 from mlpr.io._axes import find_axes

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._input.cells import Vocabulary
-from mlpr._input.doubts.register import tell
-from mlpr._input.growing import Growing
-from mlpr._input.names import counted, quote
-from mlpr._input.words import Words
+from mlpr._coding.growing import Growing
+from mlpr._coding.words import Words
 from mlpr._runtime.checks import check_workers, require_memory
+from mlpr._tables.cells import Vocabulary
+from mlpr._tables.doubts.register import tell
+from mlpr._tables.names import counted, quote
 from mlpr.io._dialect import Dialect, find_dialect
 from mlpr.io._encoding import BYTES_PER_BYTE
 from mlpr.io._options import Options

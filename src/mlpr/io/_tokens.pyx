@@ -3,7 +3,7 @@
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memchr, memcmp
 
-from mlpr._input.spans cimport eight_at
+from mlpr._coding.spans cimport eight_at
 
 import numpy as np
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._input.cells import parse_number
-from mlpr._input.names import quote, role
+from mlpr._tables.cells import parse_number
+from mlpr._tables.names import quote, role
 from mlpr.io._formats import load_arrays
 from mlpr.io._header import strip_heading
 from mlpr.io._load import errors_named

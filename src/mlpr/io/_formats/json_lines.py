@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from mlpr._input.table import Column
 from mlpr._runtime.checks import check_workers, require_memory
 from mlpr._runtime.optional import require
+from mlpr._tables.table import Column
 from mlpr.io._formats.parquet import FileTable, arrow_errors, flat
 from mlpr.io._options import Found, Options
 from mlpr.io._source import Content

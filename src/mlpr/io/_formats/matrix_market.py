@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mlpr._input.names import counted, quote
+from mlpr._tables.names import counted, quote
 from mlpr._tensor.matrices import order_of
 from mlpr.io._formats.checks import require_room, settle
 from mlpr.io._formats.networks import from_adjacency

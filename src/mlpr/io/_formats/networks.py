@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._input.doubts.register import tell
-from mlpr._input.edges import matrix_edges, mixed_edges
-from mlpr._input.labels import check_weights, sorted_as_text
-from mlpr._input.names import quote
+from mlpr._coding.labels import check_weights, sorted_as_text
+from mlpr._tables.doubts.register import tell
+from mlpr._tables.graphs import matrix_edges, mixed_edges
+from mlpr._tables.names import quote
 from mlpr.io._options import Found, Options
 from mlpr.io._rows import Rows
 

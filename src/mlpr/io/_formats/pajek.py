@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._input.doubts.register import tell
-from mlpr._input.edges import mixed_edges
-from mlpr._input.extract import Paths
-from mlpr._input.names import quote
+from mlpr._coding.coded import Paths
+from mlpr._tables.doubts.register import tell
+from mlpr._tables.graphs import mixed_edges
+from mlpr._tables.names import quote
 from mlpr.io._encoding import line_at
 from mlpr.io._formats.checks import require_room, settle
 from mlpr.io._formats.networks import fan_out, states_of, unstated_direction

@@ -14,16 +14,16 @@ from typing import IO, Any
 
 import numpy as np
 
-from mlpr._input import arrow
-from mlpr._input.crosstab import may_be_square
-from mlpr._input.doubts.register import inquire, tell
-from mlpr._input.names import by_number, counted, quote
-from mlpr._input.objects import ObjectTable
-from mlpr._input.table import Column, spread
-from mlpr._input.times import combined
 from mlpr._runtime.checks import check_workers, require_memory
 from mlpr._runtime.optional import require
 from mlpr._runtime.pipeline import call_long
+from mlpr._tables import arrow
+from mlpr._tables.crosstab import may_be_square
+from mlpr._tables.doubts.register import inquire, tell
+from mlpr._tables.names import by_number, counted, quote
+from mlpr._tables.objects import ObjectTable
+from mlpr._tables.table import Column, spread
+from mlpr._tables.times import combined
 from mlpr.io._options import Found, Options
 from mlpr.io._source import Content
 from mlpr.io._tables import read_table

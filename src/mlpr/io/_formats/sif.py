@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from mlpr._input.edges import mixed_edges
+from mlpr._tables.graphs import mixed_edges
 from mlpr.io._formats.checks import settle
 from mlpr.io._formats.networks import fan_out, unstated_direction
 from mlpr.io._formats.text import rows_of

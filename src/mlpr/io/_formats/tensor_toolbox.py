@@ -6,9 +6,9 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._input.names import counted
-from mlpr._input.reading import Reading
 from mlpr._runtime.checks import TYPED
+from mlpr._tables.names import counted
+from mlpr._tables.reading import Reading
 from mlpr.io._delimited import TextTable
 from mlpr.io._formats.checks import require_room, settle
 from mlpr.io._formats.text import COMMENTS, rows_of

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from mlpr._input.names import by_number
 from mlpr._runtime.checks import require_memory
+from mlpr._tables.names import by_number
 from mlpr._tensor.matrices import order_of
 from mlpr.io._formats.checks import require_room
 from mlpr.io._formats.networks import from_adjacency

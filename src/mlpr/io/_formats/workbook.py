@@ -7,9 +7,9 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from mlpr._input.names import quote
 from mlpr._runtime.checks import require_memory
 from mlpr._runtime.optional import require
+from mlpr._tables.names import quote
 from mlpr.io._delimited import read_text
 from mlpr.io._formats.checks import library_errors
 from mlpr.io._options import Found, Options

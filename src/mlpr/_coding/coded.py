@@ -1,0 +1,36 @@
+"""What every source of observations ends in."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Paths(NamedTuple):
+    """Path p is ``codes[offsets[p]:offsets[p + 1]]``, and a code is a place among the labels."""
+
+    codes: NDArray[Any]
+    offsets: NDArray[Any]
+    labels: Sequence[Hashable]
+    weights: Any = None
+
+
+class Edges(NamedTuple):
+    """Edge e runs from the node ``source[e]`` to ``target[e]``, both below `n`."""
+
+    n: int
+    labels: Sequence[Hashable] | None
+    source: NDArray[Any]
+    target: NDArray[Any]
+    weights: NDArray[Any] | None
+    both_ways: bool
+
+
+def without_repeats(paths: Paths) -> Paths:
+    """The paths with each run of one state as one visit."""
+    is_new = np.ones(len(paths.codes) + 1, dtype=bool)
+    is_new[1:-1] = paths.codes[1:] != paths.codes[:-1]
+    is_new[paths.offsets] = True
+    kept = np.flatnonzero(is_new[:-1])
+    return paths._replace(codes=paths.codes[kept], offsets=kept.searchsorted(paths.offsets))

@@ -1,0 +1,121 @@
+"""Arrays and lists of any kind as codes: which compiled coder serves which, a block at a time."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mlpr._coding.integer_codes import IntegerCoder
+from mlpr._coding.object_codes import ObjectCoder
+from mlpr._coding.recode import renumber
+from mlpr._coding.text_codes import TextCoder
+
+__all__ = [
+    "Numbered",
+    "Place",
+    "finished",
+    "float_labels",
+    "number_integers",
+    "numbered",
+    "with_gaps",
+]
+
+#: Names the place of item i in the user's input, for messages.
+Place = Callable[[int], str]
+
+_BLOCK = 1 << 21  # bytes that are converted at a time, and stay in the cache
+_OBJECTS = 1 << 12  # at a time; they are read twice, and are large
+
+
+class Numbered(NamedTuple):
+    """Each value's code, and the distinct values by code."""
+
+    codes: NDArray[np.int32]
+    labels: list[Any]
+    #: Whether the labels are known to be sorted, and none of them missing.
+    by_value: bool = False
+
+
+def numbered(values: Any, place: Place, workers: int, *, by_value: bool) -> Numbered:
+    """Code a sequence, or any array in C order. Integers or text may go `by_value`."""
+    if not isinstance(values, np.ndarray):
+        coder = ObjectCoder(by_value, workers)
+        coder.add(values)
+        return finished(coder, place, by_value)
+    kind, size = values.dtype.kind, values.dtype.itemsize
+    if kind in "iu":
+        codes, distinct = number_integers(values, np.int64, by_value, workers)
+        return Numbered(codes, distinct.tolist(), by_value)
+    if kind == "f" and size <= 8:
+        return float_labels(*number_integers(values, np.float64, False, workers), workers)
+    if kind in "bmM":
+        codes, distinct = number_integers(values, np.int64, False, workers)
+        distinct = distinct.astype(values.dtype)
+        return Numbered(codes, distinct.tolist() if kind == "b" else list(distinct))
+    if kind in "SU" and size:
+        return _number_strings(values, by_value, workers)
+    coder = ObjectCoder(by_value, workers)
+    flat = values.reshape(-1) if values.ndim == 1 or values.flags.c_contiguous else values.flat
+    for start in range(0, values.size, _OBJECTS):
+        coder.add(flat[start : start + _OBJECTS].tolist())
+    return finished(coder, place, by_value)
+
+
+def finished(coder: ObjectCoder, place: Place, by_value: bool) -> Numbered:
+    codes, labels = coder.finish()
+    if coder.unhashable:
+        index, value = coder.unhashable
+        raise TypeError(
+            f"{place(index)} is a {type(value).__name__}, which cannot be a label; "
+            "use a hashable value, such as a string, a number or a tuple"
+        )
+    return Numbered(codes, labels, by_value and coder.is_uniform)
+
+
+def number_integers(
+    values: NDArray[Any], dtype: Any, by_value: bool, workers: int
+) -> tuple[NDArray[np.int32], NDArray[Any]]:
+    """Code the values by the bits that they have as `dtype`, which takes eight bytes."""
+    coder = IntegerCoder(by_value, workers, values.size, values.dtype.kind == "u")
+    is_uint64 = values.dtype.kind == "u" and values.dtype.itemsize == 8  # which needs no copy
+    for block in _blocks(values, np.uint64 if is_uint64 else dtype):
+        coder.add(block.view(np.int64))
+    return coder.finish()
+
+
+def float_labels(codes: NDArray[np.int32], bits: NDArray[Any], workers: int) -> Numbered:
+    """Floats that were coded by their bits, of which 0.0 and -0.0 have two sets."""
+    floats = bits.view(np.float64)
+    if len(zeros := np.flatnonzero(floats == 0)) == 2:
+        numbers = np.insert(np.arange(len(floats) - 1, dtype=np.int32), zeros[1], zeros[0])
+        renumber(codes, 0, numbers, codes, workers)
+        floats = np.delete(floats, zeros[1])
+    return Numbered(codes, floats.tolist())
+
+
+def with_gaps(codes: NDArray[np.int32], filled: NDArray[np.bool_]) -> NDArray[np.int32]:
+    """The codes of the cells that are `filled`, with -1 for the others."""
+    spread = np.full(len(filled), -1, np.int32)
+    spread[filled] = codes
+    return spread
+
+
+def _number_strings(values: NDArray[Any], by_value: bool, workers: int) -> Numbered:
+    coder = TextCoder(by_value, workers, values.size)
+    for block in _blocks(values, values.dtype.newbyteorder("=")):
+        coder.add_codes(coder.words.add_strings(block, workers))
+    codes, texts = coder.finish()
+    labels = texts if values.dtype.kind == "U" else [text.encode("latin-1") for text in texts]
+    return Numbered(codes, labels, by_value)
+
+
+def _blocks(values: NDArray[Any], dtype: Any) -> Iterator[Any]:
+    """The values in C order, in contiguous blocks of this type. Each is valid until the next."""
+    flags: Any = ["external_loop", "buffered", "grow_inner", "zerosize_ok"]
+    needs: Any = [["readonly", "contig", "aligned"]]
+    size = _BLOCK // np.dtype(dtype).itemsize + 1
+    blocks: Any = np.nditer(values, flags, needs, [dtype], "C", "unsafe", buffersize=size)
+    step = 8 * size if np.dtype(dtype).kind in "iuf" else size  # numbers are read where they lie
+    for block in blocks:
+        yield from (block[start : start + step] for start in range(0, len(block), step))
