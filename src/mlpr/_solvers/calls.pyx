@@ -15,7 +15,7 @@ from mlpr._runtime.platform cimport exchange
 from mlpr._runtime.status cimport CONVERGED, NO_SOLUTION_NEAR
 from mlpr._solvers.dispatch cimport solve_into
 from mlpr._solvers.driver cimport ARCLENGTH, AUTO, NEWTON, Run
-from mlpr._solvers.newton cimport minimal
+from mlpr._solvers.minimal cimport minimal
 
 from mlpr import _result
 from mlpr._runtime import checks

@@ -21,6 +21,7 @@ modules = [
   'driver',
   'first_order',
   'fixed_point',
+  'minimal',
   'newton',
   'perron',
   'single_steps',

@@ -9,5 +9,3 @@ cdef bint newton_update(
 cdef bint newton(Run run, double alpha, double* x, bint cold, int patience) noexcept nogil
 cdef bint newton_from_v(Run run, double alpha, double* x) noexcept nogil
 cdef bint inverse_iteration(Run run, double alpha, double* x) noexcept nogil
-cdef bint minimal(Run run, double alpha, double* m) noexcept nogil
-cdef double minimal_sum(int order, double alpha) noexcept nogil

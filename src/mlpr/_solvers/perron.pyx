@@ -9,7 +9,8 @@ from mlpr._runtime.level1 cimport add, copy, norm1, scale, smallest, to_simplex
 from mlpr._runtime.status cimport CONVERGED, NO_MEMORY, NOT_FINITE, SINGULAR, STALLED
 from mlpr._runtime.workspace cimport FOR_PERRON
 from mlpr._solvers.driver cimport BY_STORAGE, DIRECT, Run
-from mlpr._solvers.newton cimport forcing_term, minimal, minimal_sum, newton, stuck
+from mlpr._solvers.minimal cimport minimal, minimal_sum
+from mlpr._solvers.newton cimport forcing_term, newton, stuck
 
 
 cdef enum:
