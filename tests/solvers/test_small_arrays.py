@@ -75,3 +75,14 @@ def test_a_residual_that_is_foreseen_is_not_understated(generator, n, order):
         image = image.reshape(-1, n) @ result.x
     residual = abs(0.85 * image + 0.15 / n - result.x).sum()
     assert -1e-15 <= result.residual - residual <= 1e-13
+
+
+def test_solves_gradients_and_batches_share_their_set_ups():
+    rng = np.random.default_rng(1)
+    for _ in range(100):
+        n, order = int(rng.integers(2, 4)), int(rng.choice([2, 3]))
+        R, g = gallery.random_dense(n, rng, order=order), rng.random(n)
+        x = mlpr.solve_many(R[None], 0.9, method="fixed-point", tol=1e-6).x[0]
+        short, long = (mlpr.gradient(R, 0.9, x, g, workers=w) for w in (None, 1))
+        assert_array_equal(short.R, long.R)
+        assert_same(R, 0.9)

@@ -42,3 +42,4 @@ cdef class Adjoint:
     cdef Outcome differentiate(
         self, double alpha, const double* v, const double* x, const double* g, Slopes out
     ) noexcept nogil
+    cdef void fill_slopes(self, double value, Slopes out) noexcept nogil

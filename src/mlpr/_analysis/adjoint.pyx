@@ -35,11 +35,11 @@ cdef double PIN = 0.5           # any weight of the constants will do that keeps
 
 @cython.final
 cdef class Adjoint:
-    """One gradient after another on an operator. `settings` are those of the default method."""
+    """One gradient after another, to the tolerance of a run that has the default method."""
 
-    def __cinit__(self, Operator op not None, tuple settings not None):
-        self.run, self.op = Run.__new__(Run, op, settings), op
-        self.tol = max(self.run.tol, LEAST_RESIDUAL)
+    def __cinit__(self, Run run not None):
+        cdef Operator op = run.op
+        self.run, self.op = run, op
         self.M = transposed(op, FOR_PERRON)
         chain = None if op.chain is None else transposed_chain(op.chain)
         self.chain = None if chain is None else ChainSolver(chain)
@@ -53,22 +53,27 @@ cdef class Adjoint:
         """x and v are stochastic. What is not found is NaN."""
         cdef Py_ssize_t n = self.op.n
         cdef Outcome outcome = UNSOLVED
-        cdef double unit = largest(n, g)
+        cdef double unit = largest(n, g), asked = self.run.tol
+        self.tol = max(asked, LEAST_RESIDUAL)
         self.x = self.op.work.reserve(FOR_PATH, 4 * n)
         if not norm1(n, g) < INFINITY:
             outcome = NOT_FINITE
         elif self.x:
             self.image, self.F, self.values = self.x + n, self.x + 2 * n, self.x + 3 * n
             outcome = find_values(self, alpha, v, x, g, unit)
+        self.run.tol = asked
         if outcome <= JUMPS:
             write_slopes(self, alpha, v, unit, out)
         else:
-            out.alpha[0] = NAN
-            fill(n, NAN, out.v)
-            if out.left:
-                fill(2 * n, NAN, out.left)
-                fill(2 * (<DenseOperator>self.op).columns, NAN, out.right)
+            self.fill_slopes(NAN, out)
         return outcome
+
+    cdef void fill_slopes(self, double value, Slopes out) noexcept nogil:
+        out.alpha[0] = value
+        fill(self.op.n, value, out.v)
+        if out.left:
+            fill(2 * self.op.n, value, out.left)
+            fill(2 * (<DenseOperator>self.op).columns, value, out.right)
 
 
 cdef Outcome find_values(
@@ -168,8 +173,9 @@ cdef Outcome solve(
     for i in range(n):
         self.values[i], uniform[i] = g[i] / unit if unit else 0, 1.0 / n
     self.M.centre(self.values)
-    for i in range(n if active else 0):
-        self.values[i] *= active[i]
+    if active:
+        for i in range(n):
+            self.values[i] *= active[i]
 
     cdef double size = largest(n, self.values)
     cdef double forcing = wanted_error(self.tol) * min(1 - alpha, 0.25) / 4
@@ -197,7 +203,9 @@ cdef void write_slopes(
         scale(n, alpha, values, out.left)
         fill(n, -1, out.left + n)
         weigh_columns(<DenseOperator>self.op, self.x, out.left, out.right)
-    for i in range(n if self.system.active else 0):
+    if self.system.active == NULL:
+        return
+    for i in range(n):
         if not self.system.active[i]:
             out.v[i] = NAN
             if out.left:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mlpr._analysis.adjoint_loop import differentiate_many
+from mlpr._analysis.adjoint_calls import differentiate_many
 from mlpr._analysis.gradient import JUMPS, NOT_FINITE, report, settings_for
 from mlpr._result import ConvergenceError
 from mlpr._runtime.checks import (
@@ -27,7 +27,7 @@ from mlpr._runtime.checks import (
     warn,
 )
 from mlpr._runtime.optional import is_sparse
-from mlpr._solvers.batch import operators_for, solve_many
+from mlpr._solvers.batch import solve_many
 from mlpr._solvers.options import TOL, refuse_start, settings
 from mlpr._solvers.solve import solve
 from mlpr._tensor import Tensor, as_tensor, matrices
@@ -231,55 +231,21 @@ def slopes(
     shapes, size = slope_shapes(R, batch, in_R), math.prod(batch)
     require_memory(8 * sum(map(math.prod, shapes)), f"the derivatives of {size:,} problems")
     tol = max(options.get("tol", TOL), float(np.finfo(x.dtype).eps))
-    x, g = (_rows(_stacked(each, batch, 1), size, n) for each in (x, g))
-    problems = [_stacked(R, batch, 2), _stacked(alpha, batch, 0), _stacked(v, batch, 1), x, g]
-    wanted = g.any(axis=1)
-    live = wanted & (x[:, 0] >= 0)
-
-    if size and live.all():
-        outcome, *found = _differentiate(problems, in_R, tol, options)
-    else:
-        outcome, found = (
-            np.zeros(size, np.int8),
-            [np.zeros((size, *s[len(batch) :])) for s in shapes],
-        )
-        for array in found:
-            array[wanted] = np.nan
-        if live.any():
-            parts = _differentiate(_chosen(problems, live), in_R, tol, options)
-            for array, part in zip([outcome, *found], parts, strict=True):
-                array[live] = part
+    v = np.ones(n) if v is None else v
+    arrays = (
+        _stacked(R, batch, 2),
+        _stacked(alpha, batch, 0),
+        *(_stacked(a, batch, 1) for a in (v, x, g)),
+    )
+    R, *others = (each if isinstance(each, Tensor) else floats(each) for each in arrays)
+    chosen = settings_for(tol, options.get("linear_solver", "auto"))
+    outcome, *found = differentiate_many(R, chosen, size, options.get("workers"), *others, in_R)
     if outcome.any():
         for kind in sorted({*outcome.tolist()} - {0, NOT_FINITE}, reverse=True):
             if kind != JUMPS or in_R or in_v:
                 where = f" (in problem {(outcome == kind).argmax()} of {size:,})" * (size > 1)
                 report(kind, where, options.get("strict", True))
     return Slopes(*(array.reshape(shape) for array, shape in zip(found, shapes, strict=True)))
-
-
-def _differentiate(
-    problems: list[Any], in_R: bool, tol: float, options: Mapping[str, Any]
-) -> tuple[Any, ...]:
-    R, alpha, v, x, g = problems
-    (size, n), threads = x.shape, check_workers(options.get("workers"))
-    if not isinstance(R, Tensor) and R.ndim == 2:
-        R = R[None] if size == 1 else Tensor(R, storage="dense", workers=threads)
-    operators, stack = operators_for(R, size, threads)
-    v = _rows(np.ones(n) if v is None else v, size, n)
-    sums = v.sum(axis=1, keepdims=True)
-    outcome, in_alpha, in_v, left, right = differentiate_many(
-        operators,
-        settings_for(tol, options.get("linear_solver", "auto")),
-        stack,
-        np.full(size, alpha, float),
-        v / sums,
-        x / x.sum(axis=1, keepdims=True),
-        g,
-        in_R,
-    )
-    if not in_R:
-        left = right = np.empty((size, 2, 0))
-    return outcome, in_alpha, in_v / sums, left, right
 
 
 def _stacked(array: Any, batch: tuple[int, ...], own: int) -> Any:
@@ -295,13 +261,9 @@ def _stacked(array: Any, batch: tuple[int, ...], own: int) -> Any:
     return array.reshape(math.prod(batch), *item)
 
 
-def _rows(array: Any, size: int, n: int) -> Floats:
-    return floats(array.reshape(size, n) if array.size == size * n else np.tile(array, (size, 1)))
-
-
 def _chosen(problems: list[Any], mask: Any) -> list[Any]:
-    """Some of the stacked R, alpha, v and x0, or R, alpha, v, x and g."""
+    """Some of the stacked R, alpha, v and x0."""
     return [
         array[mask] if getattr(array, "ndim", 0) > own else array
-        for array, own in zip(problems, (2, 0, 1, 1, 1), strict=False)
+        for array, own in zip(problems, (2, 0, 1, 1), strict=True)
     ]

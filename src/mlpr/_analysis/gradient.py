@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mlpr._analysis.adjoint_loop import differentiate, differentiate_small
+from mlpr._analysis.adjoint_calls import differentiate, differentiate_small
 from mlpr._result import ConvergenceError, Result
-from mlpr._runtime.arrays import order_if_plain, rescaled_rows
+from mlpr._runtime.arrays import rescaled_rows
 from mlpr._runtime.checks import (
     ROUNDED,
     Floats,
@@ -46,7 +46,6 @@ _MESSAGES = {
     UNSOLVED: "the chain mixes too slowly for the gradient to be computed; use a smaller alpha",
 }
 _MAX_STEPS = 200  # of Newton's method, to tell a fold from a solution near one
-_SMALL_ENTRIES = 4096  # up to here, the set-up costs about as much as the work
 _DEFAULT = settings("auto", TOL, _MAX_STEPS, {})
 
 
@@ -159,27 +158,27 @@ def gradient(
     if plain:
         axes = R.ndim
     elif isinstance(R, Tensor):
-        axes, older = 2 * (R.storage == "dense"), R.order - operator.order
+        axes, older = 2 if R.storage == "dense" else 0, R.order - operator.order
     else:
         axes = 0 if is_sparse(R) else np.ndim(R)
     outcome, residual, in_alpha, in_v, left, right = differentiate(
         operator, chosen, alpha, v, x, g, axes > 0
     )
     if outcome:
-        report(outcome, f" (its residual is {residual:.2g})" * (outcome == NO_SOLUTION))
+        report(outcome, f" (its residual is {residual:.2g})" if outcome == NO_SOLUTION else "")
     return Derivatives(in_alpha, in_v, labels, axes and (left, right, x, older, axes))
 
 
 def _of_small(R: Floats, alpha: float, x: Any, g: Any, v: Any) -> Derivatives | None:
     """The short way for a small float64 matrix; None if anything needs a closer look."""
-    if R.size > _SMALL_ENTRIES or not (order := order_if_plain(R)):
+    if R.ndim != 2 or not R.size:
         return None
     n = len(R)
     v = distribution(v, n) if v is None else rescaled_rows(v, 1, n, ROUNDED)
     x = rescaled_rows(x, 1, n, ROUNDED)
     if v is None or x is None or not _is_plain_vector(g, n):
         return None
-    found = differentiate_small(R, order, _DEFAULT, alpha, v, x, g)
+    found = differentiate_small(R, _DEFAULT, alpha, v, x, g)
     if found is None or found[0] != FOUND:
         return None
     return Derivatives(found[2], found[3], None, (found[4], found[5], x, 0, 2))

@@ -1,6 +1,6 @@
 sources = [
   '__init__.py',
-  'adjoint_loop.pyi',
+  'adjoint_calls.pyi',
   'all_solutions.py',
   'autodiff.py',
   'certify.py',
@@ -19,7 +19,7 @@ py.install_sources(sources, subdir: 'mlpr/_analysis')
 
 modules = [
   'adjoint',
-  'adjoint_loop',
+  'adjoint_calls',
   'curve_points',
   'frozen_chain',
   'homotopy',

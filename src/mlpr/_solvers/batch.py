@@ -206,23 +206,11 @@ def _common_size(**inputs: tuple[NDArray[Any] | None, int]) -> int:
     return next(iter(sizes.values()), 1)
 
 
-def operators_for(R: Tensor | Floats, size: int, threads: int) -> tuple[list[Any], Floats | None]:
-    """An operator for each thread of a batch, and the stack of matrices if R is one."""
-    n = R.n if isinstance(R, Tensor) else R.shape[1]
-    order = R._parts.storage.order if isinstance(R, Tensor) else matrices.order_of(R.shape[1:])
-    count = 1 if size * n ** (order + 1) < 4096 else max(1, min(threads, size))
-    if isinstance(R, Tensor):
-        return [R._operator(threads) for _ in range(count)], None
-    return batch_loop.blank_operators(n, order, count, threads), floats(R)
-
-
 def _solve(problems: _Problems, chosen: tuple[Any, ...], threads: int) -> Outcome:
     size, R, alpha, v, x0 = problems
-    operators, stack = operators_for(R, size, threads)
+    tensors = R if isinstance(R, Tensor) else floats(R)
     start = None if x0 is None else floats(x0)
-    return batch_loop.solve(
-        operators, chosen, size, stack, floats(alpha), floats(v), start, ROUNDED, TYPED
-    )
+    return batch_loop.solve(tensors, chosen, size, threads, floats(alpha), floats(v), start)
 
 
 def _submit(

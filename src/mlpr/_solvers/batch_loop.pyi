@@ -2,18 +2,20 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from mlpr._core import Operator
 from mlpr._runtime.checks import Floats
+from mlpr._tensor import Tensor
 
-def blank_operators(n: int, order: int, count: int, workers: int) -> list[Operator]: ...
+class Batch:
+    def __init__(
+        self, R: Tensor | Floats, settings: tuple[Any, ...], count: int, workers: int | None
+    ) -> None: ...
+
 def solve(
-    operators: list[Operator],
+    R: Tensor | Floats,
     settings: tuple[Any, ...],
     count: int,
-    stack: Floats | None,
+    workers: int | None,
     alpha: Floats,
     v: Floats,
     x0: Floats | None,
-    silent: float,
-    tolerated: float,
 ) -> tuple[NDArray[Any], ...]: ...

@@ -1,167 +1,189 @@
-"""Many problems in one call: each thread has an operator and a run, and takes chunks in turn."""
+"""Many problems in one call: each thread has a set-up, and takes chunks in turn."""
 
-cimport numpy as cnp
-from cpython.ref cimport PyObject
-from libc.stdint cimport int64_t
+cimport cython
+from libc.stdint cimport int8_t
 
-from mlpr._core cimport DenseOperator, blank_operator
+from mlpr._core cimport DenseOperator
 from mlpr._linalg.dense_lu cimport LAPACK, DenseLU
-from mlpr._runtime.arrays cimport doubles
+from mlpr._runtime.arrays cimport data, doubles, order_of
 from mlpr._runtime.platform cimport exchange, load
 from mlpr._runtime.status cimport CONVERGED
-from mlpr._runtime.threads cimport MAX_WORKERS, parallel_for
+from mlpr._runtime.threads cimport parallel_for
 from mlpr._runtime.vector cimport MAX_LANED, Lanes
 from mlpr._solvers.acceptance.tolerances cimport unit_noise, wanted_error
 from mlpr._solvers.dispatch cimport PATIENCE, solve_into
 from mlpr._solvers.driver cimport AUTO, NEWTON, Run
+from mlpr._solvers.setups cimport keep_setup, take_setup
 
 import numpy as np
 
-cnp.import_array()
+from mlpr._runtime import checks
+
+cdef double ROUNDED = checks.ROUNDED, TYPED = checks.TYPED
 
 
-cdef struct Batch:
-    Py_ssize_t n
-    Py_ssize_t entries  # of a tensor
-    Py_ssize_t count
-    Py_ssize_t per_chunk
-    PyObject* runs[MAX_WORKERS]
-    int64_t cancelled
-    # The inputs, each with a stride of 0 if all problems share it.
-    const double* R     # or NULL if the operators have their tensor
-    const double* alpha
-    const double* v
-    const double* x0    # or NULL
-    Py_ssize_t alpha_stride
-    Py_ssize_t v_stride
-    Py_ssize_t x0_stride
-    double silent       # column sums this near 1 need not be reported
-    double tolerated
-    int lane_steps      # 0 if the lanes do not apply
-    double* x
-    double* residual
-    double* error
-    double* deviation
-    int64_t* nit
-    cnp.int8_t* status
+cdef enum:
+    LITTLE_WORK = 4096  # entries of R, over all problems, that are not worth handing to a thread
 
 
-cdef bint fits_lanes(Run run) noexcept nogil:
+cdef class Batch:
+    """R is a `Tensor`, or n x nᵈ matrices: one, or one for each problem along a leading axis.
+
+    `workers` is the user's argument.
+    """
+
+    def __init__(self, R, tuple settings not None, Py_ssize_t count, workers):
+        self.count, self.owners, self.setups = count, [], [setup_for(R, settings, workers)]
+        cdef Run run = (<Setup>self.setups[0]).run
+        cdef int threads = 1
+        entries = (<object>run.n) ** <object>(run.order + 1)
+        if count > 1 and count * entries >= LITTLE_WORK:
+            threads = min(checks.check_workers(workers), count, <int>MAX_WORKERS)
+            self.setups += [setup_for(R, settings, workers) for _ in range(threads - 1)]
+        self.n, self.per_chunk = run.n, 1
+        if entries < LITTLE_WORK:
+            self.per_chunk = max(1, min(count // (64 * threads) * 4, 256))
+        if isinstance(R, np.ndarray):
+            self.R = self.rows(R, entries)
+
+    cdef Rows rows(self, array, Py_ssize_t length) except *:
+        if array is None:
+            return Rows(NULL, 0)
+        self.owners.append(array)
+        if array.size == length:
+            return Rows(doubles(array, length), 0)
+        return Rows(doubles(array, <object>self.count * length), length)
+
+    cdef int run(self) except -1:
+        """Work on all problems, once."""
+        cdef Setup setup
+        cdef int threads = len(self.setups), slot
+        cdef Py_ssize_t chunks = (self.count + self.per_chunk - 1) // self.per_chunk
+        for slot, setup in enumerate(self.setups):
+            setup.run.work.polls_signals, setup.run.work.cancelled = slot == 0, &self.cancelled
+            self.by_slot[slot] = <PyObject*>setup
+        with nogil:
+            parallel_for(work_on_chunk, <void*>self, chunks, threads, watch)
+        for setup in self.setups:
+            setup.run.work.polls_signals, setup.run.work.cancelled = True, NULL
+        for setup in self.setups:
+            setup.run.work.raise_if_halted()
+        if self.R.first:
+            keep_setup(self.setups[0])
+        return 0
+
+    cdef bint stops(self, Setup setup) noexcept nogil:
+        if setup.run.work.halted:
+            exchange(&self.cancelled, 1)
+        return load(&self.cancelled)
+
+    cdef void work_on(self, Setup setup, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+        pass
+
+
+cdef Setup setup_for(R, tuple settings, workers):
+    if not isinstance(R, np.ndarray):
+        return Setup(R._operator(workers), settings)
+    n, columns = R.shape[R.ndim - 2], R.shape[R.ndim - 1]
+    return take_setup(n, order_of(n, columns), settings, workers)
+
+
+cdef void work_on_chunk(void* batch, Py_ssize_t chunk, int slot) noexcept nogil:
+    cdef Py_ssize_t first = chunk * (<Batch>batch).per_chunk
+    cdef Py_ssize_t stop = min(first + (<Batch>batch).per_chunk, (<Batch>batch).count)
+    (<Batch>batch).work_on(<Setup>(<Batch>batch).by_slot[slot], first, stop)
+
+
+cdef void watch(void* batch) noexcept nogil:
+    (<Setup>(<Batch>batch).by_slot[0]).run.work.poll()
+
+
+def solve(R, settings, count, workers, alpha, v, x0):
+    """x, status, nit, residual, error, and how far each matrix's column sums are from 1.
+
+    That may be 0 if within ROUNDED. If one is not within TYPED, the rest is unfinished.
+    """
+    cdef Solves batch = Solves(R, settings, count, workers)
+    return batch.solve(alpha, v, x0)
+
+
+@cython.final
+@cython.internal
+cdef class Solves(Batch):
+    cdef Rows alpha, v, x0
+    cdef int lane_steps     # 0 if the lanes do not apply
+    cdef double* x
+    cdef int8_t* status
+    cdef int64_t* nit
+    cdef double* residual
+    cdef double* error
+    cdef double* deviation
+
+    cdef tuple solve(self, alphas, teleports, starts):
+        cdef Py_ssize_t n = self.n, count = self.count
+        cdef Run run = (<Setup>self.setups[0]).run
+        self.alpha = self.rows(alphas, 1)
+        self.v, self.x0 = self.rows(teleports, n), self.rows(starts, n)
+        if starts is None and fits_lanes(run) and (run.method == AUTO or run.method == NEWTON):
+            # The default method cannot have lost patience within so few steps.
+            self.lane_steps = min(run.maxiter, PATIENCE + 1 if run.method == AUTO else 12)
+
+        x, status, nit = np.empty((count, n)), np.empty(count, np.int8), np.empty(count, np.int64)
+        residual, error, deviation = np.empty(count), np.empty(count), np.zeros(count)
+        self.x, self.status = <double*>data(x), <int8_t*>data(status)
+        self.nit, self.residual = <int64_t*>data(nit), <double*>data(residual)
+        self.error, self.deviation = <double*>data(error), <double*>data(deviation)
+        self.run()
+        return x, status, nit, residual, error, deviation
+
+    cdef void work_on(self, Setup setup, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+        cdef Py_ssize_t b
+        if self.lane_steps and not self.stops(setup):
+            self.try_lanes(setup.run, first, stop)
+        for b in range(first, stop):
+            if self.stops(setup):
+                return
+            if not (self.lane_steps and self.nit[b]):
+                self.solve_one(setup, b)
+
+    cdef void solve_one(self, Setup setup, Py_ssize_t b) noexcept nogil:
+        cdef double alpha = row(self.alpha, b)[0]
+        cdef const double* v = row(self.v, b)
+        cdef const double* x0 = row(self.x0, b)
+        cdef double* x = self.x + b * self.n
+        if self.R.first == NULL:
+            solve_into(setup.run, alpha, v, x0, x)
+        else:
+            self.deviation[b] = setup.solve_matrix(row(self.R, b), TYPED, alpha, v, x0, x)
+            if not self.deviation[b] <= TYPED:
+                exchange(&self.cancelled, 1)
+        self.status[b], self.nit[b] = setup.run.status, setup.run.nit
+        self.residual[b], self.error[b] = setup.run.residual, setup.run.error
+
+    cdef void try_lanes(self, Run run, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+        """Solve the easy problems four at a time, and leave the others with nit = 0."""
+        cdef Py_ssize_t n = self.n, b, lane
+        cdef Lanes lanes
+        lanes.tol, lanes.tolerated, lanes.max_steps = run.tol, ROUNDED, self.lane_steps
+        lanes.noise, lanes.wanted = unit_noise(run.op), wanted_error(run.tol)
+        while first < stop:
+            for lane in range(4):
+                b = min(first + lane, stop - 1)
+                lanes.R[lane] = row(self.R, b) if self.R.first else (<DenseOperator>run.op).R
+                lanes.v[lane], lanes.x[lane] = row(self.v, b), self.x + b * n
+                lanes.alpha[lane] = row(self.alpha, b)[0]
+            run.work.kernels.newton_lanes(<int>n, &lanes)
+            run.work.spend(20 * n * n * n)
+            for lane in range(min(4, stop - first)):
+                self.nit[first + lane] = lanes.nit[lane]
+                if lanes.nit[lane]:
+                    self.status[first + lane] = CONVERGED
+                    self.residual[first + lane] = lanes.residual[lane]
+                    self.error[first + lane] = lanes.error[lane]
+            first += 4
+
+
+cdef bint fits_lanes(Run run) noexcept:
     if not (run.n <= MAX_LANED and run.op.dense and run.order == 2):
         return False
     return (<DenseOperator>run.op).slabs == run.n and (<DenseLU>run.system).library != LAPACK
-
-
-cdef void try_lanes(Batch* job, Run run, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
-    """Solve the easy problems four at a time, and leave the others with nit = 0."""
-    cdef Py_ssize_t n = job.n, b, lane
-    cdef Lanes lanes
-    lanes.tol, lanes.tolerated, lanes.max_steps = run.tol, job.silent, job.lane_steps
-    lanes.noise, lanes.wanted = unit_noise(run.op), wanted_error(run.tol)
-    while first < stop:
-        for lane in range(4):
-            b = min(first + lane, stop - 1)
-            lanes.R[lane] = job.R + b * n * n * n if job.R else (<DenseOperator>run.op).R
-            lanes.v[lane], lanes.x[lane] = job.v + b * job.v_stride, job.x + b * n
-            lanes.alpha[lane] = job.alpha[b * job.alpha_stride]
-        run.work.kernels.newton_lanes(<int>n, &lanes)
-        run.work.spend(20 * n * n * n)
-        for lane in range(min(4, stop - first)):
-            job.nit[first + lane] = lanes.nit[lane]
-            if lanes.nit[lane]:
-                job.status[first + lane] = CONVERGED
-                job.residual[first + lane] = lanes.residual[lane]
-                job.error[first + lane] = lanes.error[lane]
-        first += 4
-
-
-cdef void solve_range(Batch* job, Run run, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
-    cdef Py_ssize_t n = job.n, b
-    if job.lane_steps and not load(&job.cancelled):
-        try_lanes(job, run, first, stop)
-    for b in range(first, stop):
-        if run.work.halted or load(&job.cancelled):
-            exchange(&job.cancelled, 1)
-            return
-        if job.lane_steps and job.nit[b]:
-            continue
-        if job.R:
-            job.deviation[b] = (<DenseOperator>run.op).attach(job.R + b * job.entries)
-            if not job.deviation[b] <= job.tolerated:
-                exchange(&job.cancelled, 1)
-                return
-        solve_into(
-            run, job.alpha[b * job.alpha_stride], job.v + b * job.v_stride,
-            job.x0 + b * job.x0_stride if job.x0 else NULL, job.x + b * n,
-        )
-        job.status[b], job.nit[b], job.residual[b] = run.status, run.nit, run.residual
-        job.error[b] = run.error
-
-
-cdef void solve_chunk(void* context, Py_ssize_t chunk, int slot) noexcept nogil:
-    cdef Batch* job = <Batch*>context
-    cdef Py_ssize_t first = chunk * job.per_chunk
-    solve_range(job, <Run>job.runs[slot], first, min(first + job.per_chunk, job.count))
-
-
-cdef void watch(void* context) noexcept nogil:
-    (<Run>(<Batch*>context).runs[0]).work.poll()
-
-
-def blank_operators(Py_ssize_t n, int order, int count, int workers):
-    """Operators for `solve` to attach a stack of tensors to."""
-    operators = [blank_operator(n, order) for _ in range(count)]
-    for operator in operators:
-        operator.workers = workers
-    return operators
-
-
-def solve(list operators not None, tuple settings, Py_ssize_t count, stack, alpha, v, x0,
-          double silent, double tolerated):
-    """Solve on as many threads as there are operators. `stack` is (count, n, nᵈ) or None.
-
-    Returns x, status, nit, residual, error and how far each tensor's column sums are from 1, or 0
-    if within `silent`. If one of those is not within `tolerated`, the rest is unfinished.
-    """
-    runs = [Run(operator, settings) for operator in operators[:MAX_WORKERS]]
-    cdef Batch job
-    cdef Run run = runs[0]
-    cdef Py_ssize_t n = run.n, slot
-    cdef int workers = len(runs), order = run.order
-    for slot, run in enumerate(runs):
-        if (run.n, run.order) != (n, order) or not (stack is None or run.op.dense):
-            raise ValueError("expected operators of one size and kind")
-        run.work.polls_signals, run.work.cancelled = slot == 0, &job.cancelled
-        job.runs[slot] = <PyObject*>run
-
-    job.n, job.count, job.cancelled, job.silent, job.tolerated = n, count, 0, silent, tolerated
-    cdef bint is_small = (<object>n) ** (<object>order + 1) < 4096
-    job.per_chunk = max(1, min(count // (64 * workers) * 4, 256 if is_small else 1))
-    job.lane_steps = 0
-    if x0 is None and fits_lanes(run):
-        if run.method == AUTO or run.method == NEWTON:
-            # The default method cannot have lost patience within so few steps.
-            job.lane_steps = min(run.maxiter, PATIENCE + 1 if run.method == AUTO else 12)
-    job.entries = 0 if stack is None else (<object>n) ** (<object>order + 1)
-    job.R = NULL if stack is None else doubles(stack, <object>count * job.entries)
-    job.alpha_stride, job.v_stride = alpha.size != 1, n * (v.size != n)
-    job.alpha = doubles(alpha, count if job.alpha_stride else 1)
-    job.v = doubles(v, count * n if job.v_stride else n)
-    job.x0_stride = n * (x0 is not None and x0.size != n)
-    job.x0 = NULL if x0 is None else doubles(x0, count * n if job.x0_stride else n)
-
-    x, residual, deviation = np.empty((count, n)), np.empty(count), np.zeros(count)
-    status, nit = np.empty(count, np.int8), np.empty(count, np.int64)
-    job.x, job.residual = doubles(x, count * n), doubles(residual, count)
-    error = np.empty(count)
-    job.error, job.deviation = doubles(error, count), doubles(deviation, count)
-    job.status = <cnp.int8_t*>cnp.PyArray_DATA(<cnp.ndarray>status)
-    job.nit = <int64_t*>cnp.PyArray_DATA(<cnp.ndarray>nit)
-    cdef Py_ssize_t chunks = (count + job.per_chunk - 1) // job.per_chunk
-    with nogil:
-        parallel_for(solve_chunk, &job, chunks, workers, watch)
-    for run in runs:
-        run.work.cancelled = NULL
-    for run in runs:
-        run.work.raise_if_halted()
-    return x, status, nit, residual, error, deviation

@@ -24,6 +24,7 @@ modules = [
   'minimal',
   'newton',
   'perron',
+  'setups',
   'single_steps',
   'tracker',
 ]

@@ -4,6 +4,7 @@ from numpy.typing import NDArray
 
 from mlpr._core import Operator
 from mlpr._runtime.checks import Floats
+from mlpr._tensor import Tensor
 
 def differentiate(
     op: Operator,
@@ -15,15 +16,16 @@ def differentiate(
     in_R: bool,
 ) -> tuple[int, float, float, Floats, Floats | None, Floats | None]: ...
 def differentiate_small(
-    R: Floats, order: int, settings: tuple[Any, ...], alpha: float, v: Floats, x: Floats, g: Floats
+    R: Any, settings: tuple[Any, ...], alpha: float, v: Floats, x: Floats, g: Floats
 ) -> tuple[int, float, float, Floats, Floats, Floats] | None: ...
 def differentiate_many(
-    operators: list[Any],
+    R: Tensor | Floats,
     settings: tuple[Any, ...],
-    stack: Floats | None,
+    count: int,
+    workers: int | None,
     alpha: Floats,
     v: Floats,
     x: Floats,
     g: Floats,
     in_R: bool,
-) -> tuple[NDArray[Any], Floats, Floats, Floats | None, Floats | None]: ...
+) -> tuple[NDArray[Any], Floats, Floats, Floats, Floats]: ...
