@@ -85,6 +85,12 @@ def test_acceptance_uses_no_method():
             assert set(used) <= {"acceptance", "driver"}, path
 
 
+def test_a_tensor_is_opened_only_by_its_inner_interface():
+    for path in SOURCES:
+        if part_of(path) != "_tensor":
+            assert not re.search(r"\._parts\b|Tensor\._", path.read_text("utf-8")), path
+
+
 def test_there_is_one_pool():
     for path in SOURCES:
         code = path.read_text("utf-8")

@@ -24,7 +24,7 @@ from mlpr._runtime.checks import (
 )
 from mlpr._solvers.options import settings
 from mlpr._solvers.solve import solve
-from mlpr._tensor import as_tensor
+from mlpr._tensor import as_tensor, parts_of
 from mlpr._tensor.prepare import require_order_2
 
 __all__ = ["tensorpr3"]
@@ -153,7 +153,8 @@ class tensorpr3:
         """Return the PageRank vector of the chain R(x ⊗ I), less x."""
         x = vector(x, self._tensor.n, "x")
         check_entries(abs(x), "x")
-        return Walk(self._tensor._operator(None), self.alpha, self._teleport(), x).stationary() - x
+        operator = parts_of(self._tensor).operator(None)
+        return Walk(operator, self.alpha, self._teleport(), x).stationary() - x
 
     def residual(self, x: ArrayLike) -> Floats:
         """Return the vector G(x) - x."""

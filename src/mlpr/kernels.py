@@ -24,7 +24,7 @@ from mlpr._runtime.arrays import order_if_plain
 from mlpr._runtime.checks import Floats, vector
 from mlpr._runtime.optional import is_sparse
 from mlpr._solvers import single_steps as _compiled
-from mlpr._tensor import Tensor, as_tensor
+from mlpr._tensor import Tensor, as_tensor, parts_of
 from mlpr._tensor import matrices as _matrices
 
 __all__ = [
@@ -191,8 +191,8 @@ def _operator(R: Any, workers: int | None) -> tuple[Operator, Floats | None]:
     if not (order := order_if_plain(R)):
         if isinstance(R, Tensor) or is_sparse(R):
             tensor = as_tensor(R)
-            tensor._parts.require_full_order("a kernel")
-            return tensor._operator(workers), _checks.distribution(None, tensor.n)
+            parts_of(tensor).require_full_order("a kernel")
+            return parts_of(tensor).operator(workers), _checks.distribution(None, tensor.n)
         array = _matrices.as_array(R)
         R, order = _matrices.as_matrix(array), _matrices.order_of(array.shape)
     op = DenseOperator(R, len(R), order)

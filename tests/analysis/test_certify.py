@@ -16,10 +16,9 @@ import mlpr
 from mlpr import Tensor, certify, gallery
 from mlpr._analysis import factors
 
-pytestmark = pytest.mark.filterwarnings("ignore:the dangling vector has no effect")
-
 TRAP = [[1, 1, 1, 0], [0, 0, 0, 1]]
 RULES = ["backoff", "teleport", [0.5, 0, 0.125, 0.375]]
+MODELS = [(rule, beta) for rule in RULES for beta in (0, 0.3, 1) if beta or isinstance(rule, str)]
 exact = np.vectorize(Fraction, otypes=[object])
 
 
@@ -193,8 +192,7 @@ def test_a_continuum_is_not_proved():
 
 
 @pytest.mark.parametrize("storage", ["dense", "sparse"])
-@pytest.mark.parametrize("beta", [0, 0.3, 1])
-@pytest.mark.parametrize("rule", RULES, ids=str)
+@pytest.mark.parametrize(("rule", "beta"), MODELS, ids=str)
 def test_the_model_of_a_tensor(rule, beta, storage):
     rng, v = np.random.default_rng(2), np.array([0.7, 0, 0.2, 0.1])
     counts = rng.random((4, 4, 4)) * (rng.random((4, 4, 4)) < 0.25)
@@ -258,8 +256,7 @@ def test_a_fold_of_order_3():
 
 @pytest.mark.filterwarnings("ignore:.*(no effect|longer than every path)")
 @pytest.mark.parametrize("storage", ["dense", "sparse"])
-@pytest.mark.parametrize("beta", [0, 0.3, 1])
-@pytest.mark.parametrize("rule", RULES, ids=str)
+@pytest.mark.parametrize(("rule", "beta"), MODELS, ids=str)
 @pytest.mark.parametrize("order", [1, 3, 4])
 def test_the_model_of_counted_paths(order, rule, beta, storage):
     rng, v = np.random.default_rng(order), np.array([0.7, 0, 0.2, 0.1])
@@ -272,6 +269,8 @@ def test_the_model_of_counted_paths(order, rule, beta, storage):
         unseen = normalised(v if isinstance(rule, str) else rule)
         columns.append(mixed * [*seen, unseen][0] + (1 - mixed) * chain)
     R = np.array(columns).T
+    if order == 1 and not isinstance(rule, str):
+        rule = None
     tensor = Tensor.from_sequences(paths, order=order, dangling=rule, beta=beta, storage=storage)
     x = mlpr.solve(tensor, 0.95, v, tol=1e-14).x
     assert judged(np.tile(R, 4) if order == 1 else R, 0.95, x, v, tensor).radius < 1e-11

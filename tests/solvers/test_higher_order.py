@@ -11,8 +11,6 @@ import mlpr
 from mlpr import Tensor, gallery, higher_order_pagerank, reference
 from mlpr.compat import tensorpr3
 
-pytestmark = pytest.mark.filterwarnings("ignore:the dangling vector has no effect")
-
 EXAMPLE = (
     np.array(
         [[0, 1, 0, 1, 0, 2, 1, 1, 0], [0, 0, 0, 0, 1, 0, 0, 1, 0], [2, 1, 2, 1, 1, 0, 1, 0, 2]]
@@ -80,8 +78,9 @@ def test_real_files(data):
 
 
 @storages
-@pytest.mark.parametrize("beta", [0, 0.4, 1])
-@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize(
+    ("rule", "beta"), [(r, b) for r in RULES for b in (0, 0.4, 1) if b or r != "vector"]
+)
 def test_against_the_whole_chain(rule, beta, storage):
     rng = np.random.default_rng(0)
     for n, alpha in [(1, 0.5), (2, 0), (3, 0.3), (5, 0.85), (6, 0.99), (7, 0.9999), (9, 0.9)]:

@@ -26,10 +26,11 @@ pytestmark = pytest.mark.filterwarnings(
 )
 
 
-def models(n, rng):
+def models(n, order, rng):
     for dangling in "backoff", "teleport", rng.dirichlet(np.ones(n)):
         for beta in 1.0, 0.6, 0.0:
-            yield {"dangling": dangling, "beta": beta}
+            if isinstance(dangling, str) or (beta and order > 1):
+                yield {"dangling": dangling, "beta": beta}
 
 
 def assert_is(tensor, R, v, order, rng):
@@ -64,7 +65,7 @@ def test_counted_paths(order, seed):
     paths += [[0, 1, 2, 3]]  # the last state is a dead end
     weights, v = rng.random(len(paths)), rng.dirichlet(np.ones(n))
     grams = grams_of(paths, order, weights)
-    for model in models(n, rng):
+    for model in models(n, order, rng):
         R, seen = matrix_of(grams, n, order, v, **model), []
         for storage in "dense", "sparse":
             tensor = mlpr.Tensor.from_sequences(
@@ -89,7 +90,7 @@ def test_coordinates_and_arrays(order, entries):
     indices, P = table.T[::-1], np.zeros((n,) * (order + 1))
     np.add.at(P, tuple(indices), weights)
     flat = P.reshape(n, -1, order="F")
-    for model in models(n, rng):
+    for model in models(n, order, rng):
         R, model["normalize"] = matrix_of(grams, n, order, v, **model), True
         for storage in "dense", "sparse":
             model["storage"] = storage
@@ -191,9 +192,11 @@ def test_what_cannot_be_is_refused():
 
 def test_an_argument_without_effect_says_so():
     edges, vector = [(0, 1), (1, 2)], [0.5, 0.5, 0]
-    with pytest.warns(UserWarning, match="no effect with beta=0.*dead_ends="):
+    with pytest.raises(ValueError, match=r"no effect with beta=0.*dead_ends="):
         mlpr.Tensor.from_graph(edges, beta=0, dangling=vector)
-    with pytest.warns(UserWarning, match="dead_ends has no effect"):
+    with pytest.raises(ValueError, match=r"no effect at order 1.*Leave it out"):
+        mlpr.Tensor.from_sequences(edges, order=1, dangling=vector)
+    with pytest.raises(ValueError, match="dead_ends can have no effect"):
         mlpr.Tensor.from_graph(edges, dangling="teleport", dead_ends=vector)
     with pytest.warns(UserWarning, match="beta has no effect at order 1"):
         mlpr.Tensor.from_sequences(edges, order=1, beta=0.5)

@@ -11,12 +11,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mlpr
 from mlpr import Tensor, gallery
 
-pytestmark = pytest.mark.filterwarnings("ignore:the dangling vector has no effect")
-
 N = 7
 TARGET, V = random_vector(N, 1), random_vector(N, 2)
 RULES = {"backoff": "backoff", "teleport": "teleport", "vector": TARGET}
-every_model = pytest.mark.parametrize(("rule", "beta"), list(itertools.product(RULES, (1, 0.6, 0))))
+every_model = pytest.mark.parametrize(
+    ("rule", "beta"), [*itertools.product(RULES, (1, 0.6)), ("backoff", 0), ("teleport", 0)]
+)
 every_storage = pytest.mark.parametrize("storage", ["dense", "sparse"])
 
 

@@ -31,7 +31,7 @@ from numpy.typing import ArrayLike, NDArray
 from mlpr._analysis.factors import Factors, count_histories, of_matrix, of_tensor
 from mlpr._runtime.checks import Floats, check_alpha, distribution, vector
 from mlpr._runtime.optional import is_sparse
-from mlpr._tensor import Tensor, matrices
+from mlpr._tensor import Tensor, matrices, parts_of
 from mlpr._tensor.prepare import is_foreign
 
 MAX_STATES = 500
@@ -174,7 +174,7 @@ def certify(R: Any, alpha: float, x: ArrayLike, v: Any = None) -> Certificate:
 
 
 def check_size(tensor: Tensor) -> None:
-    _check_size(tensor.n, tensor._parts.storage.order, count_histories(tensor))
+    _check_size(tensor.n, parts_of(tensor).storage.order, count_histories(tensor))
 
 
 def _check_size(n: int, order: int, histories: int) -> None:

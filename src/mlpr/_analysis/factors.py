@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from mlpr._operators.grams import Contexts
 from mlpr._runtime.checks import Floats
-from mlpr._tensor import Tensor
+from mlpr._tensor import Tensor, parts_of
 from mlpr._tensor.counts import Grams, states_of
 from mlpr._tensor.storage import DenseStorage, SparseStorage
 
@@ -100,7 +100,7 @@ class Factors(NamedTuple):
 
 def count_histories(tensor: Tensor) -> int:
     """The columns of its `Factors`: a context that is not of full length has n for its one."""
-    n, storage = tensor.n, tensor._parts.storage
+    n, storage = tensor.n, parts_of(tensor).storage
     if isinstance(storage, DenseStorage):
         return n**storage.order
     return n + (n - 1) * sum(contexts.count for contexts, _ in storage.levels[:-1])
@@ -111,7 +111,7 @@ def of_matrix(R: Floats, order: int) -> Factors:
 
 
 def of_tensor(tensor: Tensor, v: Floats) -> Factors:
-    n, storage = tensor.n, tensor._parts.storage
+    n, storage = tensor.n, parts_of(tensor).storage
     if isinstance(storage, SparseStorage):
         return _of_sparse(storage, v)
     spread = np.column_stack([np.eye(n), v])[:, : len(storage.matrix)]

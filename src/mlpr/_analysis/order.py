@@ -20,7 +20,7 @@ from mlpr._runtime.checks import (
 from mlpr._solvers.higher_order import higher_order_pagerank
 from mlpr._tables.doubts.register import Doubted
 from mlpr._tables.sequences import events_in, paths_in
-from mlpr._tensor import Tensor
+from mlpr._tensor import tensor_of
 from mlpr._tensor.assemble import from_grams, make_plan
 from mlpr._tensor.counts import check_paths, path_source
 from mlpr._tensor.likelihood import normalize
@@ -246,7 +246,7 @@ def _rankings(levels: list[Any], alpha: float, v: Floats, workers: int) -> list[
     rankings: list[Floats] = []
     while levels:
         plan = make_plan(len(v), None, "backoff", 1.0, "auto", workers, len(levels))
-        tensor = Tensor._of(from_grams([*levels[:-1], levels.pop()], plan))
+        tensor = tensor_of(from_grams([*levels[:-1], levels.pop()], plan))
         rankings.insert(0, higher_order_pagerank(tensor, alpha, v, tol=_TOL, workers=workers).x)
         del tensor  # before the next is built
     return rankings

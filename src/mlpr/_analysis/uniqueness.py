@@ -15,7 +15,7 @@ import numpy as np
 
 from mlpr._runtime.checks import Floats
 from mlpr._runtime.cutoffs import FEW_STATES
-from mlpr._tensor import Tensor, as_tensor
+from mlpr._tensor import Tensor, as_tensor, parts_of
 from mlpr._tensor.storage import DenseStorage
 
 #: The most entries that a sparse tensor is spread out to: those of 128 states at order 2.
@@ -55,7 +55,7 @@ def unique_below(R: Any) -> float:
     0.8
     """
     tensor = as_tensor(R)
-    n, order = tensor.n, tensor._parts.storage.order
+    n, order = tensor.n, parts_of(tensor).storage.order
     # The first-order part ignores the older states, so it moves columns 1 / d as far apart.
     constant = 1 + tensor.beta * (order - 1)
     if n == 1 or order == 1:
@@ -73,7 +73,7 @@ def _slices(tensor: Tensor) -> Floats:
     What empty columns send to v counts as one more state. Merging that state into the others, in
     any proportions, can only bring two columns closer.
     """
-    storage = tensor._parts.storage
+    storage = parts_of(tensor).storage
     matrix = storage.matrix if isinstance(storage, DenseStorage) else storage.to_matrix()
     return matrix.reshape(len(matrix), -1, tensor.n)
 

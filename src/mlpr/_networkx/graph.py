@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import threading
 import weakref
 from collections.abc import Hashable
@@ -12,9 +11,8 @@ import numpy as np
 
 from mlpr._networkx.adjacency import read_edges
 from mlpr._runtime.checks import Floats
-from mlpr._tensor import Tensor, assemble
+from mlpr._tensor import Tensor, assemble, parts_of, tensor_of
 from mlpr._tensor.model import Model
-from mlpr._tensor.storage import SparseStorage
 
 _ahead = threading.local()
 
@@ -54,9 +52,9 @@ class Graph(Converted):
                 sources, targets, weights = sources[real], targets[real], weights[real]
             plan = assemble.Plan(len(self.nodes), None, Model("backoff", 0.0), "sparse", None)
             parts = assemble.from_coordinates(([targets, sources], weights), plan, True)
-            self._chains[weighted] = Tensor._of(parts)
+            self._chains[weighted] = tensor_of(parts)
         chain = self._chains[weighted]
-        return chain if dead_ends is None else _with_dead_ends(chain, dead_ends)
+        return chain if dead_ends is None else tensor_of(parts_of(chain).with_dead_ends(dead_ends))
 
 
 class View(Converted):
@@ -110,12 +108,3 @@ def _mirrored(sources: Any, targets: Any, weights: Any) -> tuple[Any, Any, Any]:
         np.append(targets[first], sources[again]),
         None if weights is None else np.append(weights[first], weights[again]),
     )
-
-
-def _with_dead_ends(chain: Tensor, dead_ends: Floats) -> Tensor:
-    """The same stored entries under another rule."""
-    parts = chain._parts
-    model, storage = parts.model._replace(dead_ends=dead_ends), copy.copy(parts.storage)
-    assert isinstance(storage, SparseStorage)
-    storage.model = model
-    return Tensor._of(parts._replace(model=model, storage=storage))

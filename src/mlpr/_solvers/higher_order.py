@@ -17,7 +17,7 @@ from mlpr._result import Result, failure
 from mlpr._runtime.checks import Floats, check_alpha, check_workers, distribution, require_memory
 from mlpr._solvers import calls
 from mlpr._solvers.options import TOL, settings
-from mlpr._tensor import Tensor
+from mlpr._tensor import Tensor, parts_of
 from mlpr._tensor.counts import Grams, coordinates_of, count
 from mlpr._tensor.prepare import WORK_VECTORS, is_foreign
 from mlpr._tensor.storage import DenseStorage, SparseStorage
@@ -109,7 +109,7 @@ def higher_order_pagerank(
             "such as a ShardedTensor's compute()"
         )
     tensor = R if isinstance(R, Tensor) else Tensor(R, workers=workers)
-    v, storage = distribution(v, tensor.n, tensor.labels), tensor._parts.storage
+    v, storage = distribution(v, tensor.n, tensor.labels), parts_of(tensor).storage
     if isinstance(storage, DenseStorage):
         x, pairs, outcome = _solve_dense(storage, alpha, v, chosen, threads)
     else:

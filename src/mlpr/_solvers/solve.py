@@ -10,6 +10,7 @@ from mlpr._result import ConvergenceError, Iterate, Result, failure
 from mlpr._runtime.checks import Floats, check_alpha, distribution
 from mlpr._solvers import calls
 from mlpr._solvers.options import BY_SIZE, DEFAULTS, MAXITER, TOL, refuse_start, settings
+from mlpr._tensor import parts_of
 from mlpr._tensor.prepare import prepare
 from mlpr._tensor.tensor import Tensor
 
@@ -120,7 +121,7 @@ def minimal_solution(R: Any, alpha: float, v: Any = None, *, workers: int | None
     array([0.25])
     """
     if isinstance(R, Tensor):
-        R._parts.require_full_order("the minimal solution")
+        parts_of(R).require_full_order("the minimal solution")
     alpha = check_alpha(alpha)
     operator, v, labels = prepare(R, v, workers)
     result = calls.minimal_solution(operator, settings("newton", TOL, 200, {}), alpha, v, labels)

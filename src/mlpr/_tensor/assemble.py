@@ -3,17 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mlpr._coding.coded import Paths
 from mlpr._runtime.checks import Floats, Labels, check_workers, warn
 from mlpr._tensor import matrices
-from mlpr._tensor.counts import Coordinates, Counts, Grams, count, lengths_to_count, states_of
+from mlpr._tensor.counts import (
+    Coordinates,
+    Counts,
+    Grams,
+    check_paths,
+    count,
+    lengths_to_count,
+    path_source,
+    states_of,
+)
 from mlpr._tensor.dense_passes import normalize_and_pack
 from mlpr._tensor.model import Model, check_model
-from mlpr._tensor.sources import PathSource, Source
+from mlpr._tensor.order_choice import chosen_grams, warn_unless_counts
+from mlpr._tensor.parts import Parts
+from mlpr._tensor.sources import Source
 from mlpr._tensor.storage import (
     DenseStorage,
     SparseStorage,
@@ -22,24 +34,6 @@ from mlpr._tensor.storage import (
     prefers_dense,
     require_dense,
 )
-
-
-class Parts(NamedTuple):
-    n: int
-    labels: Labels | None
-    model: Model
-    nnz: int
-    columns: int  # of S that are not empty
-    storage: DenseStorage | SparseStorage
-    order: int  # the storage's is less if no history is that long
-
-    def require_full_order(self, what: str) -> None:
-        """Places that no history reaches change a product only off the simplex."""
-        if self.storage.order < self.order:
-            raise ValueError(
-                f"{what} is not available at order {self.order:,}, which is longer than every "
-                f"path; count them with order={self.storage.order} or less"
-            )
 
 
 class Plan(NamedTuple):
@@ -106,14 +100,43 @@ def from_coordinates(entries: Coordinates, plan: Plan, normalize: bool) -> Parts
     return from_sources([entries], len(history), plan, judge=None if normalize else sums_over)
 
 
-def from_graph(counts: Counts, plan: Plan) -> Parts:
+def from_graph(
+    counts: Counts,
+    dangling: Any = None,
+    beta: float = 1.0,
+    storage: str = "auto",
+    workers: int | None = None,
+    dead_ends: Any = None,
+) -> Parts:
+    labels = None if counts.labels is None else tuple(counts.labels)
+    rule = "backoff" if dangling is None else dangling
+    plan = make_plan(counts.n, labels, rule, beta, storage, workers, 2, dead_ends)
     sources: list[Coordinates] = [(counts.triples[:3], counts.triples[3])]
-    sources += [(counts.pairs[:2], counts.pairs[2])] if plan.model.lengths(2)[0] else []
+    if plan.model.lengths(2)[0]:
+        sources.append((counts.pairs[:2], counts.pairs[2]))
     return from_sources(sources, 2, plan, marginal=False)
 
 
-def from_paths(paths: PathSource, order: int, plan: Plan) -> Parts:
-    parts = from_sources([paths], lengths_to_count(order, paths.longest()), plan)
+def from_paths(
+    paths: Paths,
+    collapse_repeats: bool = False,
+    dangling: Any = None,
+    beta: float = 1.0,
+    storage: str = "auto",
+    workers: int | None = None,
+    order: int | Literal["auto"] = 2,
+) -> Parts:
+    paths, labels = check_paths(paths), tuple(paths.labels)
+    source, grams = path_source(paths, collapse_repeats), []
+    if order == "auto":
+        warn_unless_counts(paths.weights)
+        grams = chosen_grams(source, len(labels), check_workers(workers))
+        order = len(grams) or 1
+    rule = "backoff" if dangling is None else dangling
+    plan = make_plan(len(labels), labels, rule, beta, storage, workers, order)
+    if grams:
+        return from_grams(grams, plan)
+    parts = from_sources([source], lengths_to_count(order, source.longest()), plan)
     if parts.nnz == 0:
         warn_of_short_paths(order, plan.model)
     return parts._replace(order=order)
@@ -125,11 +148,13 @@ def warn_of_short_paths(order: int, model: Model) -> None:
             "no path has three states in a row, so nothing depends on the previous state and the "
             "ranking is of first order; if the paths are edges, read them as a graph"
         )
+    elif order == 1:
+        warn("order 1 is longer than every path: none has two states in a row")
     else:
-        effect = "backs off to a shorter one" if model.backoff and order > 1 else "is unseen"
+        effect = "backs off to a shorter one" if model.backoff else "is unseen"
         warn(
             f"order {order:,} is longer than every path: none has {order + 1:,} states in a row, "
-            f"so every history {effect}" + "; use a lower order" * (order > 1)
+            f"so every history {effect}; use a lower order"
         )
 
 

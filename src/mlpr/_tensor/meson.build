@@ -13,6 +13,7 @@ sources = [
   'matrices.py',
   'model.py',
   'order_choice.py',
+  'parts.py',
   'prepare.py',
   'sources.pyi',
   'storage.py',

@@ -53,7 +53,7 @@ def check_model(
     order: int = 2,
     dead_ends: Any = None,
 ) -> Model:
-    """The model, with a warning for an argument that can have no effect."""
+    """The model. A vector that it would never use was meant for something else, and is refused."""
     check_choice(storage, "storage", ("auto", "dense", "sparse"))
     if isinstance(dangling, str):
         if dangling not in ("backoff", "teleport"):
@@ -69,13 +69,18 @@ def check_model(
         dead_ends = _vector(dead_ends, n, labels, "dead_ends")
     model = Model(dangling, 0.0 if order == 1 else beta, dead_ends)
     if model.target is not None and model.beta == 0:
-        warn(
-            f"the dangling vector has no effect {'at order 1' if order == 1 else 'with beta=0'}: "
-            "it is for unseen histories, and a state with no next one teleports to v. To send a "
-            "graph's dead ends to a vector, as networkx does, pass it to from_graph as dead_ends="
+        where = "at order 1" if order == 1 else "with beta=0"
+        raise ValueError(
+            f"the dangling vector can have no effect {where}: "
+            "it is for unseen histories, and a state with no next one teleports to v. Leave it "
+            "out; or to send a graph's dead ends to a vector, as networkx does, pass it to "
+            "from_graph as dead_ends="
         )
     if dead_ends is not None and not model.lengths(2)[0]:
-        warn("dead_ends has no effect: no edge is followed unless beta < 1 or dangling='backoff'")
+        raise ValueError(
+            "dead_ends can have no effect, as no edge is followed: leave it out, or pass a beta "
+            "below 1 or dangling='backoff'"
+        )
     return model
 
 

@@ -24,7 +24,7 @@ from mlpr._runtime.cutoffs import BOUNDED_STATES, MAX_ORDER
 from mlpr._runtime.optional import is_sparse
 from mlpr._tensor import matrices
 from mlpr._tensor.dense_passes import inspect_and_prime
-from mlpr._tensor.tensor import Tensor
+from mlpr._tensor.tensor import Tensor, parts_of
 
 #: The most vectors that a matrix-free solve holds: Anderson's, GMRES's, the path's, the verdict's.
 WORK_VECTORS = 85
@@ -49,10 +49,11 @@ def prepare(R: Any, v: Any, workers: int | None) -> tuple[Operator, Floats, Labe
         if is_sparse(R):
             R = Tensor(R, workers=workers)
         if isinstance(R, Tensor):
-            n, labels = R._parts[:2]
+            parts = parts_of(R)
+            n, labels = parts.n, parts.labels
             if n > 10**5:
                 _require_workspace(n)
-            return R._operator(workers), distribution(v, n, labels), labels
+            return parts.operator(workers), distribution(v, n, labels), labels
         if is_foreign(R):
             check_workers(workers)
             return _prepare_foreign(R, v)

@@ -9,8 +9,6 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mlpr._coding.coded import Paths
-from mlpr._core import Operator
 from mlpr._runtime.checks import (
     Floats,
     Labels,
@@ -23,14 +21,14 @@ from mlpr._runtime.checks import (
 from mlpr._runtime.optional import is_sparse
 from mlpr._tables.sequences import events_in, paths_in
 from mlpr._tensor import assemble, matrices
-from mlpr._tensor.assemble import Parts, make_plan
+from mlpr._tensor.assemble import make_plan
 from mlpr._tensor.coordinates import check_coordinates, sparse_coordinates
-from mlpr._tensor.counts import Counts, check_order_or_auto, check_paths, path_source
+from mlpr._tensor.counts import check_order_or_auto
 from mlpr._tensor.graphs import count_graph
 from mlpr._tensor.jacobian import jacobian_at
 from mlpr._tensor.model import Model
-from mlpr._tensor.order_choice import chosen_grams, warn_unless_counts
-from mlpr._tensor.storage import DenseStorage, require_dense, restore
+from mlpr._tensor.parts import Parts
+from mlpr._tensor.storage import require_dense, restore
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -138,7 +136,7 @@ class Tensor:
         n, entries = check_coordinates(next, current, previous, older, weights, n)
         rule = "teleport" if dangling is None else dangling
         plan = make_plan(n, check_labels(labels, n), rule, beta, storage, workers)
-        return cls._of(assemble.from_coordinates(entries, plan, normalize))
+        return tensor_of(assemble.from_coordinates(entries, plan, normalize), cls)
 
     @classmethod
     def from_sequences(
@@ -189,7 +187,8 @@ class Tensor:
         roles = {"path": path, "weight_column": weight_column, "ignore": ignore}
         order = check_order_or_auto(order)
         coded = paths_in(paths, weights, missing=missing, workers=workers, **roles)
-        return cls._from_paths(coded, collapse_repeats, dangling, beta, storage, workers, order)
+        model = dangling, beta, storage, workers, order
+        return tensor_of(assemble.from_paths(coded, collapse_repeats, *model), cls)
 
     @classmethod
     def from_events(
@@ -228,7 +227,8 @@ class Tensor:
         order = check_order_or_auto(order)
         timing = {"day_first": day_first, "newest_first": newest_first}
         coded = events_in(table, by, state, time, missing=missing, workers=workers, **timing)
-        return cls._from_paths(coded, collapse_repeats, dangling, beta, storage, workers, order)
+        model = dangling, beta, storage, workers, order
+        return tensor_of(assemble.from_paths(coded, collapse_repeats, *model), cls)
 
     @classmethod
     def from_graph(
@@ -288,51 +288,9 @@ class Tensor:
         )
         if labels is not None:
             check_labels(counts.labels, counts.n)
-        return cls._from_counts(counts, dangling, beta, storage, workers, dead_ends)
-
-    @classmethod
-    def _from_paths(
-        cls,
-        paths: Paths,
-        collapse_repeats: bool = False,
-        dangling: Any = "backoff",
-        beta: float = 1.0,
-        storage: str = "auto",
-        workers: int | None = None,
-        order: int | Literal["auto"] = 2,
-    ) -> Tensor:
-        paths, labels = check_paths(paths), tuple(paths.labels)
-        source, grams = path_source(paths, collapse_repeats), []
-        if order == "auto":
-            warn_unless_counts(paths.weights)
-            grams = chosen_grams(source, len(labels), check_workers(workers))
-            order = len(grams) or 1
-        rule = "backoff" if dangling is None else dangling
-        plan = make_plan(len(labels), labels, rule, beta, storage, workers, order)
-        if grams:
-            return cls._of(assemble.from_grams(grams, plan))
-        return cls._of(assemble.from_paths(source, order, plan))
-
-    @classmethod
-    def _from_counts(
-        cls,
-        counts: Counts,
-        dangling: Any = "backoff",
-        beta: float = 1.0,
-        storage: str = "auto",
-        workers: int | None = None,
-        dead_ends: Any = None,
-    ) -> Tensor:
-        labels = None if counts.labels is None else tuple(counts.labels)
-        rule = "backoff" if dangling is None else dangling
-        plan = make_plan(counts.n, labels, rule, beta, storage, workers, 2, dead_ends)
-        return cls._of(assemble.from_graph(counts, plan))
-
-    @classmethod
-    def _of(cls, parts: Parts) -> Tensor:
-        tensor = cls.__new__(cls)
-        tensor._parts = parts
-        return tensor
+        return tensor_of(
+            assemble.from_graph(counts, dangling, beta, storage, workers, dead_ends), cls
+        )
 
     @property
     def n(self) -> int:
@@ -385,7 +343,7 @@ class Tensor:
         self._parts.require_full_order("bilinear")
         x, y = vector(x, self.n, "x"), vector(y, self.n, "y")
         factors = (x,) * (self._parts.storage.order - 1) + (y,)
-        return self._apply(factors, distribution(v, self.n, self.labels), workers)
+        return self._parts.product(factors, distribution(v, self.n, self.labels), workers)
 
     def jacobian(
         self, alpha: float, x: ArrayLike, v: Any = None, workers: int | None = None
@@ -397,22 +355,23 @@ class Tensor:
         self._parts.require_full_order("the Jacobian")
         alpha, point = check_alpha(alpha), vector(x, self.n, "x").copy()
         teleport = distribution(v, self.n, self.labels)
-        return jacobian_at(partial(self._operator, workers), alpha, point, teleport)
+        return jacobian_at(partial(self._parts.operator, workers), alpha, point, teleport)
 
     def to_dense(self, v: Any = None) -> Floats:
         """Return the n x nᵈ matrix with every column filled in, teleporting to `v`."""
         n, teleport = self.n, distribution(v, self.n, self.labels)
         require_dense(n, self.order)
         matrix = self._parts.storage.to_matrix()
-        for i in range(n if len(matrix) > n else 0):
-            matrix[i] += teleport[i] * matrix[n]
+        if len(matrix) > n:
+            for i in range(n):
+                matrix[i] += teleport[i] * matrix[n]
         copies = n ** (self.order - self._parts.storage.order)
         return matrix[:n] if copies == 1 else np.tile(matrix[:n], copies)
 
     def teleported_share(self, x: ArrayLike) -> float:
         """Return the share of R(x ⊗ x) that empty columns send to v, for a stochastic x."""
         factors = (vector(x, self.n, "x"),) * self._parts.storage.order
-        return max(0.0, 1 - float(self._apply(factors, np.zeros(self.n), None).sum()))
+        return max(0.0, 1 - float(self._parts.product(factors, np.zeros(self.n), None).sum()))
 
     def memory_share(self, x: ArrayLike) -> float:
         """Return the share of a step at the stochastic x that observed triples decide.
@@ -433,18 +392,6 @@ class Tensor:
         if not self.beta:
             return 0.0
         return self.beta * min(1.0, self._parts.storage.remembering(point))
-
-    def _operator(self, workers: int | None) -> Operator:
-        storage = self._parts.storage
-        operator = storage.operator()
-        work = storage.matrix.size if isinstance(storage, DenseStorage) else self.n**2
-        operator.workers = matrices.threads_for(max(work, 10 * self.nnz), workers)
-        return operator
-
-    def _apply(self, factors: tuple[Floats, ...], v: Floats, workers: int | None) -> Floats:
-        out = np.empty(self.n)
-        self._operator(workers).product(v, factors, out)
-        return out
 
     def __repr__(self) -> str:
         percent = 100 * self.empty_share
@@ -470,6 +417,17 @@ class Tensor:
         storage = restore(n, state, model)
         facts = state["nnz"], state["columns"], storage, state.get("order", 2)
         self._parts = Parts(n, state["labels"], model, *facts)
+
+
+def parts_of(tensor: Tensor) -> Parts:
+    """What the rest of the package may know of a tensor."""
+    return tensor._parts
+
+
+def tensor_of(parts: Parts, kind: type[Tensor] = Tensor) -> Tensor:
+    tensor = kind.__new__(kind)
+    tensor._parts = parts
+    return tensor
 
 
 def as_tensor(R: Any) -> Tensor:

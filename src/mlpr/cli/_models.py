@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import mlpr
 from mlpr._analysis.certify import check_size
 from mlpr._runtime.checks import check_alpha
+from mlpr._tensor import parts_of, tensor_of
 from mlpr._tensor.assemble import from_grams, make_plan
 from mlpr._tensor.storage import SparseStorage
 from mlpr.cli._console import progress
@@ -84,12 +85,12 @@ def _read(args: Namespace, models: list[str]) -> tuple[str, dict[str, mlpr.Tenso
 
 def _mixed(tensor: mlpr.Tensor, beta: float, storage: str | None) -> mlpr.Tensor:
     """A sparse tensor that has both orders, with another beta."""
-    parts = tensor._parts
+    parts = parts_of(tensor)
     assert isinstance(parts.storage, SparseStorage)
     plan = make_plan(
         parts.n, parts.labels, tensor.dangling, beta, storage or "auto", None, parts.order
     )
-    return mlpr.Tensor._of(from_grams(parts.storage.grams(), plan)._replace(order=parts.order))
+    return tensor_of(from_grams(parts.storage.grams(), plan)._replace(order=parts.order))
 
 
 def _solve(

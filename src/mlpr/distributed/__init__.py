@@ -20,7 +20,7 @@ from mlpr._runtime.checks import (
     warn,
 )
 from mlpr._runtime.optional import require
-from mlpr._tensor import Tensor, assemble
+from mlpr._tensor import Tensor, assemble, tensor_of
 from mlpr._tensor.counts import check_order, check_size, count, lengths_to_count
 from mlpr._tensor.model import check_model
 from mlpr.distributed import _coordinates, _events
@@ -195,7 +195,7 @@ class ShardedTensor:
         grams = count(self.n, lengths, entries, marginal=False, normalize=False, workers=threads)
         del entries
         plan = assemble.Plan(self.n, self.labels, self._model, storage, workers)
-        return Tensor._of(assemble.from_grams(grams, plan))
+        return tensor_of(assemble.from_grams(grams, plan))
 
     def with_teleport(self, v: Any) -> Self:
         """Return the same shards with empty columns that teleport to `v`; `solve` calls this."""

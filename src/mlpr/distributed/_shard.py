@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlpr._runtime.checks import Floats, distribution, floats
-from mlpr._tensor import Tensor
-from mlpr._tensor.assemble import Parts, Plan
+from mlpr._tensor.assemble import Plan
+from mlpr._tensor.parts import Parts
 
 #: From the columns of a shard's entries and the `plan`, to its tensor.
 Builder = Callable[..., Parts]
@@ -33,29 +33,29 @@ class Shard:
     ) -> None:
         entries = map(np.concatenate, zip(*pieces, strict=True))
         with caught_warnings() as self.warnings:
-            self.tensor = Tensor._of(build(*entries, plan=plan))
+            self.parts = build(*entries, plan=plan)
         self.workers = plan.workers
         self.mine = owner(np.arange(plan.n), count) == index
 
     def report(self) -> tuple[int, list[str]]:
-        return self.tensor.nnz, self.warnings
+        return self.parts.nnz, self.warnings
 
     def product(self, v: Floats | None, places: list[int], *vectors: Floats) -> Floats:
         """`places` numbers the vector of each place, so that none is sent twice."""
         *older, current = (floats(vectors[number]) for number in places)
         # The other shards' columns look empty from here, so they must get no weight.
         factors = (*older, current * self.mine)
-        return self.tensor._apply(factors, distribution(v, self.tensor.n), self.workers)
+        return self.parts.product(factors, distribution(v, self.parts.n), self.workers)
 
     def reach(self, x: Floats) -> Floats:
-        operator: Any = self.tensor._operator(1)
+        operator: Any = self.parts.operator(1)
         return operator.reach(floats(x))
 
     def entries(self) -> list[Any]:
-        return self.tensor._parts.storage.state()["grams"]
+        return self.parts.storage.state()["grams"]
 
     def __sizeof__(self) -> int:
-        return _BYTES_PER_ENTRY * (self.tensor.nnz + self.tensor.n)
+        return _BYTES_PER_ENTRY * (self.parts.nnz + self.parts.n)
 
 
 @contextlib.contextmanager

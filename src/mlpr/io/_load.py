@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from mlpr._coding.coded import Edges, Paths, without_repeats
 from mlpr._tables.names import counted
 from mlpr._tables.sequences import events_in, paths_in
-from mlpr._tensor import Tensor
+from mlpr._tensor import Tensor, assemble, tensor_of
 from mlpr._tensor.counts import check_paths
 from mlpr._tensor.graphs import count_edges
 from mlpr.io._formats import parquet, read_any
@@ -113,10 +113,10 @@ def _find(
 def _build(found: Found, options: Options) -> Tensor:
     if isinstance(found.data, Paths):
         model: Any = options.model("backoff") | {"order": options.order or 2}
-        return Tensor._from_paths(found.data, options.collapse_repeats, **model)
+        return tensor_of(assemble.from_paths(found.data, options.collapse_repeats, **model))
     if isinstance(found.data, Edges):
         counts = count_edges(found.data, options.workers, cycles=options.beta != 0)
-        return Tensor._from_counts(counts, **options.model("backoff"))
+        return tensor_of(assemble.from_graph(counts, **options.model("backoff")))
     return found.data
 
 
