@@ -1,26 +1,28 @@
-from libc.stdint cimport int64_t, uint32_t
+from libc.stdint cimport int64_t, uint16_t
 
 from mlpr._linalg.chain_solver cimport Chain
 from mlpr._operators.sparse_block cimport Block
 
 
 cdef enum:
-    PAGE_BITS = 16
-    ROW_MASK = 65535
+    PAGE_BITS = 16  # of a column within its page
 
 
-# Its column is counted from the start of its page, and its row from that of its band.
-cdef struct RoughEntry:
-    uint32_t place  # column << 16 | row
-    float weight
+# A tile is the entries of one band of rows in one page of columns.
+cdef struct Tiles:
+    Py_ssize_t bands
+    Py_ssize_t pages
+    const int64_t* first_rows   # of each band, and the height
+    int64_t* first_entries      # of each tile, band by band, and nnz
+    uint16_t* rows              # counted from the start of the band
+    uint16_t* columns           # and of the page
+    float* weights
 
 
 # A square block again in single precision, in half the bytes.
 cdef class RoughBlock:
     cdef Block block
-    cdef Py_ssize_t pages           # of columns
-    cdef int64_t* first_entries     # of each page of each band, and nnz
-    cdef RoughEntry* entries
+    cdef Tiles tiles
     cdef list owners
 
 
@@ -31,3 +33,5 @@ cdef class BlockChain(Chain):
     cdef float* terms[3]            # the newest first
     cdef float* series
     cdef float* spill               # `landing`
+    cdef Py_ssize_t spilled         # its rows from here on are 0
+    cdef float* products            # of the entries of thin tiles; NULL if a term stays in cache

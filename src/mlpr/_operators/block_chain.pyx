@@ -13,7 +13,6 @@ from mlpr._operators.sparse_block cimport Bands, Place, band_start, place_of
 from mlpr._runtime.arrays cimport allocate
 from mlpr._runtime.level1 cimport add, dot, total
 from mlpr._runtime.parts cimport MAX_PARTS, count_parts, for_parts, part_start
-from mlpr._runtime.platform cimport prefetch
 from mlpr._runtime.threads cimport parallel_for
 from mlpr._runtime.workspace cimport FOR_TERMS
 
@@ -21,9 +20,9 @@ from mlpr._operators.banding import unbanded
 
 
 cdef enum:
-    AHEAD = 64              # entries between a prefetch and its use
     FINISHED_ROWS = 2048    # at a time, in the first cache
-    CACHED = 1 << 20        # states; a longer term does not stay in cache, and is prefetched
+    CACHED = 1 << 20        # states; a longer term does not stay in cache
+    THIN = 8192             # entries of a tile: two for each cache line of its page of a term
 
 cdef double ACCURACY = 1e-5     # that a series in single precision can be trusted to reach
 cdef float NEGLIGIBLE = 1e-18   # adding and taking this keeps a term from the slow subnormal range
@@ -31,26 +30,24 @@ cdef float NEGLIGIBLE = 1e-18   # adding and taking this keeps a term from the s
 
 cdef struct Copying:
     const Bands* bands
-    Py_ssize_t pages
-    int64_t* first_entries
-    RoughEntry* entries
+    Tiles tiles
 
 
 cdef void copy_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
-    cdef Copying job = (<Copying*>context)[0]
-    cdef Bands bands = job.bands[0]
+    cdef Bands bands = (<Copying*>context).bands[0]
+    cdef Tiles tiles = (<Copying*>context).tiles
+    cdef int64_t* firsts = tiles.first_entries + band * tiles.pages
     cdef Py_ssize_t page = 0, e, stop = band_start(&bands, band + 1)
     cdef Place at
     for e in range(band_start(&bands, band), stop):
         at = place_of(&bands, band, e)
         while page <= at.column >> PAGE_BITS:
-            job.first_entries[band * job.pages + page], page = e, page + 1
-        job.entries[e] = RoughEntry(
-            <uint32_t>at.column << PAGE_BITS | <uint32_t>(at.row - bands.first_rows[band]),
-            <float>bands.entries[e].weight if bands.entries[e].weight > 1e-12 else 0,
-        )
-    for page in range(page, job.pages):
-        job.first_entries[band * job.pages + page] = stop
+            firsts[page], page = e, page + 1
+        tiles.rows[e] = <uint16_t>(at.row - bands.first_rows[band])
+        tiles.columns[e] = <uint16_t>at.column
+        tiles.weights[e] = <float>bands.entries[e].weight if bands.entries[e].weight > 1e-12 else 0
+    for page in range(page, tiles.pages):
+        firsts[page] = stop
 
 
 @cython.final
@@ -58,29 +55,32 @@ cdef class RoughBlock:
     def __cinit__(self, Block block not None, int workers):
         if not 0 < block.height == block.width or block.empty == NULL:
             raise ValueError("expected a square block that lists its empty columns")
-        self.block, self.pages, self.owners = block, ((block.width - 1) >> PAGE_BITS) + 1, []
-        cdef Py_ssize_t count = block.bands.count * self.pages
-        self.first_entries = <int64_t*>allocate(self.owners, 8 * (count + 1))
-        self.entries = <RoughEntry*>allocate(self.owners, sizeof(RoughEntry) * (block.nnz + AHEAD))
-        self.first_entries[count] = block.nnz
-        memset(self.entries + block.nnz, 0, AHEAD * sizeof(RoughEntry))
-        cdef Copying job = Copying(&block.bands, self.pages, self.first_entries, self.entries)
+        cdef Py_ssize_t bands = block.bands.count, pages = ((block.width - 1) >> PAGE_BITS) + 1
+        self.block, self.owners = block, []
+        self.tiles = Tiles(
+            bands, pages, block.bands.first_rows,
+            <int64_t*>allocate(self.owners, 8 * (bands * pages + 1)),
+            <uint16_t*>allocate(self.owners, 2 * block.nnz),
+            <uint16_t*>allocate(self.owners, 2 * block.nnz),
+            <float*>allocate(self.owners, 4 * block.nnz),
+        )
+        self.tiles.first_entries[bands * pages] = block.nnz
+        cdef Copying job = Copying(&block.bands, self.tiles)
         with nogil:
-            parallel_for(copy_band, &job, block.bands.count, workers)
+            parallel_for(copy_band, &job, bands, workers)
 
 
 cdef struct Term:
-    const int64_t* first_rows
-    const int64_t* first_entries
-    const RoughEntry* entries
+    Tiles tiles
     Py_ssize_t n
-    Py_ssize_t pages
     float s
     float lost
     float* term
     float* out
     float* series
     float* spill
+    Py_ssize_t spilled
+    float* products
     double* norms       # of each band
     # For the start and the end:
     double unit
@@ -88,43 +88,44 @@ cdef struct Term:
     const double* landing
 
 
-cdef inline void add_entry(RoughEntry entry, const float* term, float* out) noexcept nogil:
-    out[entry.place & ROW_MASK] += entry.weight * term[entry.place >> PAGE_BITS]
-
-
-cdef inline void add_page(
-    const RoughEntry* entry, const RoughEntry* stop, const float* term, float* out, bint scattered
-) noexcept nogil:
-    cdef int i
-    while stop - entry >= 8:    # a cache line of entries
-        prefetch(entry + 4 * AHEAD)
-        for i in range(8):
-            if scattered:
-                prefetch(term + (entry[AHEAD + i].place >> PAGE_BITS))
-            add_entry(entry[i], term, out)
-        entry += 8
-    for i in range(stop - entry):
-        add_entry(entry[i], term, out)
+cdef void multiply_page(void* context, Py_ssize_t page, int slot) noexcept nogil:
+    """The products of the page's thin tiles, which would each fetch the page from memory again."""
+    cdef Term job = (<Term*>context)[0]
+    cdef const float* term = job.term + (page << PAGE_BITS)
+    cdef const int64_t* tile
+    cdef Py_ssize_t band, e
+    for band in range(job.tiles.bands):
+        tile = job.tiles.first_entries + band * job.tiles.pages + page
+        if tile[1] - tile[0] < THIN:
+            for e in range(tile[0], tile[1]):
+                job.products[e] = job.tiles.weights[e] * term[job.tiles.columns[e]]
 
 
 cdef void next_in_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
     """The band's rows of the next term, finished while they are in cache."""
     cdef Term job = (<Term*>context)[0]
-    cdef Py_ssize_t top = job.first_rows[band], height = job.first_rows[band + 1] - top, page, i
-    cdef const int64_t* firsts = job.first_entries + band * job.pages
+    cdef Tiles tiles = job.tiles
+    cdef Py_ssize_t top = tiles.first_rows[band], height = tiles.first_rows[band + 1] - top
+    cdef Py_ssize_t page, e, i
+    cdef const int64_t* tile
     cdef const float* term
     cdef float* out = job.out + top
     cdef float* series = job.series + top
     cdef float negligible = NEGLIGIBLE
-    for i in range(height):
-        out[i] = job.lost * job.spill[top + i]
     cdef double norm = 0
-    for page in range(job.pages):
-        term = job.term + (page << PAGE_BITS)
-        if job.n > CACHED:
-            add_page(job.entries + firsts[page], job.entries + firsts[page + 1], term, out, True)
+    if job.lost and top < job.spilled:
+        for i in range(height):
+            out[i] = job.lost * job.spill[top + i]
+    else:
+        memset(out, 0, height * sizeof(float))
+    for page in range(tiles.pages):
+        tile, term = tiles.first_entries + band * tiles.pages + page, job.term + (page << PAGE_BITS)
+        if job.products and tile[1] - tile[0] < THIN:
+            for e in range(tile[0], tile[1]):
+                out[tiles.rows[e]] += job.products[e]
         else:
-            add_page(job.entries + firsts[page], job.entries + firsts[page + 1], term, out, False)
+            for e in range(tile[0], tile[1]):
+                out[tiles.rows[e]] += tiles.weights[e] * term[tiles.columns[e]]
     for page in range((height - 1) // FINISHED_ROWS + 1):
         top = page * FINISHED_ROWS
         for i in range(top, min(top + FINISHED_ROWS, height)):
@@ -185,7 +186,8 @@ cdef class BlockChain(Chain):
 
     cdef void multiply(self, const double* z, double* out) noexcept nogil:
         self.block.product(NULL, z, 0, out, self.work.workers)
-        add(self.n if self.block.empties else 0, self.block.on_empty(z), self.landing[0], out)
+        if self.block.empties:
+            add(self.n, self.block.on_empty(z), self.landing[0], out)
 
     cdef bint multiply_transposed(self, const double* z, double* out) noexcept nogil:
         cdef Py_ssize_t i
@@ -198,17 +200,21 @@ cdef class BlockChain(Chain):
 
     cdef bint start_series(self, const double* b, double size) noexcept nogil:
         cdef Py_ssize_t n = self.n, bands = self.block.bands.count, i
-        cdef double* room = self.work.reserve(FOR_TERMS, bands + 3 * n)
+        cdef Py_ssize_t products = self.block.nnz if n > CACHED else 0
+        cdef double* room = self.work.reserve(FOR_TERMS, bands + (5 * n + products + 1) // 2)
         cdef Term job
         if room == NULL:
             return False
         self.series, self.unit = <float*>(room + bands), size + 1e-300
-        self.spill = self.series + n
+        self.spill, self.spilled = self.series + n, n
+        self.products = self.series + 5 * n if products else NULL
         for i in range(3):
             self.terms[i] = self.series + (2 + i) * n
         job.n, job.term, job.series, job.spill = n, self.terms[0], self.series, self.spill
         job.unit, job.b, job.landing = 1 / self.unit, <double*>b, self.landing[0]
         for_parts(start_part, &job, n, self.work.workers)
+        while self.spilled and self.spill[self.spilled - 1] == 0:
+            self.spilled -= 1
         return True
 
     cdef double next_term(self, double s) noexcept nogil:
@@ -217,10 +223,12 @@ cdef class BlockChain(Chain):
         for i in range(self.block.empties):
             lost += self.terms[0][self.block.empty[i]]
         cdef Term job = Term(
-            self.block.bands.first_rows, self.rough.first_entries, self.rough.entries, self.n,
-            self.rough.pages, <float>s, <float>lost, self.terms[0], self.terms[2],
-            self.series, self.spill, self.work.reserve(FOR_TERMS, bands), 0, NULL, NULL,
+            self.rough.tiles, self.n, <float>s, <float>lost, self.terms[0], self.terms[2],
+            self.series, self.spill, self.spilled, self.products,
+            self.work.reserve(FOR_TERMS, bands), 0, NULL, NULL,
         )
+        if self.products:
+            parallel_for(multiply_page, &job, job.tiles.pages, self.work.workers)
         parallel_for(next_in_band, &job, bands, self.work.workers)
         self.terms[0], self.terms[1], self.terms[2] = self.terms[2], self.terms[0], self.terms[1]
         return self.unit * total(bands, job.norms)

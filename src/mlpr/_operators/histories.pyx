@@ -20,8 +20,8 @@ from mlpr._runtime.workspace cimport Workspace
 
 cdef enum:
     MIN_CHUNK = 16384   # contexts
-    MEMO = 256          # links of one state that are remembered; its contexts share them
-    AHEAD = 8           # links between a prefetch and its use
+    MEMO = 1024         # moves of a parent that are kept at hand for its children
+    AHEAD = 16          # searches between a prefetch and its use
 
 
 @cython.final
@@ -47,16 +47,38 @@ cdef struct Linking:
     int32_t* rows
     double* weights
 
-cdef struct Memo:
-    int32_t current
-    int32_t next
-    Py_ssize_t pair         # the context of the two, or -1
+cdef struct Column:
+    const int32_t* rows
+    const double* weights
+
+cdef struct Move:
+    int32_t start           # a context
+    int32_t next            # a state
+    int32_t end             # a context
 
 
 cdef inline Py_ssize_t column_size(const Level* level, Py_ssize_t history) noexcept nogil:
     if level.first == NULL:
         return 0
     return level.first[history - level.offset + 1] - level.first[history - level.offset]
+
+
+cdef inline int32_t lengthened(const Level* level, int32_t history, int32_t state) noexcept nogil:
+    """The history's child with this oldest state, if it is of this level and has one; or itself."""
+    if history < level.offset:
+        return history
+    cdef const Level* longer = level + 1
+    cdef Py_ssize_t child = child_of(longer.starts, longer.oldest, history - level.offset, state)
+    return history if child < 0 else <int32_t>(longer.offset + child)
+
+
+cdef inline void fetch_children(
+    const Level* level, const int32_t* histories, Py_ssize_t count
+) noexcept nogil:
+    """Prefetch what `lengthened` will read for the histories that come later in this list."""
+    if count > 2 * AHEAD:
+        prefetch(level[1].starts + max(histories[2 * AHEAD] - level.offset, 0))
+        prefetch(level[1].oldest + level[1].starts[max(histories[AHEAD] - level.offset, 0)])
 
 
 cdef void relate_chunk(void* context, Py_ssize_t chunk, int slot) noexcept nogil:
@@ -71,16 +93,16 @@ cdef void relate(Linking* job, Histories made, Py_ssize_t chunk) noexcept nogil:
     cdef const int64_t* parents = bounds_of(made.bounds, job.length - 1, chunk)
     cdef Py_ssize_t parent, child, history, prefix, size
     for parent in range(parents[0], parents[1]):
+        if job.length > 2:
+            fetch_children(level - 2, made.prefix + parent, parents[1] - parent)
         child = parent - shorter.offset
         for child in range(level.starts[child], level.starts[child + 1]):
             history, prefix = level.offset + child, level.oldest[child]
             if job.length > 2:
-                prefix = made.prefix[parent] - (level - 2).offset
-                prefix = child_of(shorter.starts, shorter.oldest, prefix, level.oldest[child])
-                if prefix < 0:
+                prefix = lengthened(level - 2, made.prefix[parent], level.oldest[child])
+                if prefix < shorter.offset:
                     job.closed = False
                     return
-                prefix += shorter.offset
             size = column_size(level, history)
             if made.backoff and size == 0:
                 size = job.first[parent]
@@ -90,69 +112,82 @@ cdef void relate(Linking* job, Histories made, Py_ssize_t chunk) noexcept nogil:
 
 
 cdef void move_chunk(void* context, Py_ssize_t chunk, int slot) noexcept nogil:
+    """A move ends where that of its context's parent does, or in a child of that."""
     cdef Linking* job = <Linking*>context
-    if not (<Workspace>job.work).stops(slot):
-        find_moves(job, <Histories>job.made, chunk)
-
-
-cdef void find_moves(Linking* job, Histories made, Py_ssize_t chunk) noexcept nogil:
-    """A state at a time, so that the contexts that its links lead to are fetched once."""
-    cdef const int64_t* states = bounds_of(made.bounds, 1, chunk)
-    cdef const Level* level
-    cdef Py_ssize_t state, low, high, child
     cdef int length
-    cdef Memo memo[MEMO]
-    memset(memo, -1, sizeof(memo))
-    for state in range(states[0], states[1]):
-        low, high = state, state + 1
-        for length in range(1, made.order + 1):
-            level = &job.levels[length - 1]
-            if length > 1:
-                low, high = level.starts[low], level.starts[high]
-            for child in range(low, high):
-                move_from(job, made, length, level.offset + child, memo)
+    for length in range(1, (<Histories>job.made).order + 1):
+        if (<Workspace>job.work).stops(slot):
+            return
+        inherit_moves(job, <Histories>job.made, length, chunk)
+        if length < (<Histories>job.made).order:
+            lengthen_moves(job, <Histories>job.made, length, chunk)
 
 
-cdef inline void move_from(
-    Linking* job, Histories made, int length, Py_ssize_t history, Memo* memo
+cdef inline Column column_of(
+    const Linking* job, const int32_t* parent, int length, Py_ssize_t history
 ) noexcept nogil:
-    cdef int32_t past[MAX_ORDER]    # its states, newest first
-    cdef const Level* levels = job.levels
-    cdef const Level* source = NULL
-    cdef Py_ssize_t at = job.first[history], size = job.first[history + 1] - at, ancestor = history
-    cdef Py_ssize_t first = 0, e, end, longer
-    cdef int back, reach = min(length + 1, made.order)
-    cdef int32_t next
-    cdef Memo* known
-    if size == 0:
-        return
-    for back in range(length - 1, -1, -1):
-        if source == NULL and column_size(&levels[back], ancestor):
-            source = &levels[back]
-            first = source.first[ancestor - source.offset]
-        if back:
-            past[back] = levels[back].oldest[ancestor - levels[back].offset]
-            ancestor = made.parent[ancestor]
-    past[0] = <int32_t>ancestor
-    for e in range(size):
-        end = next = source.rows[first + e]
-        if reach > 1:
+    """The entries that a history with moves follows: its own, or those that it backs off to."""
+    cdef const Level* level = &job.levels[length - 1]
+    while column_size(level, history) == 0:
+        level, history = level - 1, parent[history]
+    cdef Py_ssize_t first = level.first[history - level.offset]
+    return Column(level.rows + first, level.weights + first)
+
+
+cdef void inherit_moves(Linking* job, Histories made, int length, Py_ssize_t chunk) noexcept nogil:
+    """Give the moves their weights, and the ends that they have without the oldest state."""
+    cdef const int64_t* bounds = bounds_of(made.bounds, length, chunk)
+    cdef const int64_t* first = job.first
+    cdef Py_ssize_t history, e
+    cdef int32_t parent = -1, next
+    cdef Column column
+    cdef Move memo[MEMO]
+    cdef Move* known
+    memset(memo, -1, sizeof(memo))
+    for history in range(bounds[0], bounds[1]):
+        if first[history] == first[history + 1]:
+            continue
+        if length > 1 and parent != made.parent[history]:
+            parent = made.parent[history]
+            if first[parent] < first[parent + 1]:
+                column = column_of(job, made.parent, length - 1, parent)
+                for e in range(first[parent], first[parent + 1]):
+                    next = column.rows[e - first[parent]]
+                    memo[next & (MEMO - 1)] = Move(parent, next, job.rows[e])
+        column = column_of(job, made.parent, length, history)
+        for e in range(first[history], first[history + 1]):
+            next = column.rows[e - first[history]]
             known = memo + (next & (MEMO - 1))
-            if known.next != next or known.current != past[0]:
-                if length == 1 and first + e + 2 * AHEAD < source.first[made.n]:
-                    prefetch(levels[1].starts + source.rows[first + e + 2 * AHEAD])
-                    prefetch(levels[1].oldest + levels[1].starts[source.rows[first + e + AHEAD]])
-                longer = child_of(levels[1].starts, levels[1].oldest, next, past[0])
-                known[0] = Memo(past[0], next, longer)
-            longer, back = known.pair, 1
-            while longer >= 0:
-                end, back = levels[back].offset + longer, back + 1
-                if back == reach:
-                    break
-                longer = child_of(levels[back].starts, levels[back].oldest, longer, past[back - 1])
-        job.rows[at + e], job.weights[at + e] = <int32_t>end, source.weights[first + e]
-        if made.link and length == 1 and end >= made.n:
-            made.link[end] = source.weights[first + e]
+            if known.start != parent or known.next != next:
+                known[0] = Move(parent, next, end_of_move(job, made, length - 1, parent, next))
+            job.rows[e], job.weights[e] = known.end, column.weights[e - first[history]]
+
+
+cdef int32_t end_of_move(
+    const Linking* job, Histories made, int length, int32_t history, int32_t next
+) noexcept nogil:
+    """The longest context that this one, followed by `next`, ends in."""
+    if length == 0:
+        return next
+    if length == 1:
+        return lengthened(job.levels, next, history)
+    cdef const Level* level = &job.levels[length - 1]
+    cdef int32_t end = end_of_move(job, made, length - 1, made.parent[history], next)
+    return lengthened(level, end, level.oldest[history - level.offset])
+
+
+cdef void lengthen_moves(Linking* job, Histories made, int length, Py_ssize_t chunk) noexcept nogil:
+    cdef const int64_t* bounds = bounds_of(made.bounds, length, chunk)
+    cdef const Level* level = &job.levels[length - 1]
+    cdef Py_ssize_t history, e, stop = job.first[bounds[1]]
+    cdef int32_t oldest
+    for history in range(bounds[0], bounds[1]):
+        oldest = level.oldest[history - level.offset] if length > 1 else <int32_t>history
+        for e in range(job.first[history], job.first[history + 1]):
+            fetch_children(level, job.rows + e, stop - e)
+            job.rows[e] = lengthened(level, job.rows[e], oldest)
+            if made.link and length == 1 and job.rows[e] >= made.n:
+                made.link[job.rows[e]] = job.weights[e]
 
 
 def link_histories(levels, bint backoff, bint mixed, int workers):
@@ -194,8 +229,9 @@ def link_histories(levels, bint backoff, bint mixed, int workers):
     moves.weights = job.weights = <double*>allocate(moves.owners, 8 * at)
     with nogil:
         parallel_for(move_chunk, &job, made.chunks, workers)
-        for history in range(job.levels[2].offset if made.link else count, count):
-            made.link[history] = made.link[made.parent[history]]
+        if made.link:
+            for history in range(job.levels[2].offset, count):
+                made.link[history] = made.link[made.parent[history]]
     work.raise_if_halted()
     return made, moves
 

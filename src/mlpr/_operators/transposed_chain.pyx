@@ -7,32 +7,26 @@ agree with the 1-norm at the start.
 
 cimport cython
 from libc.math cimport sqrt
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, uint16_t
 from libc.string cimport memset
 
-from mlpr._operators.block_chain cimport PAGE_BITS, ROW_MASK, BlockChain, RoughEntry
+from mlpr._operators.block_chain cimport PAGE_BITS, BlockChain, Tiles
 from mlpr._runtime.arrays cimport allocate
 from mlpr._runtime.level1 cimport fill, total
 from mlpr._runtime.parts cimport MAX_PARTS, count_parts, for_parts, part_start
-from mlpr._runtime.platform cimport prefetch
 from mlpr._runtime.threads cimport parallel_for, task_t
 
 
 cdef enum:
     RANGES = 8              # of columns, at least, which threads share; each reads the whole term
     THREADED_ENTRIES = 65536
-    AHEAD = 128             # entries between a prefetch and its use
     LANES = 8               # separate sums, so that no addition waits for the last
 
 
 cdef struct Term:
     Py_ssize_t n
-    Py_ssize_t bands
-    Py_ssize_t pages
+    Tiles tiles
     Py_ssize_t width        # of a range of columns; it divides that of a page
-    const int64_t* first_rows
-    const int64_t* first_entries
-    const RoughEntry* entries
     float* term
     float* out
     float* series
@@ -42,55 +36,45 @@ cdef struct Term:
     double sums[MAX_PARTS]
 
 
-cdef inline const RoughEntry* first_from(
-    const RoughEntry* low, const RoughEntry* high, Py_ssize_t column
+cdef inline Py_ssize_t first_from(
+    const uint16_t* columns, Py_ssize_t low, Py_ssize_t high, Py_ssize_t column
 ) noexcept nogil:
-    cdef const RoughEntry* middle
+    cdef Py_ssize_t middle
     while low < high:
-        middle = low + (high - low) // 2
-        if <Py_ssize_t>(middle.place >> PAGE_BITS) < column:
+        middle = (low + high) // 2
+        if columns[middle] < column:
             low = middle + 1
         else:
             high = middle
     return low
 
 
-cdef inline void add_entry(RoughEntry entry, const float* term, float* out) noexcept nogil:
-    out[entry.place >> PAGE_BITS] += entry.weight * term[entry.place & ROW_MASK]
-
-
 cdef inline void add_entries(
-    const RoughEntry* entries, Py_ssize_t count, const float* term, float* out
+    Tiles tiles, Py_ssize_t first, Py_ssize_t stop, const float* term, float* out
 ) noexcept nogil:
     """Neighbours add to one column and would wait for each other, so two halves take turns."""
-    cdef Py_ssize_t half = count // 16 * 8, line, i
-    for line in range(0, half, 8):
-        prefetch(entries + line + AHEAD)
-        prefetch(entries + half + line + AHEAD)
-        for i in range(8):
-            add_entry(entries[line + i], term, out)
-            add_entry(entries[half + line + i], term, out)
-    for i in range(2 * half, count):
-        add_entry(entries[i], term, out)
+    cdef Py_ssize_t half = (stop - first) // 2, e
+    for e in range(first, first + half):
+        out[tiles.columns[e]] += tiles.weights[e] * term[tiles.rows[e]]
+        out[tiles.columns[e + half]] += tiles.weights[e + half] * term[tiles.rows[e + half]]
+    for e in range(first + 2 * half, stop):
+        out[tiles.columns[e]] += tiles.weights[e] * term[tiles.rows[e]]
 
 
 cdef void multiply_range(void* context, Py_ssize_t number, int slot) noexcept nogil:
     cdef Term* job = <Term*>context
-    cdef Py_ssize_t first = number * job.width, page = first >> PAGE_BITS, band
-    cdef Py_ssize_t low = first - (page << PAGE_BITS)
+    cdef Tiles tiles = job.tiles
+    cdef Py_ssize_t left = number * job.width, page = left >> PAGE_BITS, band, first, stop
+    cdef Py_ssize_t low = left - (page << PAGE_BITS)
     cdef float* out = job.out + (page << PAGE_BITS)
-    cdef const float* term
-    cdef const int64_t* ends
-    cdef const RoughEntry* entry
-    cdef const RoughEntry* stop
-    memset(job.out + first, 0, min(job.width, job.n - first) * sizeof(float))
-    for band in range(job.bands):
-        term, ends = job.term + job.first_rows[band], job.first_entries + band * job.pages + page
-        entry, stop = job.entries + ends[0], job.entries + ends[1]
+    memset(job.out + left, 0, min(job.width, job.n - left) * sizeof(float))
+    for band in range(tiles.bands):
+        first = tiles.first_entries[band * tiles.pages + page]
+        stop = tiles.first_entries[band * tiles.pages + page + 1]
         if job.width < 1 << PAGE_BITS:
-            entry = first_from(entry, stop, low)
-            stop = first_from(entry, stop, low + job.width)
-        add_entries(entry, stop - entry, term, out)
+            first = first_from(tiles.columns, first, stop, low)
+            stop = first_from(tiles.columns, first, stop, low + job.width)
+        add_entries(tiles, first, stop, job.term + tiles.first_rows[band], out)
 
 
 cdef inline double inner(
@@ -177,10 +161,8 @@ cdef class TransposedChain(BlockChain):
         cdef Term job
         cdef const int32_t* empty = self.block.empty
         cdef Py_ssize_t i
-        job.n, job.width = self.n, self.width
-        job.bands, job.first_rows = self.block.bands.count, self.block.bands.first_rows
-        job.pages, job.first_entries = self.rough.pages, self.rough.first_entries
-        job.entries, job.series, job.s = self.rough.entries, self.series, <float>s
+        job.n, job.width, job.tiles = self.n, self.width, self.rough.tiles
+        job.series, job.s = self.series, <float>s
         job.term, job.out, job.other = self.terms[0], self.terms[2], self.spill
         cdef float landed = <float>self.summed(dot_part, &job) if self.block.empties else 0
         parallel_for(
