@@ -21,7 +21,7 @@ from benchmarks.batch import Batch
 from benchmarks.clicks import CLICKS, FirstOrder, FromPaths, Multilinear
 from benchmarks.common import SMALL, cpu_time, wait_until_idle
 from benchmarks.dense import EverySize, RawArray, SmallDefault, SmallOrder3, SmallSolve
-from benchmarks.higher_order import ByOrder, HigherOrder
+from benchmarks.higher_order import ByOrder, ByStorage, HigherOrder
 from benchmarks.libraries import Gradient, Networkx, ValueAndGradient, installed
 from benchmarks.order_choice import AutomaticOrder
 from benchmarks.reading import LogFile, LogMemory, LogTable, PathFile
@@ -157,9 +157,17 @@ def order_rows():
     clicks, work = CLICKS[-1], "array of 10⁷ clicks to the exact ranking (`higher_order_pagerank`)"
     cells = faster(UNSET, against("scipy", HigherOrder, clicks))
     yield f"order 2: {work}", "NumPy and SciPy", cells
-    yield f"order 4: {work}", "order 2", slower(5, [(ByOrder, order, clicks) for order in (4, 2)])
+    for order, most in (3, 2.5), (4, 4):
+        cells = slower(most, ((ByOrder, order, clicks), (ByOrder, 2, clicks)))
+        yield f"order {order}: {work}", "order 2", cells
     peak = partial(ByOrder().track_peak, 4, clicks)
     yield "order 4: its peak memory", "per distinct gram", amount(150, " bytes", peak)
+    calls, shapes, (auto, *others) = ByStorage.params
+    for call in calls:
+        cases = itertools.product(shapes, others)
+        pairs = [[(ByStorage, call, shape, way) for way in (auto, other)] for shape, other in cases]
+        work = f'`{call}` on paths over 10 to 80 pages, `storage="auto"` (worst)'
+        yield work, "the better storage", slower(1.5, *pairs)
     cells = faster(UNSET, against("numpy", AutomaticOrder, clicks))
     yield 'array of 10⁷ clicks to a tensor with `order="auto"`', "the test alone in NumPy", cells
 

@@ -50,7 +50,7 @@ def grams_in(paths, order):
 class ByOrder(Threaded):
     """From the array of paths to the exact ranking, for a walker who remembers so many states."""
 
-    params = ((2, 4), CLICKS)
+    params = ((2, 3, 4), CLICKS)
     param_names = ("order", "clicks")
 
     def prepare(self, order, clicks):
@@ -63,3 +63,23 @@ class ByOrder(Threaded):
         return memory_of(self.prepare(order, clicks))[1] / grams_in(paths_of(clicks), order)
 
     track_peak.unit = "bytes / gram"
+
+
+class ByStorage(Threaded):
+    """A ranking of a built tensor of paths that are over so few pages that "auto" is dense."""
+
+    params = (
+        ("higher_order_pagerank", "solve"),
+        ((48, 2), (80, 2), (30, 3), (10, 4)),
+        ("auto", "dense", "sparse"),
+    )
+    param_names = ("call", "pages and order", "storage")
+
+    def prepare(self, call, shape, storage):
+        pages, order = shape
+        paths = mlpr.gallery.click_paths(pages, 30_000)
+        tensor = mlpr.Tensor.from_sequences(paths, order=order, storage=storage)
+        return partial(getattr(mlpr, call), tensor, ALPHA)
+
+    def is_right(self, result):
+        return result.success

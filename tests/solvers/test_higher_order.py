@@ -9,6 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mlpr
 from mlpr import Tensor, gallery, higher_order_pagerank, reference
+from mlpr._operators.histories import link_histories
+from mlpr._tensor import parts_of
+from mlpr._tensor.counts import states_of
 from mlpr.compat import tensorpr3
 
 EXAMPLE = (
@@ -141,6 +144,44 @@ def test_a_long_one_way_ring_has_a_closed_form():
     tensor = Tensor.from_sequences([[*range(n - 1, -1, -1), n - 1, n - 2]])
     result = higher_order_pagerank(tensor, alpha, {n - 1: 1})
     assert abs(result.x[::-1] - (1 - alpha) * alpha ** np.arange(n)).sum() <= result.error <= 1e-6
+
+
+@pytest.mark.parametrize("order", [1, 2, 3])
+def test_few_counts_rank_without_filling_in_their_dense_storage(order):
+    paths = gallery.markov_paths(15, 200)
+    auto, dense, sparse = (
+        Tensor.from_sequences(paths, order=order, storage=storage)
+        for storage in ("auto", "dense", "sparse")
+    )
+    assert_array_equal(higher_order_pagerank(auto).x, higher_order_pagerank(sparse).x)
+    assert (auto.storage, "matrix" in vars(parts_of(auto).storage)) == ("dense", False)
+    assert_array_equal(mlpr.solve(auto).x, mlpr.solve(dense).x)
+
+
+def test_a_hub_with_more_links_than_are_kept_at_hand():
+    paths = np.random.default_rng(3).integers(1, 3000, size=(4000, 6))
+    paths[:, 1], paths[:, 2] = paths[:, 1] % 3, 0
+    grams = parts_of(Tensor.from_sequences(paths, order=4)).storage.grams()
+    contexts = [
+        history
+        for length in range(1, 5)
+        for history in zip(*states_of([level.contexts for level in grams[:length]]), strict=True)
+    ]
+    numbers = {history: number for number, history in enumerate(contexts)}
+    _, ends, first = link_histories([level[:2] for level in grams], True, False, 2)[1].arrays()
+    for history, start, stop in zip(contexts, first, first[1:], strict=False):
+        for end in ends[start:stop]:
+            moved = (contexts[end][0], *history)
+            assert end == max(numbers.get(moved[:length], 0) for length in range(1, 5))
+
+
+def test_a_chain_too_long_for_the_cache():
+    n, alpha = 1_100_000, 0.5
+    ring = np.random.default_rng(4).permutation(n)
+    tensor = Tensor.from_sequences(np.append(ring, ring[0])[None], order=1)
+    result = higher_order_pagerank(tensor, alpha, {ring[0]: 1})
+    assert abs(result.x[ring] - (1 - alpha) * alpha ** np.arange(n)).sum() <= result.error <= 1e-6
+    assert result.nit <= 3
 
 
 def test_other_forms_of_the_input():

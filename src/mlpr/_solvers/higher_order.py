@@ -20,7 +20,7 @@ from mlpr._solvers.options import TOL, settings
 from mlpr._tensor import Tensor, parts_of
 from mlpr._tensor.counts import Grams, coordinates_of, count
 from mlpr._tensor.prepare import WORK_VECTORS, is_foreign
-from mlpr._tensor.storage import DenseStorage, SparseStorage
+from mlpr._tensor.storage import DeferredStorage, DenseStorage, SparseStorage
 
 #: An entry as a column and as a move; a history's links, and the vectors of the first method.
 _BYTES_PER_ENTRY, _BYTES_PER_HISTORY = 36, 100
@@ -110,6 +110,8 @@ def higher_order_pagerank(
         )
     tensor = R if isinstance(R, Tensor) else Tensor(R, workers=workers)
     v, storage = distribution(v, tensor.n, tensor.labels), parts_of(tensor).storage
+    if isinstance(storage, DeferredStorage):
+        storage = storage.sparse
     if isinstance(storage, DenseStorage):
         x, pairs, outcome = _solve_dense(storage, alpha, v, chosen, threads)
     else:

@@ -27,8 +27,10 @@ from mlpr._tensor.order_choice import chosen_grams, warn_unless_counts
 from mlpr._tensor.parts import Parts
 from mlpr._tensor.sources import Source
 from mlpr._tensor.storage import (
+    DeferredStorage,
     DenseStorage,
     SparseStorage,
+    chain_prefers_dense,
     densified,
     empty_matrix,
     prefers_dense,
@@ -185,10 +187,12 @@ def from_grams(grams: list[Grams], plan: Plan) -> Parts:
     columns = top.count if order > 1 else int(np.count_nonzero(np.diff(top.arrays()[2])))
     del top
     stored: DenseStorage | SparseStorage
-    if plan.storage == "dense" or (plan.storage == "auto" and prefers_dense(n, order, nnz)):
+    dense = plan.storage == "auto" and prefers_dense(n, order, nnz)
+    if plan.storage == "dense" or (dense and chain_prefers_dense(n, order, nnz)):
         stored = densified(grams, plan.model)
     else:
-        stored = SparseStorage.of(grams, plan.model, check_workers(plan.workers))
+        sparse = SparseStorage.of(grams, plan.model, check_workers(plan.workers))
+        stored = DeferredStorage(sparse) if dense else sparse
     return Parts(n, plan.labels, plan.model, nnz, columns, stored, order)
 
 

@@ -28,6 +28,11 @@ def prefers_dense(n: int, order: int, nnz: int) -> bool:
     return entries <= 48**3 or entries <= (100 if entries <= 256**3 else 4) * nnz
 
 
+def chain_prefers_dense(n: int, order: int, nnz: int) -> bool:
+    """The exact chain takes only products, in which a stored entry costs six dense ones."""
+    return order > 1 and n ** (order + 1) <= 6 * nnz
+
+
 def require_dense(n: int, order: int) -> None:
     what = f"a dense tensor {f'of order {order:,} ' if order != 2 else ''}with {n:,} states"
     require_memory(12 * min(n ** min(order + 1, 100), 10**30), what)
@@ -138,6 +143,23 @@ class SparseStorage:
     def state(self) -> dict[str, Any]:
         grams = self.grams()
         return {"grams": [coordinates_of(grams[: i + 1]) for i in range(self.order)]}
+
+
+class DeferredStorage(DenseStorage):
+    """Dense storage that is filled in from `sparse` on first use. The exact chain never needs it.
+
+    Threads that race to fill it in store equal arrays.
+    """
+
+    def __init__(self, sparse: SparseStorage) -> None:
+        require_dense(sparse.n, sparse.order)
+        self.n, self.order, self.sparse = sparse.n, sparse.order, sparse
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        vars(self).update(vars(densified(self.sparse.grams(), self.sparse.model)))
+        return object.__getattribute__(self, name)
 
 
 def densified(grams: Sequence[Grams], model: Model) -> DenseStorage:
