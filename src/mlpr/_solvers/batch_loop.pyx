@@ -18,6 +18,7 @@ from mlpr._solvers.setups cimport keep_setup, take_setup
 import numpy as np
 
 from mlpr._runtime import checks
+from mlpr._tensor import parts_of
 
 cdef double ROUNDED = checks.ROUNDED, TYPED = checks.TYPED
 
@@ -83,7 +84,7 @@ cdef class Batch:
 
 cdef Setup setup_for(R, tuple settings, workers):
     if not isinstance(R, np.ndarray):
-        return Setup(R._operator(workers), settings)
+        return Setup(parts_of(R).operator(workers), settings)
     n, columns = R.shape[R.ndim - 2], R.shape[R.ndim - 1]
     return take_setup(n, order_of(n, columns), settings, workers)
 
