@@ -5,6 +5,10 @@ from collections import Counter, defaultdict
 from functools import reduce
 
 import numpy as np
+from numpy.testing import assert_allclose
+
+import mlpr
+from mlpr._tensor import parts_of
 
 
 def grams_of(paths, order, weights=None, collapse=False):
@@ -96,3 +100,27 @@ def random_tensor(n, order, rng, density=0.3):
     R = (rng.random((n, n**order)) < density).astype(float)
     R[rng.integers(n, size=n**order), np.arange(n**order)] = 1
     return R / R.sum(axis=0)
+
+
+def assert_is(tensor, R, v, order, rng):
+    """Everything that is asked of a tensor is what its matrix R gives."""
+    n = len(v)
+    x, y = rng.random((2, n))
+    assert tensor.order == order
+    assert_allclose(tensor.to_dense(v), R, atol=1e-14)
+    if parts_of(tensor).storage.order == order:
+        assert_allclose(tensor.bilinear(x, y, v), R @ np.kron(power(x, order - 1), y), atol=1e-12)
+        J, expected = tensor.jacobian(0.7, x, v), 0.7 * jacobian_of(R, x, order)
+        assert_allclose(J @ np.eye(n), expected, atol=1e-11)
+        assert_allclose(J.T @ np.eye(n), expected.T, atol=1e-11)
+
+    result = mlpr.solve(tensor, 0.85, v)
+    assert abs(result.x - root_near(R, 0.85, v, result.x, order)).sum() <= 2 * result.error + 1e-14
+    exact, histories = mlpr.higher_order_pagerank(tensor, 0.85, v), histories_of(R, 0.85, v, order)
+    assert abs(exact.x - histories.reshape(-1, n).sum(axis=0)).sum() <= 2 * exact.error + 1e-13
+    assert max(result.error, exact.error) <= 1e-6
+    if order > 1:
+        pairs = exact.pairs.tocoo()
+        expected = histories.reshape(-1, n, n).sum(axis=0)[pairs.row, pairs.col]
+        assert_allclose(pairs.data, expected, atol=1e-6)
+    return exact.pairs.toarray(), tensor.memory_share(v)

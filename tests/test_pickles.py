@@ -6,6 +6,7 @@ regenerated: a new format gets a new one.
 - format1.pickle: release 4b130d6, which recorded no answers.
 - format1_later.pickle: release cdf37c6, with more fields and classes.
 - format2.pickle: tensors of any order, and `dead_ends`.
+- format3.pickle: smoothed tensors, and models of paths in their format 1.
 """
 
 import pickle
@@ -43,8 +44,12 @@ def assert_has(item, fields):
     assert repr(item)
 
 
-def test_tensors(stored):
-    assert len(stored["tensors"]) >= 20
+@pytest.mark.parametrize(
+    ("name", "count"), [("format1_later", 20), ("format2", 20), ("format3", 6)]
+)
+def test_tensors(name, count):
+    stored = load(name)
+    assert len(stored["tensors"]) >= count
     for opened, fields, answers in stored["tensors"].values():
         for tensor in and_again(opened):
             assert_has(tensor, fields)
@@ -53,6 +58,19 @@ def test_tensors(stored):
             for rank in mlpr.solve, mlpr.higher_order_pagerank:
                 assert_allclose(rank(tensor, 0.9, V, tol=1e-13).x, answers[rank.__name__], 0, 1e-11)
             assert mlpr.certify(tensor, 0.9, answers["solve"], V).radius < 1e-10
+
+
+def test_models_of_paths():
+    (paths, models) = load("format3")["path models"]
+    assert len(models) == 2
+    for opened, fields, answers in models:
+        for model in and_again(opened):
+            assert_has(model, fields)
+            assert dict(model.predict(list("abb"), None)) == pytest.approx(
+                answers["predict"], 1e-12
+            )
+            assert model.score(paths) == pytest.approx(answers["score"], 1e-12)
+            assert_allclose(model.rank(0.9, after=["a"]).x, answers["rank"], 0, 1e-10)
 
 
 def test_results_curves_and_certificates(stored):

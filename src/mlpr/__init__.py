@@ -10,6 +10,7 @@ from mlpr._analysis.order import OrderSelection, select_order
 from mlpr._analysis.stability import stability
 from mlpr._analysis.trace import Curve, trace
 from mlpr._analysis.uniqueness import unique_below
+from mlpr._estimate.path_model import PathModel, fit_paths
 from mlpr._result import BatchResult, ConvergenceError, Result, Status
 from mlpr._runtime.checks import ReadingWarning
 from mlpr._solvers.batch import solve_many
@@ -35,12 +36,14 @@ __all__ = [
     "Curve",
     "Derivatives",
     "OrderSelection",
+    "PathModel",
     "ReadingWarning",
     "Result",
     "Status",
     "Tensor",
     "all_solutions",
     "certify",
+    "fit_paths",
     "gradient",
     "higher_order_pagerank",
     "minimal_solution",

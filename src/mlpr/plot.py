@@ -16,6 +16,7 @@ from mlpr._analysis.stability import unstable_segments
 from mlpr._runtime.checks import check_choice, check_count
 from mlpr._runtime.display import printable
 from mlpr._runtime.optional import require
+from mlpr._tensor.order_choice import needed_gain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -168,16 +169,16 @@ def shifts(results: Mapping[str, Result], k: int = 20, *, ax: Axes | None = None
     return ax
 
 
-def orders(selection: OrderSelection, show: str = "test", *, ax: Axes | None = None) -> Axes:
+def orders(selection: OrderSelection, show: str = "gain", *, ax: Axes | None = None) -> Axes:
     """Draw one part of the evidence for each order, and shade the order that was chosen.
 
     Parameters
     ----------
     selection : OrderSelection
         From `mlpr.select_order`.
-    show : "test", "likelihood" or "distance"
-        The test's statistic, beside the value that it must exceed; the log-likelihood; or the
-        distance from the ranking of the order before.
+    show : "gain", "test", "likelihood" or "distance"
+        The gain, by which the order is chosen, or the likelihood-ratio statistic, each beside the
+        value that it must exceed; the log-likelihood; or the distance from the ranking before.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -193,10 +194,16 @@ def orders(selection: OrderSelection, show: str = "test", *, ax: Axes | None = N
     """
     from scipy.special import chdtri
 
-    check_choice(show, "show", ("test", "likelihood", "distance"))
+    check_choice(show, "show", ("gain", "test", "likelihood", "distance"))
     ax, last = _axes(ax), len(selection.table)
-    order, _, likelihood, statistic, freedom, _, distance = np.array(selection.table, float).T
-    if show == "likelihood":
+    order, _, likelihood, statistic, freedom, _, distance, gain = np.array(selection.table, float).T
+    if show == "gain":
+        labels = [f"{value:z.4f}" for value in gain[1:]]
+        ax.bar_label(ax.bar(order[1:], gain[1:], 0.5), labels, padding=2, fontsize="small")
+        ax.axhline(needed_gain(selection.steps, selection.significance), color="C1", linestyle="--")
+        ax.margins(y=0.12)
+        ax.set_ylabel("gain on left-out steps, in nats a step")
+    elif show == "likelihood":
         ax.plot(order, likelihood, "o-")
         ax.set_ylabel("log-likelihood")
     elif show == "distance":

@@ -10,6 +10,7 @@ import pytest
 import scipy.stats
 from numpy.testing import assert_array_equal
 from orders import grams_of, histories_of, matrix_of
+from smoothed import gains_of
 
 import mlpr
 
@@ -48,7 +49,6 @@ def paths_of_order(order, rng, n=5, count=3000, length=9):
     return paths[:, -length:]
 
 
-@pytest.mark.filterwarnings("ignore:order . was chosen")
 @pytest.mark.parametrize("collapse", [False, True])
 @pytest.mark.parametrize("seed", range(6))
 def test_against_a_plain_count(seed, collapse):
@@ -62,6 +62,7 @@ def test_against_a_plain_count(seed, collapse):
     paths = [[state for state, _ in itertools.groupby(p)] if collapse else p for p in given]
     links, rankings, chosen = list(grams_of(paths, 1, weights)), [], 1
     assert [row.order for row in found.table] == [1, 2, 3, 4]
+    gains = gains_of(paths, weights, 4, n)
     for order, row in enumerate(found.table, 1):
         grams = grams_of(paths, order, weights)
         histories = histories_of(matrix_of(grams, n, order, v), 0.7, v, order)
@@ -69,7 +70,7 @@ def test_against_a_plain_count(seed, collapse):
         assert row.contexts == len({gram[:-1] for gram in grams if len(gram) == order + 1})
         assert row.log_likelihood == pytest.approx(log_likelihood(paths, weights, order), rel=1e-12)
         if order == 1:
-            assert row[3:] == (None,) * 4
+            assert row[3:] == (None,) * 5
             continue
         statistic = 2 * (row.log_likelihood - found.table[order - 2].log_likelihood)
         assert row.statistic == pytest.approx(statistic, abs=1e-9)
@@ -77,7 +78,8 @@ def test_against_a_plain_count(seed, collapse):
         p_value = scipy.stats.chi2.sf(statistic, freedom(links, order))
         assert row.p_value == pytest.approx(p_value, rel=1e-9)
         assert row.distance == pytest.approx(abs(rankings[-1] - rankings[-2]).sum(), abs=2e-5)
-        chosen = order if p_value < 0.01 else chosen
+        assert row.gain == pytest.approx(gains[order], abs=0.05 / found.steps)
+        chosen = order if row.gain > max(2 * math.log(100) / found.steps, 0.001) else chosen
     auto = mlpr.Tensor.from_sequences(given, iter(weights), order="auto", collapse_repeats=collapse)
     assert found.order == auto.order == chosen
 
@@ -86,12 +88,10 @@ def test_the_published_statistics_of_the_flights(data):
     file = data / "real" / "US_flights_train.ngram"
     found = mlpr.select_order([line.split(",") for line in file.read_text("utf-8").splitlines()])
     _, second, third, fourth = found.table
-    with pytest.warns(UserWarning, match="too few to test order 3"):
-        assert found.order == mlpr.read(file, order="auto").order == 2
+    assert found.order == mlpr.read(file, order="auto").order == 4
     assert (second.statistic, third.statistic) == pytest.approx((344332.416, 182955.188), abs=1e-3)
     assert (second.degrees_of_freedom, third.degrees_of_freedom) == (52_308, 1_011_893)
     assert [round(row.distance, 3) for row in (second, third, fourth)] == [0.049, 0.067, 0.088]
-    assert "too few to bear out order 3" in str(found)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -99,9 +99,11 @@ def test_the_published_statistics_of_the_flights(data):
 def test_paths_of_known_order(order, seed):
     paths = paths_of_order(order, np.random.default_rng([order, seed]))
     assert mlpr.select_order(paths, max_order=5).order == order
-    auto, stated = (mlpr.Tensor.from_sequences(paths, order=k) for k in ("auto", order))
+    auto, stated = (
+        mlpr.Tensor.from_sequences(paths, order=k, smoothing=True) for k in ("auto", order)
+    )
     assert auto.order == order
-    assert_array_equal(auto.to_dense(), stated.to_dense())
+    assert auto.to_dense() == pytest.approx(stated.to_dense(), abs=1e-15)
 
 
 @pytest.mark.parametrize("storage", ["dense", "sparse"])
@@ -110,7 +112,9 @@ def test_paths_of_known_order(order, seed):
 def test_auto_builds_the_model_that_was_asked_for(storage, dangling, beta):
     paths, v = paths_of_order(3, np.random.default_rng(0), count=500), np.full(5, 0.2)
     model = {"dangling": dangling, "beta": beta}
-    tensor = mlpr.Tensor.from_sequences(paths, order="auto", storage=storage, **model)
+    tensor = mlpr.Tensor.from_sequences(
+        paths, order="auto", smoothing=False, storage=storage, **model
+    )
     R = matrix_of(grams_of(paths.tolist(), 3), 5, 3, v, **model)
     assert tensor.storage == storage
     assert pickle.loads(pickle.dumps(tensor)).to_dense() == pytest.approx(R, abs=1e-14)
@@ -137,35 +141,22 @@ def test_the_highest_order_that_rejects_is_chosen():
     assert found.order == mlpr.Tensor.from_sequences(paths, [30, 30], order="auto").order == 3
     assert "No path is long enough for order 4" in str(found)
     assert "may fit better" in str(mlpr.select_order(paths, [30, 30], max_order=3))
-    assert mlpr.select_order(paths, [30, 30], significance=1e-30).order == 1
+    assert mlpr.select_order(paths, [30, 30], significance=1e-40).order == 1
 
 
 def test_threads_change_nothing():
     paths = mlpr.gallery.click_paths(300, 20_000)
     one, many = (mlpr.select_order(paths, max_order=3, workers=k) for k in (1, 3))
     assert one == many == pickle.loads(pickle.dumps(one))
-    with pytest.warns(UserWarning, match="too few to test order 3"):
-        assert one.order == mlpr.Tensor.from_sequences(paths, order="auto").order == 2
-
-
-def test_auto_warns_if_the_steps_are_too_few_for_the_next_order():
-    pandas = pytest.importorskip("pandas")
-    paths = mlpr.gallery.click_paths(2000, 1000)  # of order 2
-    assert "9,000 steps are too few to bear out order 2" in str(mlpr.select_order(paths))
-    log = pandas.DataFrame({"user": np.repeat(np.arange(1000), 10), "page": paths.ravel()})
-    for build, data in (mlpr.Tensor.from_sequences, paths), (mlpr.Tensor.from_events, log):
-        with pytest.warns(UserWarning, match="9,000 steps .* pass order=2$") as caught:
-            assert build(data, order="auto").order == 1
-        assert [warning.filename for warning in caught] == [__file__]
+    assert one.order == mlpr.Tensor.from_sequences(paths, order="auto").order == 2
 
 
 @pytest.mark.filterwarnings("error")
-def test_auto_is_silent_if_the_next_order_was_tested_or_fits_no_path():
-    paths = paths_of_order(1, np.random.default_rng(0), count=10)
-    assert "too few to bear out order 4" in str(mlpr.select_order(paths))
-    assert mlpr.Tensor.from_sequences(paths, order="auto").order == 1
-    links = list(itertools.product(range(5), repeat=2))  # 25 steps, and a freedom of 100
-    assert mlpr.Tensor.from_sequences(links, order="auto").order == 1
+def test_memory_is_found_where_most_walks_were_never_seen():
+    paths = mlpr.gallery.click_paths(2000, 1000)  # of order 2
+    found = mlpr.select_order(paths)
+    assert found.table[1].p_value == 1
+    assert found.order == mlpr.Tensor.from_sequences(paths, order="auto").order == 2
 
 
 def test_a_log_and_a_table_of_paths():
@@ -189,11 +180,9 @@ def test_paths_that_leave_nothing_to_test():
     assert [row[2:6] for row in cycle.table[1:]] == [(0, 0, 0, 1)] * 3
     assert cycle.order == mlpr.select_order([list("ab"), list("ac")], max_order=10**9).order == 1
     assert len(mlpr.select_order([list("aabbcc")], collapse_repeats=True).table) == 2
-    for paths, weights in ([["a"], ["b"]], None), (CROSSING, [0, 0]):
-        with pytest.raises(ValueError, match="no step to test"):
-            mlpr.select_order(paths, weights)
-        with pytest.warns(UserWarning, match="longer than every path"):
-            assert mlpr.Tensor.from_sequences(paths, weights, order="auto").order == 1
+    for choose in mlpr.select_order, lambda paths: mlpr.Tensor.from_sequences(paths, order="auto"):
+        with pytest.raises(ValueError, match="no step to count"):
+            choose([["a"], ["b"]])
 
 
 def test_more_walks_than_an_integer_holds():
@@ -201,13 +190,13 @@ def test_more_walks_than_an_integer_holds():
     found = mlpr.select_order(walk, max_order=20)
     assert found.table[-1].degrees_of_freedom == pytest.approx(19 * 20**20, rel=0.01)
     assert (found.order, found.table[-1].p_value) == (1, 1)
-    assert max(map(len, str(found).splitlines())) < 80
+    assert max(map(len, str(found).splitlines())) < 100
 
 
 def test_weights_that_are_no_counts():
-    with pytest.warns(UserWarning, match="not whole numbers"):
+    with pytest.raises(ValueError, match="no whole number"):
         mlpr.select_order(CROSSING, [0.5, 0.5])
-    with pytest.warns(UserWarning, match="not whole numbers"):
+    with pytest.raises(ValueError, match="no whole number"):
         mlpr.Tensor.from_sequences(CROSSING, [1e-300, 1e200], order="auto")
     with pytest.raises(ValueError, match="too large"):
         mlpr.select_order(CROSSING, [1e308, 1e308])
@@ -243,12 +232,15 @@ def test_what_holds_no_paths_is_told_where_to_go():
 def test_the_plots():
     figure = pytest.importorskip("matplotlib.figure").Figure()
     found = mlpr.select_order(paths_of_order(2, np.random.default_rng(0)), significance=0.05)
-    _, _, likelihood, statistic, freedoms, _, distance = zip(*found.table, strict=True)
-    fit, test, moves = (
+    _, _, likelihood, statistic, freedoms, _, distance, gain = zip(*found.table, strict=True)
+    fit, test, moves, gains = (
         mlpr.plot.orders(found, show, ax=ax)
-        for show, ax in zip(("likelihood", "test", "distance"), figure.subplots(3), strict=True)
+        for show, ax in zip(
+            ("likelihood", "test", "distance", "gain"), figure.subplots(4), strict=True
+        )
     )
     assert_array_equal(fit.lines[0].get_ydata(), likelihood)
     assert_array_equal(test.lines[0].get_ydata()[1:], statistic[1:])
     assert test.lines[1].get_ydata()[1:] == pytest.approx(scipy.stats.chi2.isf(0.05, freedoms[1:]))
     assert_array_equal([bar.get_height() for bar in moves.containers[0]], distance[1:])
+    assert_array_equal([bar.get_height() for bar in gains.containers[0]], gain[1:])

@@ -45,17 +45,11 @@ def test_every_model_at_any_order(run, file, order, dangling):
 @pytest.mark.usefixtures("files")
 def test_auto(run):
     for file, order in ("paths.txt", 1), ("trips.csv", 2):
-        auto, stated = (run(f"solve {file} {ALL} --order {k}") for k in ("auto", order))
-        assert auto[:2] == stated[:2]
-        assert f"order {order} by test" in auto.err
+        auto = run(f"solve {file} {ALL} --order auto --format json")
+        assert f"order {order} " in auto.err
         assert "warning" not in auto.err
-
-
-def test_auto_warns_of_too_few_steps(run, folder):
-    paths = mlpr.gallery.click_paths(2000, 1000)
-    (folder / "few.txt").write_text("".join(" ".join(f"p{s}" for s in p) + "\n" for p in paths))
-    status, _, err = run("solve few.txt --order auto")
-    assert (status, err.count("too few to test order 2"), "pass --order 2" in err) == (0, 1, True)
+        tensor, found = mlpr.read(file, order="auto"), json.loads(auto.out)["models"]
+        assert found["higher-order"]["x"] == pytest.approx(mlpr.higher_order_pagerank(tensor).x)
 
 
 @pytest.mark.usefixtures("files")

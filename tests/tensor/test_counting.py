@@ -43,6 +43,8 @@ def test_paths(order, n):
         paths = [rng.choice(states, rng.integers(longest)).tolist() for _ in range(count_of_paths)]
         paths.append([0])
         weights = rng.integers(3, size=len(paths)) / 2 if rng.random() < 0.5 else None
+        if weights is not None:
+            weights[-1] = 1  # they may not all be 0
         collapse = rng.random() < 0.5
         found = as_counter(counted(n, order, [source_of(paths, n, weights, collapse)]))
         assert found == grams_of(paths, order, weights, collapse)

@@ -9,14 +9,11 @@ import pytest
 import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
 from orders import (
+    assert_is,
     grams_of,
-    histories_of,
-    jacobian_of,
     marginals,
     matrix_of,
-    power,
     random_tensor,
-    root_near,
 )
 
 import mlpr
@@ -31,30 +28,6 @@ def models(n, order, rng):
         for beta in 1.0, 0.6, 0.0:
             if isinstance(dangling, str) or (beta and order > 1):
                 yield {"dangling": dangling, "beta": beta}
-
-
-def assert_is(tensor, R, v, order, rng):
-    """Everything that is asked of a tensor is what its matrix R gives."""
-    n = len(v)
-    x, y = rng.random((2, n))
-    assert tensor.order == order
-    assert_allclose(tensor.to_dense(v), R, atol=1e-14)
-    if tensor._parts.storage.order == order:
-        assert_allclose(tensor.bilinear(x, y, v), R @ np.kron(power(x, order - 1), y), atol=1e-12)
-        J, expected = tensor.jacobian(0.7, x, v), 0.7 * jacobian_of(R, x, order)
-        assert_allclose(J @ np.eye(n), expected, atol=1e-11)
-        assert_allclose(J.T @ np.eye(n), expected.T, atol=1e-11)
-
-    result = mlpr.solve(tensor, 0.85, v)
-    assert abs(result.x - root_near(R, 0.85, v, result.x, order)).sum() <= 2 * result.error + 1e-14
-    exact, histories = mlpr.higher_order_pagerank(tensor, 0.85, v), histories_of(R, 0.85, v, order)
-    assert abs(exact.x - histories.reshape(-1, n).sum(axis=0)).sum() <= 2 * exact.error + 1e-13
-    assert max(result.error, exact.error) <= 1e-6
-    if order > 1:
-        pairs = exact.pairs.tocoo()
-        expected = histories.reshape(-1, n, n).sum(axis=0)[pairs.row, pairs.col]
-        assert_allclose(pairs.data, expected, atol=1e-6)
-    return exact.pairs.toarray(), tensor.memory_share(v)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from mlpr._operators.grams import Contexts
 from mlpr._runtime.checks import Floats
 from mlpr._tensor import Tensor, parts_of
-from mlpr._tensor.counts import Grams, states_of
+from mlpr._tensor.counts import Grams, arrays_of, parents_of, states_of
 from mlpr._tensor.storage import DenseStorage, SparseStorage
 
 _BLOCK_ENTRIES = 2**18
@@ -46,7 +46,8 @@ class Factors(NamedTuple):
         n, choices = self.spread.shape
         # A shorter column adds up grams that have one current state. Its sum does so once more.
         grams = (self.order - 1) * np.bincount(self.histories[:, -1]).max() + 1
-        entry, teleport = 2 * grams + n + 6, n + 2
+        # Smoothing takes six more for each length, the empty one too.
+        entry, teleport = 2 * grams + n + 6 + 6 * (self.order + 1), n + 2
         weight, terms = 2 * self.order + 1, np.bincount(self.histories.ravel()).max()
         return int(entry + teleport + weight + terms + choices + 1)
 
@@ -134,11 +135,13 @@ def _of_sparse(storage: SparseStorage, v: Floats) -> Factors:
 
     n, order, model, grams = storage.n, storage.order, storage.model, storage.grams()
     contexts = [level.contexts for level in grams]
-    chain = _dense_columns(grams[0], n)
-    chain[:, ~chain.any(axis=0)] = (v if model.dead_ends is None else model.dead_ends)[:, None]
+    chain = _dense_columns(grams[0], (v if model.dead_ends is None else model.dead_ends)[:, None])
     if order == 1:
         return Factors(np.eye(n), chain, np.ones(n), _every_history(n, 1))
-    shorter = [chain, *(_dense_columns(level, n) for level in grams[1:-1] if model.backoff)]
+    shorter = [chain]
+    if model.backoff:
+        for level in grams[1:-1]:
+            shorter.append(_dense_columns(level, shorter[-1][:, parents_of(level.contexts)]))
     target = v if model.target is None else model.target
     spread = np.column_stack([model.beta * np.eye(n), target, *shorter])
 
@@ -149,32 +152,34 @@ def _of_sparse(storage: SparseStorage, v: Floats) -> Factors:
         rules.append(first + parents if model.backoff else np.full(len(parents), n))
         first += contexts[length - 1].count
     histories = np.vstack(tables)
-    assert grams[-1].columns is not None
-    weights, rows, starts = grams[-1].columns.arrays()
+    weights, rows, starts = arrays_of(grams[-1])
     every, seen = np.arange(len(histories)), len(tables[0])
-    values = weights, np.full(len(every) - seen, model.beta), np.full(len(every), 1 - model.beta)
+    passed = model.beta * np.append(grams[-1].passed_on(), np.ones(len(every) - seen))
+    values = weights, passed, np.full(len(every), 1 - model.beta)
+    first -= contexts[-2].count
+    rule = first + parents_of(contexts[-1]) if model.backoff else np.full(seen, n)
     places = (
-        np.concatenate([rows, *rules, n + 1 + histories[:, -1]]),
-        np.concatenate([np.repeat(every[:seen], np.diff(starts)), every[seen:], every]),
+        np.concatenate([rows, rule, *rules, n + 1 + histories[:, -1]]),
+        np.concatenate([np.repeat(every[:seen], np.diff(starts)), every, every]),
     )
     choice = csc_array((np.concatenate(values), places), shape=(spread.shape[1], len(every)))
     return Factors(spread, choice, np.ones(len(every)), histories)
 
 
-def _dense_columns(level: Grams, n: int) -> Floats:
-    matrix = np.zeros((n, level.contexts.count))
-    if level.columns is not None:
-        weights, rows, starts = level.columns.arrays()
-        matrix[rows, np.repeat(np.arange(matrix.shape[1]), np.diff(starts))] = weights
+def _dense_columns(level: Grams, shorter: Floats) -> Floats:
+    """With what each passes on to its column of `shorter`."""
+    if level.columns is None:
+        return np.zeros((len(shorter), level.contexts.count))
+    matrix, (weights, rows, starts) = shorter * level.passed_on(), level.columns.arrays()
+    matrix[rows, np.repeat(np.arange(matrix.shape[1]), np.diff(starts))] += weights
     return matrix
 
 
 def _unseen(contexts: Sequence[Contexts], order: int) -> tuple[NDArray[Any], NDArray[np.int32]]:
     """The ends of the last length that are no context, though their parents are; and those."""
     n, last = contexts[0].n, contexts[-1]
-    starts, oldest = last.arrays()
     missing = np.ones((last.parents, n), bool)
-    missing[np.repeat(np.arange(last.parents), np.diff(starts)), oldest] = False
+    missing[parents_of(last), last.arrays()[1]] = False
     parents, older = np.nonzero(missing)
     histories = np.full((len(parents), order), n, np.int32)
     places: list[Any] = [*states_of(contexts[:-1], parents), older]

@@ -10,6 +10,7 @@ sources = [
   'frozen_chain.pyi',
   'gradient.py',
   'homotopy.pyi',
+  'likelihood_ratio.py',
   'order.py',
   'stability.py',
   'trace.py',

@@ -8,6 +8,7 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from mlpr._analysis.likelihood_ratio import fit_orders
 from mlpr._coding.coded import Paths
 from mlpr._runtime.checks import (
     Floats,
@@ -20,22 +21,12 @@ from mlpr._runtime.checks import (
 from mlpr._solvers.higher_order import higher_order_pagerank
 from mlpr._tables.doubts.register import Doubted
 from mlpr._tables.sequences import events_in, paths_in
-from mlpr._tensor import tensor_of
+from mlpr._tensor import smoothing, tensor_of
 from mlpr._tensor.assemble import from_grams, make_plan
-from mlpr._tensor.counts import check_paths, path_source
-from mlpr._tensor.likelihood import normalize
-from mlpr._tensor.order_choice import (
-    MAX_ORDER_TRIED,
-    SIGNIFICANCE,
-    chosen_order,
-    count_orders,
-    count_steps,
-    fit_orders,
-    too_few,
-    warn_unless_counts,
-)
+from mlpr._tensor.counts import Grams, check_paths, count_paths, path_source
+from mlpr._tensor.order_choice import MAX_ORDER_TRIED, SIGNIFICANCE, highest_order, needed_gain
 
-_HEADER = "order", "contexts", "log-likelihood", "statistic", "freedom", "p-value", "distance"
+_HEADER = "order contexts log-likelihood statistic freedom p-value distance gain"
 #: A distance is then right to the four decimals that are shown.
 _TOL = 3e-7
 
@@ -48,6 +39,7 @@ class OrderRow(NamedTuple):
     degrees_of_freedom: int | None
     p_value: float | None
     distance: float | None
+    gain: float | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,13 +49,15 @@ class OrderSelection:
     Attributes
     ----------
     order : int
-        The highest order whose p-value is below `significance`, or else 1.
+        The highest order whose gain is beyond chance, or else 1.
     table : tuple of named tuples
         A row for each order, which ``pandas.DataFrame`` takes. Its fields are ``order``;
         ``contexts``, the distinct histories of that length after which a step was seen;
         ``log_likelihood``, of all steps, given the first state of each path; the ``statistic``,
-        ``degrees_of_freedom`` and ``p_value`` of the test against the order before; and the
-        ``distance`` in the 1-norm from that order's ranking. At order 1 the last four are None.
+        ``degrees_of_freedom`` and ``p_value`` of Scholtes' likelihood-ratio test against the order
+        before, which misses memory in sparse data; the ``distance`` in the 1-norm from that
+        order's ranking, as counted; and the ``gain`` over it in leave-one-out log-likelihood, in
+        nats a step. At order 1 the last five are None.
     steps : int
         How many steps the paths have, counted by their weights.
     max_order, significance, alpha
@@ -85,25 +79,22 @@ class OrderSelection:
     alpha: float
 
     def __repr__(self) -> str:
-        rows = [_HEADER, *map(_cells, self.table)]
+        rows = [_HEADER.split(), *map(_cells, self.table)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join(map(str.rjust, row, widths)).rstrip() for row in rows]
         return "\n".join([*lines, "", *self._remarks()])
 
     def _remarks(self) -> list[str]:
-        level, last = f"at significance {self.significance:g}", len(self.table)
-        if self.order > 1:
-            lines = [f"Order {self.order} is the highest that beats the one before, {level}."]
-        elif last == 1:
+        last, needed = len(self.table), needed_gain(self.steps, self.significance)
+        beyond = f"more than the {needed:.2g} nats a step that chance could give"
+        if last == 1:
             lines = ["Order 1 is chosen, without a test."]
+        elif self.table[-1].gain is None:  # from a release that chose by the p-value
+            lines = [f"Order {self.order} was chosen, at significance {self.significance:g}."]
+        elif self.order > 1:
+            lines = [f"Order {self.order} is the highest that gains {beyond}."]
         else:
-            lines = [f"Order 1 is chosen: no higher order beats the one before, {level}."]
-        beyond = self.table[self.order :]
-        if sparse := [row.order for row in beyond if too_few(self.steps, row.degrees_of_freedom)]:
-            lines.append(
-                f"The {self.steps:,} steps are too few to bear out order {sparse[0]}, so look at "
-                "the distances too."
-            )
+            lines = [f"Order 1 is chosen: no higher order gains {beyond}."]
         if last < self.max_order:
             lines.append(f"No path is long enough for order {last + 1}.")
         elif last == self.order:
@@ -117,10 +108,11 @@ def _cells(row: OrderRow) -> tuple[str, ...]:
 
     fit = str(row.order), f"{row.contexts:,}", number(row.log_likelihood, "z,.1f")
     if row.p_value is None:
-        return *fit, "", "", "", ""
+        return *fit, "", "", "", "", ""
     test = number(row.statistic, ",.1f"), number(row.degrees_of_freedom, ",")
     p_value = f"{row.p_value:.2g}" if row.p_value >= 1e-99 else "<1e-99"
-    return *fit, *test, p_value, f"{row.distance:.4f}"
+    gain = "" if row.gain is None else f"{row.gain:z.4f}"
+    return *fit, *test, p_value, f"{row.distance:.4f}", gain
 
 
 def select_order(
@@ -143,14 +135,11 @@ def select_order(
     newest_first: bool | None = None,
     workers: int | None = None,
 ) -> OrderSelection:
-    """Choose how many states a chain should remember, by Scholtes' likelihood-ratio test.
+    """Choose how many states a chain should remember, by how well it foretells left-out steps.
 
-    Under order k, a step has the probability that the counts give it after its last k states, or
-    after all of them if the path has fewer. Twice the gain in log-likelihood over order k - 1 is
-    compared with χ². The test is cautious where most possible walks were never seen, so each order
-    also gets the distance of its `higher_order_pagerank` from that of the order before.
-    ``order="auto"`` makes the same choice and is faster, since it ranks nothing. It warns if
-    the steps are too few to test the next order.
+    Each step is foretold from all the others, with the smoothed counts after its last k states.
+    The choice is the highest order k whose gain over k - 1 is beyond chance. ``order="auto"``
+    makes the same choice and is faster, since it ranks nothing.
 
     Parameters
     ----------
@@ -159,7 +148,7 @@ def select_order(
     max_order : int
         The highest order to try.
     significance : float
-        An order beats the one before if its p-value is below this.
+        About how often chance alone may pass for a gain. A gain below 0.001 never counts.
     alpha, v
         For the rankings, as in `higher_order_pagerank`. They do not affect the choice.
     collapse_repeats, missing, path, weight_column, ignore, workers
@@ -227,22 +216,25 @@ def select_among(
 ) -> OrderSelection:
     paths, n = check_paths(paths), len(paths.labels)
     v, source = distribution(v, n, paths.labels), path_source(paths, collapse_repeats)
-    warn_unless_counts(paths.weights)
+    smoothing.require_counts(paths.weights)
     threads = check_workers(workers)
-    if not (levels := count_orders(source, n, max_order, threads)):
-        raise ValueError("no path has two states in a row, so there is no step to test")
-    fits, steps = fit_orders(levels, threads), count_steps(levels)
-    rankings = _rankings(levels, alpha, v, threads)
-    distances = [None, *(float(abs(x - y).sum()) for x, y in itertools.pairwise(rankings))]
-    rows = tuple(OrderRow(*fit, distance) for fit, distance in zip(fits, distances, strict=True))
-    order = chosen_order(fits, significance)
+    grams = count_paths(source, n, max_order, threads)
+    grams = [level for level in grams if level.contexts.count]
+    levels = smoothing.levels_of(grams, threads)
+    fits, steps = fit_orders(levels[1:]), smoothing.count_steps(levels)
+    gains = smoothing.gains(levels, threads)
+    del levels
+    rankings = _rankings(grams, alpha, v, threads)
+    distances = (float(abs(x - y).sum()) for x, y in itertools.pairwise(rankings))
+    higher = zip(fits[1:], distances, gains[2:], strict=True)
+    rows = OrderRow(*fits[0], None), *(OrderRow(*fit, *rest) for fit, *rest in higher)
+    order = highest_order(gains, needed_gain(steps, significance))
     return OrderSelection(order, rows, steps, max_order, significance, alpha)
 
 
-def _rankings(levels: list[Any], alpha: float, v: Floats, workers: int) -> list[Floats]:
+def _rankings(levels: list[Grams], alpha: float, v: Floats, workers: int) -> list[Floats]:
     """The exact ranking at each order, from the one count. It empties the list as it goes."""
-    for level in levels:
-        normalize(level.columns)
+    smoothing.as_counted(levels, workers)
     rankings: list[Floats] = []
     while levels:
         plan = make_plan(len(v), None, "backoff", 1.0, "auto", workers, len(levels))

@@ -7,7 +7,7 @@ from mlpr._operators.grams cimport AHEAD, Columns, Contexts, first_from, new_col
 from mlpr._operators.sparse_block cimport (
     MIN_BAND, ROW_BITS, USUAL_BITS, Bands, Block, Entry, Place, column_start, place_of,
 )
-from mlpr._runtime.arrays cimport allocate
+from mlpr._runtime.arrays cimport allocate, doubles
 from mlpr._runtime.threads cimport parallel_for
 
 
@@ -72,7 +72,9 @@ cdef void deal_chunk(void* context, Py_ssize_t chunk, int slot) noexcept nogil:
                     bands.entries[at].weight = job.weights[e]
 
 
-def banded(Columns columns not None, Contexts contexts, bint lists_empty, int workers):
+def banded(
+    Columns columns not None, Contexts contexts, bint lists_passing, int workers, passed=None
+):
     """The block of these columns. If their `contexts` are given, its keys hold those."""
     if not columns.first or (
         contexts is not None and (contexts.starts == NULL or contexts.count != columns.count)
@@ -119,8 +121,9 @@ def banded(Columns columns not None, Contexts contexts, bint lists_empty, int wo
         place_cursors(&job, chunks)
         job.writes = True
         parallel_for(deal_chunk, &job, chunks, workers)
-    if lists_empty:
-        list_empty(block, columns)
+    block.passed = passed
+    if lists_passing:
+        list_passing(block, columns)
     return block
 
 
@@ -191,14 +194,20 @@ cdef void place_cursors(Dealing* job, Py_ssize_t chunks) noexcept nogil:
     job.bands.first_entries[job.places] = at
 
 
-cdef int list_empty(Block block, Columns columns) except -1:
+cdef int list_passing(Block block, Columns columns) except -1:
+    cdef const double* passed = NULL
     cdef Py_ssize_t column, count = 0
+    if block.passed is not None:
+        passed, count = doubles(block.passed, columns.count), columns.count
+    else:
+        for column in range(columns.count):
+            count += columns.first[column] == columns.first[column + 1]
+    block.passing = <int32_t*>allocate(block.owners, 4 * (count + 1))
+    block.shares = <double*>allocate(block.owners, 8 * (count + 1))
     for column in range(columns.count):
-        count += columns.first[column] == columns.first[column + 1]
-    block.empty = <int32_t*>allocate(block.owners, 4 * (count + 1))
-    for column in range(columns.count):
-        block.empty[block.empties] = <int32_t>column
-        block.empties += columns.first[column] == columns.first[column + 1]
+        block.passing[block.passers] = <int32_t>column
+        block.shares[block.passers] = passed[column] if passed else 1
+        block.passers += passed != NULL or columns.first[column] == columns.first[column + 1]
     return 0
 
 

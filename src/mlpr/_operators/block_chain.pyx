@@ -53,8 +53,8 @@ cdef void copy_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
 @cython.final
 cdef class RoughBlock:
     def __cinit__(self, Block block not None, int workers):
-        if not 0 < block.height == block.width or block.empty == NULL:
-            raise ValueError("expected a square block that lists its empty columns")
+        if not 0 < block.height == block.width or block.passing == NULL:
+            raise ValueError("expected a square block that lists what its columns pass on")
         cdef Py_ssize_t bands = block.bands.count, pages = ((block.width - 1) >> PAGE_BITS) + 1
         self.block, self.owners = block, []
         self.tiles = Tiles(
@@ -175,27 +175,27 @@ cdef void finish_part(void* context, Py_ssize_t part, int slot) noexcept nogil:
 
 
 cdef class BlockChain(Chain):
-    """The block's columns sum to 1, or are listed as empty and go to the operator's v."""
+    """The block's columns sum to 1, but for what they pass on to `landing`, at first v."""
 
     def __init__(self, RoughBlock rough not None, Operator op not None, double share):
         if rough.block.height != op.n:
             raise ValueError("expected a block of the operator's size")
         self.rough, self.block, self.n, self.work = rough, rough.block, op.n, op.work
         self.cost, self.share = 10.0 * (self.block.nnz + op.n), share
-        self.landing, self.leaks, self.accuracy = &op.v, self.block.empties > 0, ACCURACY
+        self.landing, self.leaks, self.accuracy = &op.v, self.block.passers > 0, ACCURACY
 
     cdef void multiply(self, const double* z, double* out) noexcept nogil:
         self.block.product(NULL, z, 0, out, self.work.workers)
-        if self.block.empties:
-            add(self.n, self.block.on_empty(z), self.landing[0], out)
+        if self.block.passers:
+            add(self.n, self.block.passed_on(z), self.landing[0], out)
 
     cdef bint multiply_transposed(self, const double* z, double* out) noexcept nogil:
         cdef Py_ssize_t i
-        cdef double landed = dot(self.n, self.landing[0], z) if self.block.empties else 0
+        cdef double landed = dot(self.n, self.landing[0], z) if self.block.passers else 0
         self.work.spend(self.cost)
         self.block.transposed_product(z, out, self.work.workers)
-        for i in range(self.block.empties):
-            out[self.block.empty[i]] = landed
+        for i in range(self.block.passers):
+            out[self.block.passing[i]] += self.block.shares[i] * landed
         return True
 
     cdef bint start_series(self, const double* b, double size) noexcept nogil:
@@ -220,8 +220,8 @@ cdef class BlockChain(Chain):
     cdef double next_term(self, double s) noexcept nogil:
         cdef Py_ssize_t bands = self.block.bands.count, i
         cdef double lost = 0
-        for i in range(self.block.empties):
-            lost += self.terms[0][self.block.empty[i]]
+        for i in range(self.block.passers):
+            lost += self.block.shares[i] * self.terms[0][self.block.passing[i]]
         cdef Term job = Term(
             self.rough.tiles, self.n, <float>s, <float>lost, self.terms[0], self.terms[2],
             self.series, self.spill, self.spilled, self.products,

@@ -1,15 +1,18 @@
 """Counted grams: for each length, the contexts that occur and a column of next states for each.
 
-Only compiled code makes these, so their indices need no check. Python gets read-only views.
+Only compiled code makes these, so their indices need no check. Python cannot write to those.
 """
 
 cimport cython
+cimport numpy as cnp
 from libc.stdint cimport INT32_MAX
 from libc.string cimport memset
 
 from mlpr._runtime.arrays cimport allocate, view
 
 import numpy as np
+
+cnp.import_array()
 
 
 @cython.final
@@ -31,6 +34,12 @@ cdef class Columns:
         weights = view(self, self.weights, self.nnz, np.float64)
         rows = view(self, self.rows, self.nnz, np.int32)
         return weights, rows, view(self, self.first, self.count + 1, np.int64)
+
+    def writeable_weights(self):
+        """For whoever counted them, to turn into probabilities in place."""
+        weights = self.arrays()[0]
+        cnp.PyArray_ENABLEFLAGS(weights, cnp.NPY_ARRAY_WRITEABLE)
+        return weights
 
 
 cdef Contexts new_contexts(Py_ssize_t n, Py_ssize_t parents, Py_ssize_t count):

@@ -22,6 +22,9 @@ cdef class Histories:
     cdef int32_t* current
     cdef uint8_t* flags
     cdef double* link       # Q's entry for its last two states; or NULL
+    # If they are smoothed, or else NULL:
+    cdef double* passed     # as in `Grams`
+    cdef double* chance     # the probability of its current state after its prefix
     cdef list owners
 
 

@@ -11,8 +11,9 @@ from libc.stdint cimport INT32_MAX
 from libc.string cimport memset
 
 from mlpr._operators.grams cimport Columns, Contexts, child_of, new_columns
-from mlpr._runtime.arrays cimport allocate
+from mlpr._runtime.arrays cimport allocate, doubles
 from mlpr._runtime.cutoffs cimport MAX_ORDER
+from mlpr._runtime.level1 cimport copy
 from mlpr._runtime.platform cimport prefetch
 from mlpr._runtime.threads cimport MAX_WORKERS, parallel_for
 from mlpr._runtime.workspace cimport Workspace
@@ -188,12 +189,15 @@ cdef void lengthen_moves(Linking* job, Histories made, int length, Py_ssize_t ch
             job.rows[e] = lengthened(level, job.rows[e], oldest)
             if made.link and length == 1 and job.rows[e] >= made.n:
                 made.link[job.rows[e]] = job.weights[e]
+            if made.chance and job.rows[e] >= level[1].offset:
+                made.chance[job.rows[e]] = job.weights[e]
 
 
-def link_histories(levels, bint backoff, bint mixed, int workers):
+def link_histories(levels, bint backoff, bint mixed, int workers, passed=None, base=None):
     """The histories of these (contexts, columns or None), and the matrix of their moves.
 
-    It is None if a prefix is missing. `mixed` says that Q has a share in every step.
+    It is None if a prefix is missing. `mixed` says that Q has a share in every step. Smoothed
+    histories have what each `passed` on, and the probabilities after no context in `base`.
     """
     cdef Histories made = Histories.__new__(Histories)
     cdef Workspace work = Workspace.__new__(Workspace)
@@ -209,6 +213,11 @@ def link_histories(levels, bint backoff, bint mixed, int workers):
     made.flags = <uint8_t*>allocate(made.owners, count)
     if mixed and made.order > 2:
         made.link = <double*>allocate(made.owners, 8 * count, True)
+    if passed is not None:
+        made.owners.append(passed)
+        made.passed = doubles(passed, count)
+        made.chance = <double*>allocate(made.owners, 8 * count, True)
+        copy(made.n, doubles(base, made.n), made.chance)
     cdef Columns moves = new_columns(count, count, 0)
     job.first = moves.first
     with nogil:
@@ -229,7 +238,14 @@ def link_histories(levels, bint backoff, bint mixed, int workers):
     moves.weights = job.weights = <double*>allocate(moves.owners, 8 * at)
     with nogil:
         parallel_for(move_chunk, &job, made.chunks, workers)
+        if made.chance:
+            for history in range(made.n, count):
+                made.chance[history] += (
+                    made.passed[made.prefix[history]] * made.chance[made.parent[history]]
+                )
         if made.link:
+            if made.chance:
+                copy(count, made.chance, made.link)
             for history in range(job.levels[2].offset, count):
                 made.link[history] = made.link[made.parent[history]]
     work.raise_if_halted()

@@ -178,6 +178,39 @@ cdef void land_chunk(void* context, Py_ssize_t chunk, int slot) noexcept nogil:
             job.out[parent[c]] -= arriving
 
 
+cdef void pass_chunk(void* context, Py_ssize_t chunk, int slot) noexcept nogil:
+    """Add to the weight that reaches each context what its children pass on."""
+    cdef Pass job = (<Pass*>context)[0]
+    cdef const double* passed = (<Histories>job.histories).passed
+    cdef const int32_t* parent = (<Histories>job.histories).parent
+    cdef const int64_t* bounds
+    cdef Py_ssize_t c
+    cdef int length
+    for length in range((<Histories>job.histories).order, 1, -1):
+        bounds = bounds_of((<Histories>job.histories).bounds, length, chunk)
+        for c in range(bounds[0], bounds[1]):
+            job.sums[parent[c]] += passed[c] * job.sums[c]
+
+
+cdef void land_passed_chunk(void* context, Py_ssize_t chunk, int slot) noexcept nogil:
+    """Whoever was passed on keeps a history too, and lands as in `land_chunk`."""
+    cdef Pass job = (<Pass*>context)[0]
+    cdef const double* chance = (<Histories>job.histories).chance
+    cdef const int32_t* parent = (<Histories>job.histories).parent
+    cdef const int32_t* prefix = (<Histories>job.histories).prefix
+    cdef const int64_t* bounds = bounds_of((<Histories>job.histories).bounds, 1, chunk)
+    cdef Py_ssize_t c
+    cdef double arriving
+    cdef int length
+    add(bounds[1] - bounds[0], job.jumping, chance + bounds[0], job.out + bounds[0])
+    for length in range(2, (<Histories>job.histories).order + 1):
+        bounds = bounds_of((<Histories>job.histories).bounds, length, chunk)
+        for c in range(bounds[0], bounds[1]):
+            arriving = job.sums[prefix[c]] * chance[parent[c]]
+            job.out[c] += arriving
+            job.out[parent[c]] -= arriving
+
+
 cdef void sum_endings(
     Histories histories, const Jump* jump, const double* z, double* sums, int workers
 ) noexcept nogil:
@@ -199,12 +232,15 @@ cdef void movers(
         out[c] = s * (((1 - beta) * out[c] if beta < 1 else 0) + beta * histories.backoff * z[c])
     for c in range(n, histories.count):
         out[c] = s * beta * z[c]
+    cdef Pass job = Pass(<PyObject*>histories, NULL, z, out, 0, NULL)
+    if histories.passed:
+        parallel_for(pass_chunk, &job, histories.chunks, workers)
 
 
 @cython.final
 @cython.internal
 cdef class MixedMoves(Chain):
-    """The moves, where Q has a share in each step."""
+    """The moves, where Q has a share in each step or contexts pass a share on."""
 
     cdef BlockChain moves
     cdef Histories histories
@@ -224,6 +260,8 @@ cdef class MixedMoves(Chain):
 
     cdef object stored(self):
         cdef Py_ssize_t c
+        if self.histories.passed:
+            return None
         moves, own = self.moves.stored(), np.full(self.n, self.beta)
         own[:self.histories.n] *= self.histories.backoff
         current = np.array([self.histories.current[c] for c in range(self.n)])
@@ -257,7 +295,7 @@ cdef class SparseHistoryChain(HistoryChain):
         self.beta, self.cost = beta if histories.order > 1 else 0, 10.0 * (moves.nnz + 2 * self.n)
         self.formed_up_to = self.affordable(MANY_STATES)
         self.chain = BlockChain(RoughBlock(moves, workers), self, alpha / self.damping)
-        if self.beta < 1:
+        if self.beta < 1 or histories.passed:
             self.chain = MixedMoves(self.chain, histories, self.beta)
         self.chain.leaks = True
         spilling = dead_ends if histories.backoff else target
@@ -269,8 +307,9 @@ cdef class SparseHistoryChain(HistoryChain):
         cdef const double* ending = self.seed if dead_ends is None else doubles(dead_ends, n)
         cdef const double* unseen = self.seed if target is None else doubles(target, n)
         self.add_jump(self.seed, 0, 1 - alpha)
-        self.add_jump(ending if histories.backoff else unseen, UNSEEN, alpha * self.beta)
-        self.add_jump(ending, DEAD, alpha * (1 - self.beta))
+        if not histories.passed:    # which would say where these go
+            self.add_jump(ending if histories.backoff else unseen, UNSEEN, alpha * self.beta)
+            self.add_jump(ending, DEAD, alpha * (1 - self.beta))
         if histories.link:
             self.add_jump(NULL, 0, alpha * (1 - self.beta))
         self.mixing = min(self.mixing, self.mixing_by_one_jump())
@@ -313,6 +352,12 @@ cdef class SparseHistoryChain(HistoryChain):
         movers(self.histories, self.beta, self.alpha, z, sums, workers)
         self.moves.product(NULL, sums, 0, out, workers)
         cdef Pass job = Pass(<PyObject*>self.histories, NULL, z, sums, 0, out)
+        cdef Py_ssize_t c
+        if self.histories.passed:
+            for c in range(self.n):
+                sums[c] *= self.histories.passed[c]
+            job.jumping = total(self.histories.n, sums)
+            parallel_for(land_passed_chunk, &job, self.histories.chunks, workers)
         for kind in range(self.kinds):
             job.jump = &self.jumps[kind]
             sum_endings(self.histories, job.jump, z, sums, workers)

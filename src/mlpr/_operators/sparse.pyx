@@ -19,7 +19,7 @@ from mlpr._runtime.cutoffs cimport FEW_STATES, MANY_STATES, MAX_FORMED_STATES, M
 from mlpr._runtime.level1 cimport add, fill, scale, total
 from mlpr._runtime.parts cimport add_in_parts, total_in_parts
 from mlpr._runtime.platform cimport prefetch
-from mlpr._runtime.threads cimport parallel_for
+from mlpr._runtime.threads cimport parallel_for, task_t
 from mlpr._runtime.workspace cimport FOR_PRODUCT, FOR_SEARCH
 
 
@@ -41,6 +41,9 @@ cdef struct Split:
     double base
     double* left
     double* children        # their weights, or NULL
+    # For `return_chunk`:
+    const double* passed
+    const double* reaching  # the children; or NULL for the longest, which all their weight reaches
 
 
 cdef void split_chunk(void* context, Py_ssize_t chunk, int slot) noexcept nogil:
@@ -70,10 +73,35 @@ cdef void split_chunk(void* context, Py_ssize_t chunk, int slot) noexcept nogil:
         job.left[parent] = (job.share * seen + job.base) * weight
 
 
+cdef void return_chunk(void* context, Py_ssize_t chunk, int slot) noexcept nogil:
+    """Add to what is left for each parent the shares that its children pass on."""
+    cdef Split job = (<Split*>context)[0]
+    cdef Py_ssize_t parent, child
+    cdef double returned
+    for parent in range(chunk * CHUNK_PARENTS, min(job.parents, (chunk + 1) * CHUNK_PARENTS)):
+        returned = 0
+        if job.reaching:
+            for child in range(job.starts[parent], job.starts[parent + 1]):
+                returned += job.passed[child] * job.reaching[child]
+        else:
+            for child in range(job.starts[parent], job.starts[parent + 1]):
+                prefetch(job.x + job.oldest[child + AHEAD])
+                returned += job.passed[child] * job.x[job.oldest[child]]
+            returned *= job.share * job.weights[parent]
+        job.left[parent] += returned
+
+
+cdef void for_parents(task_t task, Split* job, int workers) noexcept nogil:
+    parallel_for(
+        task, job, (job.parents + CHUNK_PARENTS - 1) // CHUNK_PARENTS,
+        workers if job.starts[job.parents] > THREADED_CONTEXTS else 1,
+    )
+
+
 @cython.final
 cdef class SparseOperator(MatrixFreeOperator):
     """`levels` has the contexts and the block, or None, of each length, and `rough` a copy of the
-    first block. sparse_model.pxd describes the rest. Columns must sum to 1 or be empty.
+    first block. sparse_model.pxd describes the rest. Columns sum to 1 with what they pass on.
     """
 
     cdef Model model
@@ -89,6 +117,7 @@ cdef class SparseOperator(MatrixFreeOperator):
         entries = describe(model, levels)
         n, order = model.n, model.order
         cdef bint gaps = longest(model).count < (<object>n) ** <object>order
+        gaps |= longest(model).passed != NULL
         model.beta, model.backoff = beta if order > 1 else 0, backoff and gaps and beta > 0
         model.target = NULL if target is None or backoff or not gaps else doubles(target, n)
         model.dead_ends = NULL if dead_ends is None else doubles(dead_ends, n)
@@ -162,12 +191,17 @@ cdef class SparseOperator(MatrixFreeOperator):
                 job.mass = masses[1] if place == 0 else total_in_parts(n, job.x, workers)
                 job.support = count_nonzero(n, job.x, model.levels[length].most + 1)
             if self.splits or place:
-                parallel_for(
-                    split_chunk, &job, (job.parents + CHUNK_PARENTS - 1) // CHUNK_PARENTS,
-                    workers if model.levels[length].count > THREADED_CONTEXTS else 1,
-                )
+                for_parents(split_chunk, &job, workers)
             if place:
                 job.weights = job.children
+        if model.backoff and top.passed:
+            job.reaching = NULL
+            for length in range(order - 1, 0, -1):
+                job.parents = model.levels[length - 1].count
+                job.starts, job.passed = model.levels[length].starts, model.levels[length].passed
+                job.left = left + model.levels[length - 1].offset
+                for_parents(return_chunk, &job, workers)
+                job.reaching = job.left
         if model.beta > 0:
             if whole:
                 (<Block>top.block).product(factors[0], job.weights, 0, out, workers)
@@ -186,7 +220,7 @@ cdef class SparseOperator(MatrixFreeOperator):
             if not model.backoff:
                 scale(n, (1 - model.beta) * masses[order - 1], factors[order - 1], left)
             (<Block>model.levels[0].block).product(NULL, left, kept, out, workers)
-            if lost := (<Block>model.levels[0].block).on_empty(left):
+            if lost := (<Block>model.levels[0].block).passed_on(left):
                 add_in_parts(n, lost, self.chain.landing[0], out, workers)
         if self.teleports:
             add_in_parts(n, masses[order] - total_in_parts(n, out, workers), self.v, out, workers)
@@ -236,7 +270,7 @@ cdef class SparseOperator(MatrixFreeOperator):
         cdef Py_ssize_t n = self.n, i
         cdef const double* v = self.v
         cdef const double* landing = v if self.chain is None else self.chain.landing[0]
-        cdef bint leaks = self.chain is not None and (<Block>self.model.levels[0].block).empties
+        cdef bint leaks = self.chain is not None and (<Block>self.model.levels[0].block).passers
         if n <= FEW_STATES:
             Operator.mark_reachable(self, inside)
             return
@@ -273,10 +307,14 @@ cdef Py_ssize_t describe(Model* model, tuple levels) except -1:
         ):
             raise ValueError("expected the blocks of these contexts")
         model.levels[length] = Level(
-            contexts.count, offset, contexts.starts, contexts.oldest, contexts.most, NULL
+            contexts.count, offset, contexts.starts, contexts.oldest, contexts.most, NULL, NULL
         )
         if block is not None:
             model.levels[length].block = <PyObject*>block
+            if block.passed is not None:
+                model.levels[length].passed = doubles(block.passed, contexts.count)
+        if (model.levels[length].passed == NULL) != (model.levels[0].passed == NULL):
+            raise ValueError("expected all lengths to be smoothed, or none")
         parents, offset = contexts.count, offset + contexts.count
         entries += 0 if block is None else block.nnz
     return entries

@@ -87,7 +87,12 @@ cdef double pull_states(
             (<Block>level.block).transpose_columns(
                 lows[length], highs[length], job.g, t + level.offset
             )
-    # A column's weights sum to 1, so its entries can carry the parent's t.
+        if model.backoff and level.passed:
+            for parent in range(lows[length - 1], highs[length - 1]):
+                base = t[(level - 1).offset + parent]
+                for child in range(level.starts[parent], level.starts[parent + 1]):
+                    t[level.offset + child] += level.passed[child] * base
+    # A column's weights sum to the share that it keeps, so its entries can carry the parent's t.
     i = model.levels[order - 2].offset
     (<Block>longest(model).block).pull_columns(
         lows[order - 2], highs[order - 2],

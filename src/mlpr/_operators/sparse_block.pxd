@@ -45,8 +45,11 @@ cdef class Block:
     cdef readonly Contexts contexts
     cdef bint scattered                 # x is read at random over more than a tile
     cdef Bands bands
-    cdef int32_t* empty                 # the columns without entries, if they were asked for
-    cdef readonly Py_ssize_t empties
+    cdef readonly object passed         # as in `Grams`
+    # If they were asked for, the columns that pass a share on, and those shares.
+    cdef int32_t* passing
+    cdef double* shares
+    cdef readonly Py_ssize_t passers
     cdef list owners
 
     cdef void product(
@@ -57,7 +60,7 @@ cdef class Block:
         self, Py_ssize_t low, Py_ssize_t high, const double* g, double* out
     ) noexcept nogil
     cdef void pull_columns(self, Py_ssize_t low, Py_ssize_t high, Pull pull) noexcept nogil
-    cdef double on_empty(self, const double* y) noexcept nogil
+    cdef double passed_on(self, const double* y) noexcept nogil
 
 
 cdef struct Place:

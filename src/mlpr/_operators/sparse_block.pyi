@@ -1,6 +1,7 @@
 from typing import final
 
 from mlpr._operators.grams import Contexts
+from mlpr._runtime.checks import Floats
 
 @final
 class Block:
@@ -13,4 +14,6 @@ class Block:
     @property
     def contexts(self) -> Contexts | None: ...
     @property
-    def empties(self) -> int: ...
+    def passed(self) -> Floats | None: ...
+    @property
+    def passers(self) -> int: ...

@@ -173,14 +173,14 @@ cdef class Block:
             else:
                 pull_entries(first, stop, pull, bands.oldest_bits, bands.row_bits)
 
-    cdef double on_empty(self, const double* y) noexcept nogil:
-        """The sum of y over the empty columns."""
+    cdef double passed_on(self, const double* y) noexcept nogil:
+        """How much of y the columns pass on."""
         cdef Py_ssize_t first, i
         cdef double result = 0, part
-        for first in range(0, self.empties, 256):   # in two stages, so that errors stay small
+        for first in range(0, self.passers, 256):   # in two stages, so that errors stay small
             part = 0
-            for i in range(first, min(first + 256, self.empties)):
-                part += y[self.empty[i]]
+            for i in range(first, min(first + 256, self.passers)):
+                part += self.shares[i] * y[self.passing[i]]
             result += part
         return result
 

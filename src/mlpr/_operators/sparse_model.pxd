@@ -12,6 +12,7 @@ cdef struct Level:
     const int32_t* oldest
     Py_ssize_t most
     PyObject* block         # a `Block`, or NULL; the longest contexts' is keyed by them
+    const double* passed    # as in `Grams`, or NULL
 
 # beta (the longest contexts' columns, the others filled by a rule) + (1 - beta) Q[:, current]
 cdef struct Model:
@@ -19,9 +20,9 @@ cdef struct Model:
     int order
     Level levels[MAX_ORDER]
     double beta             # 0 at order 1
-    bint backoff            # a history follows its longest context; or else it goes to `target`
+    bint backoff            # a context passes on to its parent; or else unseen ones to `target`
     const double* target    # or NULL for v
-    const double* dead_ends     # where the empty columns of Q go, or NULL for v
+    const double* dead_ends     # where the columns of Q pass on to, or NULL for v
 
 
 cdef inline const Level* longest(const Model* model) noexcept nogil:

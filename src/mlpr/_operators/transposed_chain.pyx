@@ -159,18 +159,18 @@ cdef class TransposedChain(BlockChain):
 
     cdef double next_term(self, double s) noexcept nogil:
         cdef Term job
-        cdef const int32_t* empty = self.block.empty
+        cdef const int32_t* passing = self.block.passing
         cdef Py_ssize_t i
         job.n, job.width, job.tiles = self.n, self.width, self.rough.tiles
         job.series, job.s = self.series, <float>s
         job.term, job.out, job.other = self.terms[0], self.terms[2], self.spill
-        cdef float landed = <float>self.summed(dot_part, &job) if self.block.empties else 0
+        cdef float landed = <float>self.summed(dot_part, &job) if self.block.passers else 0
         parallel_for(
             multiply_range, &job, (self.n - 1) // self.width + 1,
             self.work.workers if self.block.nnz > THREADED_ENTRIES else 1,
         )
-        for i in range(self.block.empties):
-            job.out[empty[i]] = landed
+        for i in range(self.block.passers):
+            job.out[passing[i]] += <float>self.block.shares[i] * landed
         job.mean = <float>(self.summed(sum_part, &job) / self.n)
         self.terms[0], self.terms[1], self.terms[2] = self.terms[2], self.terms[0], self.terms[1]
         return self.per_norm * sqrt(self.summed(finish_part, &job))

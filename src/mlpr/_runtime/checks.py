@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
 import numbers
 import operator
 import sys
 import warnings
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -174,7 +175,7 @@ def vector(value: Any, n: int, name: str) -> Floats:
 def distribution(
     v: Any, n: int, labels: Sequence[Hashable] | None = None, name: str = "v"
 ) -> Floats:
-    """A stochastic vector: uniform for None, from weights by label, or from an array.
+    """A stochastic vector: uniform for None, from labels or weights by label, or from an array.
 
     An array must sum to 1, unless it is the starting point x0.
     """
@@ -182,9 +183,25 @@ def distribution(
         return _small_uniform(n) if n <= 1024 else np.full(n, 1 / n)
     if (checked := rescaled_rows(v, 1, n, ROUNDED)) is not None:
         return checked
+    v = _as_seeds(v, labels)
     labelled = is_labelled(v)
     array = by_label(v, n, labels, name) if labelled else vector(v, n, name)
     return stochastic_rows(array, name, any_sum=labelled or name == "x0")
+
+
+def _as_seeds(v: Any, labels: Sequence[Hashable] | None) -> Any:
+    """A label, or a collection of them, as equal weights by label."""
+    if labels is None or is_labelled(v):
+        return v
+    if isinstance(v, str | bytes) or not np.iterable(v):
+        return {v: 1} if isinstance(v, Hashable) else v
+    if isinstance(v, set | frozenset):
+        return dict.fromkeys(v, 1)
+    if not (isinstance(v, list | tuple) or (isinstance(v, np.ndarray) and v.dtype.kind in "OU")):
+        return v
+    # Numbers could be labels or weights, and a vector of the wrong length must stay an error.
+    are_labels = all(isinstance(x, Hashable) and not isinstance(x, numbers.Number) for x in v)
+    return dict.fromkeys(v, 1) if len(v) and are_labels else v
 
 
 def is_labelled(v: Any) -> bool:
@@ -228,15 +245,17 @@ def by_label(
                 f"{name} names {label!r}, but the states have no labels: they are 0 to {n - 1}"
             )
         if position is not None and label not in position:
-            some = ", ".join(repr(known) for known, _ in zip(position, range(3), strict=False))
-            raise ValueError(
-                f"{name} names {label!r}, which is not a state; states are like {some}"
-            )
+            raise ValueError(no_such_state(name, label, position))
         number = check_number(weight, f"{name}[{label!r}]")
         if not (signed or 0 <= number < np.inf):
             raise ValueError(f"{name}[{label!r}] is {number}; it must be finite and not negative")
         array[label if position is None else position[label]] += number
     return array
+
+
+def no_such_state(name: str, label: Any, labels: Iterable[Hashable]) -> str:
+    some = ", ".join(map(repr, itertools.islice(labels, 3)))
+    return f"{name} names {plain(label)!r:.80}, which is not a state; states are like {some}"
 
 
 def _brief(value: Any) -> str:

@@ -183,7 +183,9 @@ def _moves(storage: SparseStorage, workers: int) -> tuple[Histories, Block, Cont
 
     def link(grams: list[Grams]) -> Any:
         levels = [level[:2] for level in grams]
-        return link_histories(levels, model.backoff, model.beta < 1, workers)
+        passed = np.concatenate([level.passed_on() for level in grams]) if model.smoothed else None
+        mixed = model.beta < 1
+        return link_histories(levels, model.backoff, mixed, workers, passed, model.dead_ends)
 
     linked = link(grams) or link(grams := _with_prefixes(grams, workers))
     pairs = grams[:2][-1].contexts

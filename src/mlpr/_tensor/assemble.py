@@ -17,17 +17,20 @@ from mlpr._tensor.counts import (
     Grams,
     check_paths,
     count,
+    count_paths,
     lengths_to_count,
     path_source,
     states_of,
 )
 from mlpr._tensor.dense_passes import normalize_and_pack
-from mlpr._tensor.model import Model, check_model
-from mlpr._tensor.order_choice import chosen_grams, warn_unless_counts
+from mlpr._tensor.model import Model, check_model, check_smoothing
+from mlpr._tensor.order_choice import MAX_ORDER_TRIED, chosen_order
 from mlpr._tensor.parts import Parts
+from mlpr._tensor.smoothing import NO_STEP, as_counted, levels_of, require_counts, smooth
 from mlpr._tensor.sources import Source
 from mlpr._tensor.storage import (
     DeferredStorage,
+    DenseLevel,
     DenseStorage,
     SparseStorage,
     chain_prefers_dense,
@@ -84,11 +87,9 @@ def from_array(array: NDArray[Any], plan: Plan, normalize: bool) -> Parts:
         matrix, packed = normalize_and_pack(given, sums, threads)
         stored = DenseStorage(n, order, matrix, np.ones((n, n), bool), packed=packed)
     else:
-        matrix = empty_matrix(n, order)
-        np.divide(given, sums, out=matrix[:n], where=sums > 0)
-        wanted = enumerate(model.lengths(order)[:-1], 1)
-        shorter = [_marginal(given, length) if needed else None for length, needed in wanted]
-        stored = DenseStorage.filled(matrix, shorter, model)
+        wanted = enumerate(model.lengths(order), 1)
+        levels = [_marginal(given, order, length) if needed else None for length, needed in wanted]
+        stored = DenseStorage.filled(levels, model)
     return Parts(n, plan.labels, model, nnz, int(np.count_nonzero(sums)), stored, order)
 
 
@@ -127,18 +128,31 @@ def from_paths(
     storage: str = "auto",
     workers: int | None = None,
     order: int | Literal["auto"] = 2,
+    smoothing: bool | None = None,
 ) -> Parts:
     paths, labels = check_paths(paths), tuple(paths.labels)
-    source, grams = path_source(paths, collapse_repeats), []
-    if order == "auto":
-        warn_unless_counts(paths.weights)
-        grams = chosen_grams(source, len(labels), check_workers(workers))
-        order = len(grams) or 1
+    source, n = path_source(paths, collapse_repeats), len(labels)
     rule = "backoff" if dangling is None else dangling
-    plan = make_plan(len(labels), labels, rule, beta, storage, workers, order)
-    if grams:
-        return from_grams(grams, plan)
-    parts = from_sources([source], lengths_to_count(order, source.longest()), plan)
+    smoothed = check_smoothing(smoothing, order, rule)
+    if order == "auto" or smoothed:
+        require_counts(paths.weights)
+        threads = check_workers(workers)
+        grams = count_paths(source, n, MAX_ORDER_TRIED if order == "auto" else order, threads)
+        levels = levels_of(grams, threads)
+        if order == "auto":
+            order = chosen_order(levels, threads)
+            del grams[order:], levels[order + 1 :]
+        plan = make_plan(n, labels, rule, beta, storage, workers, order)
+        if smoothed:
+            grams, base = smooth(grams, levels, threads)
+            plan = plan._replace(model=plan.model._replace(dead_ends=base, smoothed=True))
+        else:
+            as_counted(grams, threads)
+        del levels
+        parts = from_grams(grams, plan)
+    else:
+        plan = make_plan(n, labels, rule, beta, storage, workers, order)
+        parts = from_sources([source], lengths_to_count(order, source.longest()), plan)
     if parts.nnz == 0:
         warn_of_short_paths(order, plan.model)
     return parts._replace(order=order)
@@ -151,7 +165,7 @@ def warn_of_short_paths(order: int, model: Model) -> None:
             "ranking is of first order; if the paths are edges, read them as a graph"
         )
     elif order == 1:
-        warn("order 1 is longer than every path: none has two states in a row")
+        raise ValueError(NO_STEP)
     else:
         effect = "backs off to a shorter one" if model.backoff else "is unseen"
         warn(
@@ -208,12 +222,13 @@ def _check_sums(
         raise ValueError("the weights overflow when they are added up; scale them down")
 
 
-def _marginal(given: Floats, length: int) -> Floats:
+def _marginal(given: Floats, order: int, length: int) -> DenseLevel:
     """The columns of the last `length` states, summed over the older ones and normalised."""
     n = len(given)
-    columns = given.reshape(n, -1, n**length).sum(axis=1)
-    sums = columns.sum(axis=0)
-    return np.divide(columns, sums, out=columns, where=sums > 0)
+    columns = given if length == order else given.reshape(n, -1, n**length).sum(axis=1)
+    own, sums = empty_matrix(n, length), columns.sum(axis=0)
+    np.divide(columns, sums, out=own[:n], where=sums > 0)
+    return DenseLevel(own, (sums == 0).astype(np.float64))
 
 
 def _groups(rows: NDArray[Any], n: int) -> NDArray[np.intp]:

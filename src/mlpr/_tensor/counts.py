@@ -45,6 +45,14 @@ class Grams(NamedTuple):
     columns: Columns | None
     #: The context whose column sum was farthest from 1, and that sum.
     worst: tuple[int, float] = (0, 1.0)
+    #: The back-off rule: the share of each context's steps that it passes to its parent, while its
+    #: column holds the rest. None, as counted, is 1 for an empty column and 0 for any other.
+    passed: Floats | None = None
+
+    def passed_on(self) -> Floats:
+        if self.passed is not None:
+            return self.passed
+        return (np.diff(arrays_of(self)[2]) == 0).astype(np.float64)
 
 
 def count(
@@ -73,6 +81,12 @@ def count(
 
     found = count_grams(n, lengths, readers, marginal, normalize, workers, admit)
     return [Grams(*level) for level in found]
+
+
+def count_paths(paths: PathSource, n: int, order: int, workers: int) -> list[Grams]:
+    """The counts of every length up to the order, or to the first for which no path is long."""
+    lengths = [True] * lengths_to_count(order, paths.longest())
+    return count(n, lengths, [paths], marginal=True, normalize=False, workers=workers)
 
 
 def check_size(n: int, nbytes: float, what: str) -> None:
@@ -120,13 +134,21 @@ def lengths_to_count(order: int, longest: int) -> int:
     return lengths
 
 
+def arrays_of(level: Grams) -> tuple[Floats, NDArray[np.int32], NDArray[np.int64]]:
+    assert level.columns is not None
+    return level.columns.arrays()
+
+
+def parents_of(contexts: Contexts) -> NDArray[np.int32]:
+    return np.repeat(np.arange(contexts.parents, dtype=np.int32), np.diff(contexts.arrays()[0]))
+
+
 def states_of(contexts: Sequence[Contexts], chosen: Any = slice(None)) -> list[NDArray[np.int32]]:
     """The states of the last of these contexts, or of the `chosen` ones, the current one first."""
     places, older = np.arange(contexts[-1].count, dtype=np.int32)[chosen], []
     for level in contexts[:0:-1]:
-        starts, oldest = level.arrays()
-        older.append(oldest[places])
-        places = np.repeat(np.arange(level.parents, dtype=np.int32), np.diff(starts))[places]
+        older.append(level.arrays()[1][places])
+        places = parents_of(level)[places]
     return [places, *older[::-1]]
 
 
@@ -138,6 +160,21 @@ def coordinates_of(grams: Sequence[Grams]) -> tuple[list[NDArray[np.int32]], Flo
     weights, rows, first = columns.arrays()
     sizes = np.diff(first)
     return [rows, *(np.repeat(place, sizes) for place in states)], weights
+
+
+def store_grams(grams: Sequence[Grams]) -> dict[str, Any]:
+    """As plain arrays, for a pickle."""
+    entries = [coordinates_of(grams[:length]) for length in range(1, len(grams) + 1)]
+    return {"grams": entries, "passed": [level.passed for level in grams]}
+
+
+def restore_grams(n: int, lengths: list[bool], state: dict[str, Any], workers: int) -> list[Grams]:
+    """The inverse of `store_grams`. Contexts are sorted, so they come back in their places."""
+    grams = count(n, lengths, state["grams"], marginal=False, normalize=False, workers=workers)
+    for length, passed in enumerate(state.get("passed", ())):
+        if passed is not None:
+            grams[length] = grams[length]._replace(passed=floats(passed))
+    return grams
 
 
 def _reader(indices: Sequence[NDArray[Any]], weights: NDArray[Any] | None) -> Source:

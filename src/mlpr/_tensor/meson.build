@@ -2,6 +2,7 @@ sources = [
   '__init__.py',
   'advice.py',
   'assemble.py',
+  'column_passes.pyi',
   'coordinates.py',
   'counting.pyi',
   'counts.py',
@@ -9,12 +10,12 @@ sources = [
   'dense_passes.pyi',
   'graphs.py',
   'jacobian.py',
-  'likelihood.pyi',
   'matrices.py',
   'model.py',
   'order_choice.py',
   'parts.py',
   'prepare.py',
+  'smoothing.py',
   'sources.pyi',
   'storage.py',
   'tensor.py',
@@ -22,10 +23,10 @@ sources = [
 py.install_sources(sources, subdir: 'mlpr/_tensor')
 
 modules = [
+  'column_passes',
   'counting',
   'cycles',
   'dense_passes',
-  'likelihood',
   'records',
   'sources',
 ]

@@ -22,8 +22,10 @@ class Model(NamedTuple):
 
     dangling: str | Floats | None
     beta: float
-    #: Where the empty columns of Q go, if not to v.
+    #: Where the share goes that a column of Q passes on, if not to v.
     dead_ends: Floats | None = None
+    #: Whether contexts that were seen pass a share on too. It needs back-off.
+    smoothed: bool = False
 
     @property
     def backoff(self) -> bool:
@@ -82,6 +84,17 @@ def check_model(
             "below 1 or dangling='backoff'"
         )
     return model
+
+
+def check_smoothing(smoothing: Any, order: int | str, dangling: Any) -> bool:
+    backoff = isinstance(dangling, str) and dangling == "backoff"
+    if smoothing is None:
+        return backoff and order == "auto"
+    if not isinstance(smoothing, bool | np.bool_):
+        raise TypeError(f"smoothing must be True, False or None, got {smoothing!r:.40}")
+    if smoothing and not backoff:
+        raise ValueError("smoothing=True is a kind of back-off, and takes no other dangling rule")
+    return bool(smoothing)
 
 
 def _vector(value: Any, n: int, labels: Labels | None, name: str) -> Floats:

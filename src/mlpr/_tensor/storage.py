@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,7 @@ from mlpr._operators.sparse import SparseOperator
 from mlpr._operators.sparse_block import Block
 from mlpr._runtime.checks import Floats, floats, require_memory
 from mlpr._tensor import dense_passes
-from mlpr._tensor.counts import Coordinates, Grams, coordinates_of, count, states_of
+from mlpr._tensor.counts import Grams, restore_grams, states_of, store_grams
 from mlpr._tensor.model import Model
 
 Mask = NDArray[np.bool_]
@@ -44,6 +44,13 @@ def empty_matrix(n: int, order: int) -> Floats:
     return np.zeros((n + 1, n**order))
 
 
+class DenseLevel(NamedTuple):
+    """The columns of all histories of one length in an `empty_matrix`, and `Grams.passed`."""
+
+    own: Floats
+    passed: Floats
+
+
 class DenseStorage:
     """Every column is filled in, but for the share that goes to v, which is a last row.
 
@@ -67,9 +74,9 @@ class DenseStorage:
         self.packed = dense_passes.pack(matrix, n, 1) if packed is None else packed
 
     @classmethod
-    def filled(cls, matrix: Floats, shorter: Sequence[Floats | None], model: Model) -> DenseStorage:
-        n, order = len(matrix) - 1, len(shorter) + 1
-        matrix, live = _fill(matrix, shorter, model)
+    def filled(cls, levels: Sequence[Any], model: Model) -> DenseStorage:
+        matrix, live = _fill(levels, model)
+        n, order = len(levels[-1].own) - 1, len(levels)
         observed: Any = live.reshape(-1, n, n).any(axis=0) if order > 1 else np.zeros((n, n), bool)
         return cls(n, order, matrix, observed, live if order > 2 and not model.backoff else None)
 
@@ -113,24 +120,27 @@ class SparseStorage:
         """It empties the list, so that each length's columns are freed once they are stored."""
         levels: list[tuple[Contexts, Block | None]] = []
         while grams:
-            contexts, columns, _ = grams.pop(0)
+            contexts, columns, _, passed = grams.pop(0)
             keys = contexts if levels and not grams else None
-            block = None if columns is None else banded(columns, keys, not levels, workers)
+            block = None if columns is None else banded(columns, keys, not levels, workers, passed)
             levels.append((contexts, block))
         return cls(levels, model, workers)
 
     def operator(self) -> SparseOperator:
-        _, beta, dead_ends = model = self.model
-        return SparseOperator(self.levels, self.rough, beta, model.backoff, model.target, dead_ends)
+        model = self.model
+        rule = model.backoff, model.target, model.dead_ends
+        return SparseOperator(self.levels, self.rough, model.beta, *rule)
 
     def grams(self, workers: int = 1) -> list[Grams]:
         return [
-            Grams(contexts, None if block is None else unbanded(block, workers))
+            Grams(contexts, None)
+            if block is None
+            else Grams(contexts, unbanded(block, workers), passed=block.passed)
             for contexts, block in self.levels
         ]
 
     def to_matrix(self) -> Floats:
-        return _fill(*_dense_levels(self.grams()), self.model)[0]
+        return _fill(_dense_levels(self.grams()), self.model)[0]
 
     def remembering(self, x: Floats) -> float:
         """The weight of the histories, drawn from x, whose step S decides."""
@@ -141,8 +151,7 @@ class SparseStorage:
         return float(weights.sum())
 
     def state(self) -> dict[str, Any]:
-        grams = self.grams()
-        return {"grams": [coordinates_of(grams[: i + 1]) for i in range(self.order)]}
+        return store_grams(self.grams())
 
 
 class DeferredStorage(DenseStorage):
@@ -163,7 +172,7 @@ class DeferredStorage(DenseStorage):
 
 
 def densified(grams: Sequence[Grams], model: Model) -> DenseStorage:
-    storage = DenseStorage.filled(*_dense_levels(grams), model)
+    storage = DenseStorage.filled(_dense_levels(grams), model)
     if len(grams) > 2 and storage.observed is not None:  # short paths have pairs too
         current, previous = states_of([level.contexts for level in grams[:2]])
         storage.observed[previous, current] = True
@@ -176,57 +185,44 @@ def restore(n: int, state: dict[str, Any], model: Model) -> DenseStorage | Spars
         complete = np.ones((n, n), bool) if state["columns"] == n * n else None
         masks = state.get("observed", complete), state.get("decided")
         return DenseStorage(n, state.get("lengths", 2), floats(state["matrix"]), *masks)
-    if "grams" in state:
-        return from_coordinates(n, len(state["grams"]), state["grams"], model, 1)
-    triples, pairs = state["triples"], state["pairs"]
-    entries = [(triples[:3], triples[3])] + ([] if pairs is None else [(pairs[:2], pairs[3])])
-    return from_coordinates(n, 2, entries, model, 1)
+    if "triples" in state:
+        triples, pairs = state["triples"], state["pairs"]
+        shorter = [] if pairs is None else [(pairs[:2], pairs[3])]
+        order, state = 2, {"grams": [(triples[:3], triples[3]), *shorter]}
+    else:
+        order = len(state["grams"])
+    return SparseStorage.of(restore_grams(n, model.lengths(order), state, 1), model, 1)
 
 
-def from_coordinates(
-    n: int, order: int, entries: Sequence[Coordinates], model: Model, workers: int
-) -> SparseStorage:
-    """From entries of every length, which are probabilities already."""
-    lengths = model.lengths(order)
-    grams = count(n, lengths, entries, marginal=False, normalize=False, workers=workers)
-    return SparseStorage.of(grams, model, workers)
+def _dense_levels(grams: Sequence[Grams]) -> list[DenseLevel | None]:
+    n, levels = grams[0].contexts.n, list[DenseLevel | None]()
+    require_dense(n, len(grams))
+    for length, level in enumerate(grams, 1):
+        if level.columns is None:
+            levels.append(None)
+            continue
+        states = states_of([shorter.contexts for shorter in grams[:length]])
+        columns = sum(place.astype(np.int64) * n**age for age, place in enumerate(states))
+        weights, rows, first = level.columns.arrays()
+        own, passed = empty_matrix(n, length), np.ones(n**length)
+        own[rows, np.repeat(columns, np.diff(first))] = weights
+        passed[columns] = level.passed_on()
+        levels.append(DenseLevel(own, passed))
+    return levels
 
 
-def _dense_levels(grams: Sequence[Grams]) -> tuple[Floats, list[Floats | None]]:
-    """The longest length in an `empty_matrix`, and the n x nˡ matrix of each shorter one."""
-    n, order = grams[0].contexts.n, len(grams)
-    top = empty_matrix(n, order)
-    matrices: list[Any] = [
-        None if level.columns is None else np.zeros((n, n**length))
-        for length, level in enumerate(grams[:-1], 1)
-    ]
-    for length, matrix in enumerate([*matrices, top], 1):
-        if matrix is not None:
-            (rows, *states), weights = coordinates_of(grams[:length])
-            columns = sum(place.astype(np.int64) * n**age for age, place in enumerate(states))
-            matrix[rows, columns] = weights
-    return top, matrices
+def _fill(levels: Sequence[Any], model: Model) -> tuple[Floats, Mask]:
+    """Apply the model in place to the `DenseLevel` of each length that it needs.
 
-
-def _fill(matrix: Floats, shorter: Sequence[Any], model: Model) -> tuple[Floats, Mask]:
-    """Apply the model in place to an `empty_matrix` that holds S.
-
-    Also returns which of its columns were not empty.
+    Also returns which of the longest columns were not empty.
     """
-    n = len(matrix) - 1
+    matrix, n = levels[-1].own, len(levels[-1].own) - 1
     live = np.asarray(matrix.any(axis=0))
-    dead_ends = _column(model.dead_ends, n)
-    if not shorter:
-        _back_off(matrix, dead_ends)
-    chain: Any = shorter[0] if shorter else None
-    if chain is not None:
-        chain = _back_off(np.vstack([chain, np.zeros(n)]), dead_ends)
+    chain: Any = levels[0] and _back_off(levels[0], _column(model.dead_ends, n))
     rule = chain if model.backoff else _column(model.target, n)
-    for level in shorter[1:] if model.backoff else ():
-        rule = _back_off(np.vstack([level, np.zeros(level.shape[1])]), rule)
-    if shorter:
-        _back_off(matrix, rule)
-    if shorter and model.beta < 1:
+    for level in levels[1:] if model.backoff else levels[1:][-1:]:
+        rule = _back_off(level, rule)
+    if len(levels) > 1 and model.beta < 1:
         matrix *= model.beta
         matrix.reshape(n + 1, -1, n)[:] += (1 - model.beta) * chain[:, None, :]
     return (matrix if matrix[n].any() else matrix[:n]), live
@@ -237,8 +233,10 @@ def _column(vector: Floats | None, n: int) -> Floats:
     return np.append(np.zeros(n) if vector is None else vector, vector is None)[:, None]
 
 
-def _back_off(matrix: Floats, shorter: Floats) -> Floats:
-    """Give each empty column that of its history's end in `shorter`."""
-    slabs = matrix.reshape(len(matrix), -1, shorter.shape[1])
-    np.copyto(slabs, shorter[:, None, :], where=~slabs.any(axis=0))
-    return matrix
+def _back_off(level: DenseLevel, shorter: Floats) -> Floats:
+    """Add to each column the share that it passes on, times the column of its history's end."""
+    own, width = level.own, shorter.shape[1]
+    passed = level.passed.reshape(-1, width)
+    for row, lower in zip(own.reshape(len(own), -1, width), shorter, strict=True):
+        row += passed * lower
+    return own

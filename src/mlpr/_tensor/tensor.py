@@ -33,7 +33,7 @@ from mlpr._tensor.storage import require_dense, restore
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
-PICKLE_VERSION = 2
+PICKLE_VERSION = 3
 
 
 class Tensor:
@@ -150,6 +150,7 @@ class Tensor:
         missing: Any = None,
         collapse_repeats: bool = False,
         order: int | Literal["auto"] = 2,
+        smoothing: bool | None = None,
         dangling: Any = "backoff",
         beta: float = 1.0,
         storage: str = "auto",
@@ -175,8 +176,12 @@ class Tensor:
             Count a run of one state as one visit.
         order : int or "auto"
             How many states the chain remembers. With 1 it ranks as ``beta=0`` does. "auto" is
-            the order, up to 4, that `mlpr.select_order` chooses, with a warning if the steps are
-            too few to test the next.
+            the order, up to 4, that `mlpr.select_order` chooses.
+        smoothing : bool, optional
+            Let every context pass a share of its steps to the shorter one, the larger the less
+            often it was seen, as `mlpr.fit_paths` does. Q is then the shortest level of that
+            model. By default it is on just for ``order="auto"`` with back-off. Both need weights
+            that are whole numbers.
 
         Examples
         --------
@@ -187,7 +192,7 @@ class Tensor:
         roles = {"path": path, "weight_column": weight_column, "ignore": ignore}
         order = check_order_or_auto(order)
         coded = paths_in(paths, weights, missing=missing, workers=workers, **roles)
-        model = dangling, beta, storage, workers, order
+        model = dangling, beta, storage, workers, order, smoothing
         return tensor_of(assemble.from_paths(coded, collapse_repeats, *model), cls)
 
     @classmethod
@@ -203,6 +208,7 @@ class Tensor:
         missing: Any = None,
         collapse_repeats: bool = False,
         order: int | Literal["auto"] = 2,
+        smoothing: bool | None = None,
         dangling: Any = "backoff",
         beta: float = 1.0,
         storage: str = "auto",
@@ -227,7 +233,7 @@ class Tensor:
         order = check_order_or_auto(order)
         timing = {"day_first": day_first, "newest_first": newest_first}
         coded = events_in(table, by, state, time, missing=missing, workers=workers, **timing)
-        model = dangling, beta, storage, workers, order
+        model = dangling, beta, storage, workers, order, smoothing
         return tensor_of(assemble.from_paths(coded, collapse_repeats, *model), cls)
 
     @classmethod
@@ -398,12 +404,15 @@ class Tensor:
         digits = 3 if percent in (0, 100) else max(3, 3 - int(np.log10(100 - percent)))
         order = f"order {self.order}, " if self.order != 2 else ""
         rule = self.dangling if isinstance(self.dangling, str) else "to a vector"
-        return (
-            f"<Tensor: {self.n:,} states, {order}{self.nnz:,} nonzeros, "
-            f"{percent:.{digits}g}% of columns "
-            f"empty{f' ({rule})' if percent and self.order > 1 else ''}, "
-            f"{f'beta {self.beta:g}, ' if self.beta < 1 < self.order else ''}{self.storage}>"
-        )
+        facts = [f"{self.n:,} states", f"{order}{self.nnz:,} nonzeros"]
+        facts.append(f"{percent:.{digits}g}% of columns empty")
+        if percent and self.order > 1:
+            facts[-1] += f" ({rule})"
+        if self.beta < 1 < self.order:
+            facts.append(f"beta {self.beta:g}")
+        if self._parts.model.smoothed:
+            facts.append("smoothed")
+        return f"<Tensor: {', '.join(facts)}, {self.storage}>"
 
     def __getstate__(self) -> dict[str, Any]:
         n, labels, model, nnz, columns, storage, order = self._parts
@@ -413,7 +422,10 @@ class Tensor:
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["version"] > PICKLE_VERSION:
             raise ValueError("this Tensor was pickled by a later release; upgrade the package")
-        n, model = state["n"], Model(state["dangling"], state["beta"], state.get("dead_ends"))
+        n, model = (
+            state["n"],
+            Model(**{name: state[name] for name in Model._fields if name in state}),
+        )
         storage = restore(n, state, model)
         facts = state["nnz"], state["columns"], storage, state.get("order", 2)
         self._parts = Parts(n, state["labels"], model, *facts)

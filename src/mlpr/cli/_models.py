@@ -7,7 +7,7 @@ import mlpr
 from mlpr._analysis.certify import check_size
 from mlpr._runtime.checks import check_alpha
 from mlpr._tensor import parts_of, tensor_of
-from mlpr._tensor.assemble import from_grams, make_plan
+from mlpr._tensor.assemble import Plan, from_grams
 from mlpr._tensor.storage import SparseStorage
 from mlpr.cli._console import progress
 from mlpr.cli._input import given, tensors, vector
@@ -87,9 +87,8 @@ def _mixed(tensor: mlpr.Tensor, beta: float, storage: str | None) -> mlpr.Tensor
     """A sparse tensor that has both orders, with another beta."""
     parts = parts_of(tensor)
     assert isinstance(parts.storage, SparseStorage)
-    plan = make_plan(
-        parts.n, parts.labels, tensor.dangling, beta, storage or "auto", None, parts.order
-    )
+    model = parts.model._replace(beta=beta if parts.order > 1 else 0.0)
+    plan = Plan(parts.n, parts.labels, model, storage or "auto", None)
     return tensor_of(from_grams(parts.storage.grams(), plan)._replace(order=parts.order))
 
 

@@ -30,7 +30,7 @@ def add_flags(flag: Any, output: Any) -> None:
         type=float,
         default=SIGNIFICANCE,
         metavar="P",
-        help="an order beats the one before if its p-value is below this (default %(default)s)",
+        help="how often chance alone may pass for a gain (default %(default)s)",
     )
     flag("--alpha", type=float, default=0.85, help="the damping of the rankings (default 0.85)")
     flag("--workers", type=int, metavar="N", help="threads (default: the available cores)")
@@ -41,7 +41,7 @@ def run(args: Namespace) -> int:
     settings = check_settings(args.max_order, args.significance, args.alpha)
     coded = paths(args.files[0], args)
     v = vector(args, "v", coded)
-    with progress("testing"):
+    with progress("choosing"):
         selection = select_among(coded, args.collapse_repeats, *settings, v, args.workers)
     if args.plot:
         _draw(selection, args.plot)
@@ -50,8 +50,8 @@ def run(args: Namespace) -> int:
         emit(f"{selection}\n", args)
         return 0
     if form == "csv":
-        rows = [(*row, int(row.order == selection.order)) for row in selection.table]
-        emit(as_csv([(*OrderRow._fields, "chosen"), *rows]), args)
+        rows = [(*row[:-1], int(row.order == selection.order), row.gain) for row in selection.table]
+        emit(as_csv([(*OrderRow._fields[:-1], "chosen", "gain"), *rows]), args)
     else:
         table = [row._asdict() for row in selection.table]
         emit(as_json(dataclasses.asdict(selection) | {"table": table}), args)
@@ -61,5 +61,5 @@ def run(args: Namespace) -> int:
 
 def _draw(selection: mlpr.OrderSelection, path: str) -> None:
     with figure(path, 11, 3.6) as canvas:
-        for ax, show in zip(canvas.subplots(1, 3), ("likelihood", "test", "distance"), strict=True):
+        for ax, show in zip(canvas.subplots(1, 3), ("gain", "likelihood", "distance"), strict=True):
             plot.orders(selection, show, ax=ax)

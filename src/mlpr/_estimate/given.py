@@ -1,0 +1,73 @@
+"""From what a user gives as paths to their counts, with a mark before and after each path."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mlpr._coding.coded import Paths
+from mlpr._runtime.checks import Labels, check_workers
+from mlpr._tensor.counts import Grams, count_paths, path_source
+from mlpr._tensor.smoothing import require_counts
+
+_FOR_ANY_SOURCE = ("collapse_repeats", "workers")
+
+
+class Reading(NamedTuple):
+    """The keywords that some paths are read with, `weights` among them."""
+
+    #: "file", "table" or "paths"
+    source: str
+    keywords: dict[str, Any]
+
+    @classmethod
+    def of(cls, data: Any, weights: Any, keywords: dict[str, Any]) -> Reading:
+        source = "paths"
+        if isinstance(data, str | os.PathLike) or hasattr(data, "readline"):
+            source = "file"
+        elif isinstance(data, Mapping) or hasattr(type(data), "columns"):
+            source = "table"
+        return cls(source, keywords if weights is None else keywords | {"weights": weights})
+
+    def to_keep(self) -> Reading:
+        """Without what belongs to one set of paths, or to one session."""
+        kept = {name: value for name, value in self.keywords.items() if name != "client"}
+        if not isinstance(kept.get("weights"), bool):
+            kept.pop("weights", None)
+        return Reading(self.source, kept)
+
+    def again(self, data: Any, weights: Any, keywords: dict[str, Any]) -> Reading:
+        """For further paths, which are read as these were if they come in the same way."""
+        source, keywords = Reading.of(data, weights, keywords)
+        names = self.keywords if source == self.source else _FOR_ANY_SOURCE
+        kept = {name: value for name, value in self.keywords.items() if name in names}
+        return Reading(source, kept | keywords)
+
+
+def with_marks(paths: Paths) -> Paths:
+    """Empty paths stay empty."""
+    lengths = np.diff(paths.offsets)
+    offsets = np.append(0, np.cumsum(lengths + 2 * (lengths > 0)))
+    is_state = np.ones(offsets[-1] + 1, bool)
+    is_state[offsets] = is_state[offsets - 1] = False
+    codes = np.full(offsets[-1], len(paths.labels), np.int32)
+    codes[is_state[:-1]] = paths.codes
+    return paths._replace(codes=codes, offsets=offsets)
+
+
+def count_given(
+    data: Any, order: int, reading: Reading, whole: bool = False
+) -> tuple[list[Grams], Labels]:
+    """The counts of each length up to `order`, and the labels. `whole` refuses other weights."""
+    from mlpr.io._load import coded_paths
+
+    paths = data if isinstance(data, Paths) else coded_paths(data, **reading.keywords)
+    if whole:
+        require_counts(paths.weights)
+    source, n = path_source(with_marks(paths), False), len(paths.labels) + 1
+    workers = check_workers(reading.keywords.get("workers"))
+    grams = count_paths(source, n, order, workers)
+    return [level for level in grams if level.contexts.count], tuple(paths.labels)

@@ -1,6 +1,0 @@
-from mlpr._operators.grams import Columns, Contexts
-
-def likelihood_gain(
-    shorter: Columns, contexts: Contexts, longer: Columns, workers: int
-) -> float: ...
-def normalize(columns: Columns) -> None: ...
