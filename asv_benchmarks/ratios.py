@@ -23,7 +23,7 @@ from benchmarks.common import SMALL, cpu_time, wait_until_idle
 from benchmarks.dense import EverySize, RawArray, SmallDefault, SmallOrder3, SmallSolve
 from benchmarks.higher_order import ByOrder, ByStorage, HigherOrder
 from benchmarks.libraries import Gradient, Networkx, ValueAndGradient, installed
-from benchmarks.order_choice import AutomaticOrder
+from benchmarks.path_model import PathModel, PathModelMemory
 from benchmarks.reading import LogFile, LogMemory, LogTable, PathFile
 from benchmarks.sparse import Build, Lattice, SlowChain
 
@@ -168,8 +168,21 @@ def order_rows():
         pairs = [[(ByStorage, call, shape, way) for way in (auto, other)] for shape, other in cases]
         work = f'`{call}` on paths over 10 to 80 pages, `storage="auto"` (worst)'
         yield work, "the better storage", slower(1.5, *pairs)
-    cells = faster(UNSET, against("numpy", AutomaticOrder, clicks))
-    yield 'array of 10⁷ clicks to a tensor with `order="auto"`', "the test alone in NumPy", cells
+
+
+def model_rows():
+    clicks, other = CLICKS[-1], "counting links and triples in NumPy"
+    for work, name, most in (
+        ("fit", "`fit_paths` at order 2", 2),
+        ("choose", "`fit_paths`, choosing its order,", 6),
+        ("tensor", 'a tensor with `order="auto"`', UNSET),
+        ("rank", "`PathModel.rank`", 1),
+    ):
+        cells = slower(most, ((PathModel, work, clicks), (PathModel, "count", clicks)))
+        yield f"{name} on 10⁷ clicks", other, cells
+    for order in PathModelMemory.params[0]:
+        cells = amount(150, " bytes", partial(PathModelMemory().track_peak, order, clicks))
+        yield f"`fit_paths` at order {order} and `rank`: peak memory", "per distinct gram", cells
 
 
 def reading_rows():
@@ -254,7 +267,7 @@ def main():
         "filter", nargs="?", default="", help="a regular expression for the first two columns"
     )
     pattern = re.compile(parser.parse_args().filter, re.IGNORECASE)
-    groups = click_rows, reading_rows, order_rows, small_rows, dense_rows, sparse_rows
+    groups = click_rows, reading_rows, order_rows, model_rows, small_rows, dense_rows, sparse_rows
     rows = [row for group in (*groups, library_rows) for row in group()]
     names = [f"{work} | {other}" for work, other, _ in rows]
     chosen = [(name, row[2]) for name, row in zip(names, rows, strict=True) if pattern.search(name)]

@@ -79,3 +79,18 @@ def test_profile_of_a_case_worked_by_hand(ax):
 def test_profile_refuses_bad_costs(ax, costs):
     with pytest.raises(ValueError, match="costs must"):
         plot.profile(costs, ax=ax)
+
+
+def test_long_labels_of_shifts_stay_apart():
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    pyplot.switch_backend("agg")
+    paths = mlpr.gallery.click_paths(60, 300).tolist()
+    tensor = mlpr.Tensor.from_sequences([[f"{'/folder' * 9}/{s}" for s in p] for p in paths])
+    results = {f"a long name of a model, {a}": mlpr.solve(tensor, a) for a in (0.2, 0.5, 0.9)}
+    ax = mlpr.plot.shifts(results, 30)
+    ax.figure.draw_without_rendering()
+    for texts in ax.get_xticklabels(), ax.get_yticklabels():
+        boxes = [text.get_window_extent() for text in texts]
+        assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
+        assert len({text.get_text() for text in texts}) == len(texts)
+    pyplot.close(ax.figure)

@@ -123,11 +123,17 @@ class Result:
         return pandas.Series(self.x, index=index, name="probability", copy=True)
 
     def __repr__(self) -> str:
-        x = np.array2string(self.x, threshold=12, prefix="  x = ")
+        if self.labels is not None and np.isfinite(self.x).all():
+            lines = [f"{share:<9.4g} {label!r:.70}" for label, share in self.top()]
+            if len(self.x) > len(lines):
+                lines.append(f"and {len(self.x) - len(lines):,} more")
+        else:
+            lines = ["x = " + np.array2string(self.x, threshold=12, prefix="  x = ")]
+        states = "\n  ".join(lines)
         return (
             f"<Result of {self.method} at alpha = {self.alpha!r}: {self.message}, "
             f"nit = {self.nit}, residual = {self.residual:.2g}, error = {self.error:.2g}"
-            f"\n  x = {x}>"
+            f"\n  {states}>"
         )
 
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:

@@ -48,7 +48,8 @@ def _axes(ax: Axes | None) -> Axes:
 
 def _shown(label: object) -> str:
     text = printable(label)
-    return text if len(text) <= _MAX_LABEL else text[: _MAX_LABEL - 1] + "…"
+    half = _MAX_LABEL // 2  # addresses differ at their ends, and titles at their starts
+    return text if len(text) <= _MAX_LABEL else f"{text[: half - 1]}…{text[-half:]}"
 
 
 def _as_typed(texts: Sequence[Any]) -> None:
@@ -84,7 +85,7 @@ def ranking(result: Result, k: int = 20, *, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     result : Result
-        From `mlpr.solve` or `mlpr.higher_order_pagerank`.
+        From `mlpr.solve`, `mlpr.higher_order_pagerank` or `mlpr.PathModel.rank`.
     k : int
         The number of states.
     ax : matplotlib.axes.Axes, optional
@@ -147,7 +148,7 @@ def shifts(results: Mapping[str, Result], k: int = 20, *, ax: Axes | None = None
         {label: row for row, label in enumerate(sorted(shown, key=r.__getitem__), 1)} for r in ranks
     ]
 
-    ax = _axes(ax)
+    is_ours, ax = ax is None, _axes(ax)
     for label in shown:
         for column, (before, after) in enumerate(itertools.pairwise(ranks)):
             color = ("0.7", "C0", "C1")[np.sign(before[label] - after[label])]
@@ -166,7 +167,17 @@ def shifts(results: Mapping[str, Result], k: int = 20, *, ax: Axes | None = None
         side.spines[:].set_visible(False)
         side.tick_params(length=0)
         _as_typed([*side.get_yticklabels(), *ax.get_xticklabels()])
+    if is_ours:
+        make_room(ax)
     return ax
+
+
+def make_room(ax: Any) -> None:
+    """Size the figure of some `shifts` by its labels, so that none prints over another."""
+    names, states = ax.get_xticklabels(), ax.get_yticklabels()
+    column, side = (0.1 * max(len(text.get_text()) for text in texts) for texts in (names, states))
+    width = 1.5 + 2 * side + max(column + 0.5, 1.5) * len(names)
+    ax.figure.set_size_inches(width, 1 + 0.25 * len(states))
 
 
 def orders(selection: OrderSelection, show: str = "gain", *, ax: Axes | None = None) -> Axes:

@@ -10,7 +10,7 @@ import numpy as np
 
 from mlpr._coding.coded import Paths
 from mlpr._runtime.checks import Labels, check_workers
-from mlpr._tensor.counts import Grams, count_paths, path_source
+from mlpr._tensor.counts import Grams, check_paths, count_paths, path_source
 from mlpr._tensor.smoothing import require_counts
 
 _FOR_ANY_SOURCE = ("collapse_repeats", "workers")
@@ -64,10 +64,14 @@ def count_given(
     """The counts of each length up to `order`, and the labels. `whole` refuses other weights."""
     from mlpr.io._load import coded_paths
 
-    paths = data if isinstance(data, Paths) else coded_paths(data, **reading.keywords)
+    keywords = reading.keywords
+    paths = check_paths(data) if isinstance(data, Paths) else coded_paths(data, **keywords)
     if whole:
         require_counts(paths.weights)
-    source, n = path_source(with_marks(paths), False), len(paths.labels) + 1
-    workers = check_workers(reading.keywords.get("workers"))
+    source, n = (
+        path_source(with_marks(paths), keywords.get("collapse_repeats", False)),
+        len(paths.labels) + 1,
+    )
+    workers = check_workers(keywords.get("workers"))
     grams = count_paths(source, n, order, workers)
     return [level for level in grams if level.contexts.count], tuple(paths.labels)

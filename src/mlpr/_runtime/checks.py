@@ -183,29 +183,18 @@ def distribution(
         return _small_uniform(n) if n <= 1024 else np.full(n, 1 / n)
     if (checked := rescaled_rows(v, 1, n, ROUNDED)) is not None:
         return checked
-    v = _as_seeds(v, labels)
+    if labels is not None and isinstance(v, numbers.Integral):
+        v = {v}
     labelled = is_labelled(v)
     array = by_label(v, n, labels, name) if labelled else vector(v, n, name)
     return stochastic_rows(array, name, any_sum=labelled or name == "x0")
 
 
-def _as_seeds(v: Any, labels: Sequence[Hashable] | None) -> Any:
-    """A label, or a collection of them, as equal weights by label."""
-    if labels is None or is_labelled(v):
-        return v
-    if isinstance(v, str | bytes) or not np.iterable(v):
-        return {v: 1} if isinstance(v, Hashable) else v
-    if isinstance(v, set | frozenset):
-        return dict.fromkeys(v, 1)
-    if not (isinstance(v, list | tuple) or (isinstance(v, np.ndarray) and v.dtype.kind in "OU")):
-        return v
-    # Numbers could be labels or weights, and a vector of the wrong length must stay an error.
-    are_labels = all(isinstance(x, Hashable) and not isinstance(x, numbers.Number) for x in v)
-    return dict.fromkeys(v, 1) if len(v) and are_labels else v
-
-
 def is_labelled(v: Any) -> bool:
-    return isinstance(v, Mapping) or is_a(v, "pandas", "Series")
+    """Whether it is weights by label, or seeds: a string, a list of strings, or a set of labels."""
+    if isinstance(v, list | tuple):
+        return bool(v) and all(isinstance(item, str) for item in v)
+    return isinstance(v, Mapping | str | set | frozenset) or is_a(v, "pandas", "Series")
 
 
 def stochastic_rows(array: Floats, name: str, any_sum: bool) -> Floats:
@@ -238,6 +227,8 @@ def by_label(
     weights: Any, n: int, labels: Sequence[Hashable] | None, name: str, signed: bool = False
 ) -> Floats:
     position = None if labels is None else {label: i for i, label in enumerate(labels)}
+    if not hasattr(weights, "items"):
+        weights = dict.fromkeys([weights] if isinstance(weights, str) else weights, 1)
     array = np.zeros(n)
     for label, weight in weights.items():
         if position is None and not (isinstance(label, numbers.Integral) and 0 <= int(label) < n):

@@ -1,4 +1,4 @@
-"""The command line: ``mlpr solve``, ``mlpr order``, ``mlpr trace`` and ``mlpr compare``."""
+"""The command line: ``mlpr`` with ``solve``, ``rank``, ``order``, ``trace`` or ``compare``."""
 
 import os
 import sys
@@ -6,14 +6,20 @@ import warnings
 from collections.abc import Sequence
 
 from mlpr import ConvergenceError
-from mlpr.cli import _compare, _order, _solve, _trace
+from mlpr.cli import _compare, _order, _rank, _solve, _trace
 from mlpr.cli._arguments import parse
 from mlpr.cli._console import as_flags, prepare_streams, say
 from mlpr.cli._output import check_destinations
 
 __all__ = ["main"]
 
-_COMMANDS = {"solve": _solve.run, "order": _order.run, "trace": _trace.run, "compare": _compare.run}
+_COMMANDS = {
+    "solve": _solve.run,
+    "rank": _rank.run,
+    "order": _order.run,
+    "trace": _trace.run,
+    "compare": _compare.run,
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 import mlpr
 from mlpr._runtime.display import printable
-from mlpr.cli import _compare, _order, _solve, _trace
+from mlpr.cli import _compare, _order, _rank, _solve, _trace
 from mlpr.cli._flags import order_or_auto
 from mlpr.cli._input import reading_flags
 
@@ -38,17 +38,20 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     parser.add_argument("--version", action="version", version=f"mlpr {mlpr.__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, add_flags, summary in (
-        ("solve", _solve.add_flags, "rank the states of a file"),
+        ("solve", _solve.add_flags, "solve multilinear, higher-order or ordinary PageRank"),
+        ("rank", _rank.add_flags, "rank the states of paths or a log by the visits to come"),
         ("order", _order.add_flags, "test how many states of memory the paths support"),
         ("trace", _trace.add_flags, "follow the solution from alpha = 0 to 1, and find its folds"),
         ("compare", _compare.add_flags, "run every method on every tensor"),
     ):
-        several, builds = name == "compare", name != "order"
-        kinds = "a matrix, coordinates, a graph, " * builds + "sequences or an event log"
+        several, builds = name == "compare", name not in ("order", "rank")
+        kinds = "sequences or an event log"
+        if builds:
+            kinds = f"a matrix, coordinates, a graph, {kinds}"
         command = commands.add_parser(
             name,
             help=summary,
-            description=summary.capitalize() + ".",
+            description=summary[0].upper() + summary[1:] + ".",
             usage=f"mlpr {name} {'[FILE...] [--benchmark]' if several else 'FILE'} [options]",
             prog=f"mlpr {name}",
             allow_abbrev=False,
@@ -63,6 +66,10 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         add_flags(problem.add_argument, output.add_argument)
         if builds:
             _tensor_flags(problem.add_argument)
+        if name == "rank":
+            command.set_defaults(v=None)
+        else:
+            _teleport_flag(problem.add_argument)
         _shared_flags(problem.add_argument, output.add_argument)
         reading_flags(
             command.add_argument_group("reading, where the file leaves doubt").add_argument
@@ -100,15 +107,18 @@ def _tensor_flags(flag: Any) -> None:
     flag("--storage", choices=("auto", "dense", "sparse"), help="changes the speed, not the model")
 
 
-def _shared_flags(flag: Any, output: Any) -> None:
+def _teleport_flag(flag: Any) -> None:
     flag(
         "--v",
         "-v",
         "--teleport",
         action="append",
         metavar="VECTOR",
-        help="the teleportation vector: a file, or LABEL=WEIGHT pairs (default: uniform)",
+        help="the teleportation vector: a state, LABEL=WEIGHT pairs or a file (default: uniform)",
     )
+
+
+def _shared_flags(flag: Any, output: Any) -> None:
     flag("--collapse-repeats", action="store_true", help="count a run of one state as one visit")
     output(
         "--format",

@@ -30,4 +30,17 @@ def order_or_auto(text: str) -> int | str:
 def stopping_flags(flag: Any) -> None:
     flag("--tol", type=float, help="the residual to reach, in the 1-norm (default 1.5e-8)")
     flag("--maxiter", type=whole_number, metavar="N", help="the iteration limit (default 10000)")
+    workers_flag(flag)
+
+
+def workers_flag(flag: Any) -> None:
     flag("--workers", type=int, metavar="N", help="threads (default: the available cores)")
+
+
+def top_flag(output: Any) -> None:
+    output(
+        "--top",
+        type=whole_number,
+        metavar="K",
+        help="how many states to list, 0 for all (default: 10, but all in CSV)",
+    )

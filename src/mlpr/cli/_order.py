@@ -9,7 +9,7 @@ from mlpr import plot
 from mlpr._analysis.order import OrderRow, check_settings, select_among
 from mlpr._tensor.order_choice import MAX_ORDER_TRIED, SIGNIFICANCE
 from mlpr.cli._console import progress, say
-from mlpr.cli._flags import order
+from mlpr.cli._flags import order, workers_flag
 from mlpr.cli._input import paths, vector
 from mlpr.cli._output import as_csv, as_json, emit, figure, format_of
 
@@ -33,7 +33,7 @@ def add_flags(flag: Any, output: Any) -> None:
         help="how often chance alone may pass for a gain (default %(default)s)",
     )
     flag("--alpha", type=float, default=0.85, help="the damping of the rankings (default 0.85)")
-    flag("--workers", type=int, metavar="N", help="threads (default: the available cores)")
+    workers_flag(flag)
     output("--plot", metavar="IMAGE", help="draw the table, as .png, .svg or .pdf")
 
 

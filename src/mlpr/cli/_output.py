@@ -18,11 +18,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from mlpr import Result, plot
 from mlpr._runtime.display import printable
 from mlpr._runtime.optional import require
 
-__all__ = ["as_csv", "as_json", "as_table", "check_destinations", "emit", "figure", "format_of"]
-
+_MAX_BARS = 100
 _IMAGES = (".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg")
 _BINARY = (".xlsx", ".xls", ".ods", ".npy", ".npz", ".mat", ".parquet", ".gz")
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
@@ -44,6 +44,19 @@ def as_table(rows: Sequence[Sequence[object]], left: Sequence[int] = ()) -> str:
         padded = (row[i] + gap if i in left else gap + row[i] for i, gap in enumerate(gaps))
         lines.append("  ".join(padded).rstrip() + "\n")
     return "".join(lines)
+
+
+def count_of(args: Namespace, n: int) -> int:
+    """How many of the n states to list."""
+    if args.top is None:
+        return n if format_of(args) == "csv" else 10
+    return args.top or n
+
+
+def as_listing(rows: Sequence[Sequence[object]], n: int) -> str:
+    """The table of some of the n states, whose labels are its second column."""
+    table, left_out = as_table(rows, left=[1]), n - (len(rows) - 1)
+    return f"{table}({left_out:,} more; --top 0 lists all)\n" if left_out else table
 
 
 def _width(text: str) -> int:
@@ -177,3 +190,11 @@ def figure(path: str, width: float, height: float) -> Iterator[Any]:
             f"{path}: matplotlib's font lacks some characters of the labels", stacklevel=1
         )
     _write(path, content.getvalue())
+
+
+def draw_ranking(result: Result, args: Namespace, quantity: str | None = None) -> None:
+    count = min(20 if args.top is None else args.top or _MAX_BARS, _MAX_BARS, len(result.x))
+    with figure(args.plot, 7, 1 + 0.25 * count) as canvas:
+        ax = plot.ranking(result, count, ax=canvas.subplots())
+        if quantity:
+            ax.set_xlabel(ax.get_xlabel().replace("probability", quantity))

@@ -7,14 +7,23 @@ from typing import Any
 from mlpr import plot
 from mlpr._analysis.certify import MAX_STATES
 from mlpr.cli._console import say
-from mlpr.cli._flags import stopping_flags, whole_number
+from mlpr.cli._flags import stopping_flags, top_flag
 from mlpr.cli._models import HIGHER_ORDER, Ranking, model_list, rank
-from mlpr.cli._output import as_csv, as_json, as_table, emit, figure, format_of
+from mlpr.cli._output import (
+    as_csv,
+    as_json,
+    as_listing,
+    as_table,
+    count_of,
+    draw_ranking,
+    emit,
+    figure,
+    format_of,
+)
 from mlpr.cli._remarks import closing_lines, distances, facts, warnings_of
 
 __all__ = ["add_flags", "run"]
 
-_MAX_BARS = 100
 _MAX_SHIFTS = 40
 
 
@@ -45,12 +54,7 @@ def add_flags(flag: Any, output: Any) -> None:
     flag("--tau", type=float, help="for continuation: the predictor's error to aim at")
     flag("--x0", action="append", metavar="VECTOR", help="the start, given like --v")
     stopping_flags(flag)
-    output(
-        "--top",
-        type=whole_number,
-        metavar="K",
-        help="how many states to list, 0 for all (default: 10, but all in CSV)",
-    )
+    top_flag(output)
     output(
         "--certify",
         action="store_true",
@@ -68,8 +72,7 @@ def run(args: Namespace) -> int:
     rankings, form = rank(args), format_of(args)
     if args.plot_residuals:
         _draw_residuals(rankings, args.plot_residuals)
-    n = rankings[0].tensor.n
-    count = (n if form == "csv" else 10) if args.top is None else args.top or n
+    count = count_of(args, rankings[0].tensor.n)
     known = [facts(ranking) for ranking in rankings]
     if failure := next((ranking.failure for ranking in rankings if ranking.failure), None):
         if form == "json":  # only JSON can mark a vector as no solution
@@ -77,7 +80,7 @@ def run(args: Namespace) -> int:
         raise failure
 
     if args.plot:
-        _draw(rankings, min(20 if args.top is None else count, n), args.plot)
+        _draw(rankings, args)
     for ranking in rankings:
         for warning in warnings_of(ranking):
             say(warning)
@@ -106,9 +109,7 @@ def _rows(rankings: list[Ranking], count: int) -> list[tuple[Any, ...]]:
 def _as_table(rankings: list[Ranking], count: int) -> str:
     header, *rows = _rows(rankings, count)
     body = ((*row[:2], *(f"{x:.9f}" for x in row[2:])) for row in rows)
-    table = as_table([header, *body], left=[1])
-    if left_out := rankings[0].tensor.n - len(rows):
-        table += f"({left_out:,} more; --top 0 lists all)\n"
+    table = as_listing([header, *body], rankings[0].tensor.n)
     if gaps := [(f"{one} to {other}", f"{gap:.6f}") for one, other, gap in distances(rankings)]:
         table += "\n" + as_table([("distance", "1-norm"), *gaps], left=[0])
     return table
@@ -133,16 +134,14 @@ def _as_json(rankings: list[Ranking], known: list[dict[str, Any]], count: int) -
     )
 
 
-def _draw(rankings: list[Ranking], count: int, path: str) -> None:
+def _draw(rankings: list[Ranking], args: Namespace) -> None:
     if len(rankings) == 1:
-        count = min(count, _MAX_BARS)
-        with figure(path, 7, 1 + 0.25 * count) as canvas:
-            plot.ranking(rankings[0].result, count, ax=canvas.subplots())
+        draw_ranking(rankings[0].result, args)
         return
-    with figure(path, 4 + 1.5 * len(rankings), 4) as canvas:
+    count = 20 if args.top is None else min(args.top or _MAX_SHIFTS, _MAX_SHIFTS)
+    with figure(args.plot, 7, 4) as canvas:
         results = {ranking.model: ranking.result for ranking in rankings}
-        axes = plot.shifts(results, min(count, _MAX_SHIFTS), ax=canvas.subplots())
-        canvas.set_figheight(1 + 0.25 * len(axes.get_yticks()))
+        plot.make_room(plot.shifts(results, count, ax=canvas.subplots()))
 
 
 def _draw_residuals(rankings: list[Ranking], path: str) -> None:

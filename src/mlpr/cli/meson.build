@@ -8,6 +8,7 @@ sources = [
   '_models.py',
   '_order.py',
   '_output.py',
+  '_rank.py',
   '_remarks.py',
   '_solve.py',
   '_trace.py',
