@@ -248,16 +248,17 @@ def sparse_rows():
 
 
 def library_rows():
-    for call, least in (("first", 2), ("cached", 10)):
-        cells = faster(least, ((Networkx, call), (Networkx, "networkx")))
-        yield f"networkx backend, 10⁶ edges, {call} call", "networkx's own `pagerank`", cells
+    for edges in Networkx.params[0]:
+        cells = faster(6, against("networkx", Networkx, edges))
+        yield f"networkx backend, {edges:,} edges", "networkx's own `pagerank`", cells
     for storage, problems in Gradient.storages.items():
         chosen = [problem for problem in problems if problem in Gradient.params[0]]
         pairs = [[(Gradient, problem, call) for call in Gradient.params[1]] for problem in chosen]
         yield f"`gradient`, {storage} tensors (worst)", "the default solve", slower(2, *pairs)
     for library, loop in (("torch", "an unrolled loop"), ("jax", "an unrolled loop under `jit`")):
         for problem in ValueAndGradient.params[1] if installed(library) else ():
-            cells = faster(UNSET, against("unrolled", ValueAndGradient, library, problem))
+            least = {("jax", "n = 12"): 1, ("jax", "n = 100"): 2}.get((library, problem), UNSET)
+            cells = faster(least, against("unrolled", ValueAndGradient, library, problem))
             yield f"value and gradient by `mlpr.{library}`, {problem}", loop, cells
 
 

@@ -18,7 +18,7 @@ LAYERS = (
     ("_result",),
     ("_solvers",),
     ("_analysis",),
-    ("io", "_networkx", "_trace"),
+    ("io", "_frameworks", "_trace"),
     ("distributed",),
     ("_estimate",),
     ("compat", "cython_api", "gallery", "jax", "kernels", "plot", "torch"),

@@ -1,7 +1,6 @@
 """Through networkx, PyTorch and JAX, against what each does alone; and the cost of a gradient."""
 
 import importlib.util
-import warnings
 from functools import cache, partial
 from typing import ClassVar
 
@@ -26,9 +25,8 @@ def load(library):
 
 
 @cache
-def web_graph():
-    """10⁶ distinct weighted edges from click paths."""
-    edges = 2000 if SMALL else 10**6
+def web_graph(edges):
+    """So many distinct weighted edges from click paths."""
     paths = gallery.click_paths(edges // 4, edges // 2)
     codes, counts = np.unique(paths[:, :-1] * edges + paths[:, 1:], return_counts=True)
     kept = np.random.default_rng(0).choice(len(codes), edges, replace=False)
@@ -41,21 +39,15 @@ def web_graph():
 class Networkx(Threaded):
     """From a graph to its dict of ranks. networkx stops at its default, which is far less exact."""
 
-    params = (("first", "cached", "networkx"),)
-    param_names = ("call",)
+    params = ((2000,) if SMALL else (200, 10**4, 10**6), ("compiled", "networkx"))
+    param_names = ("edges", "code")
 
-    def prepare(self, call):
-        networkx, graph = load("networkx"), web_graph()
+    def prepare(self, edges, code):
+        networkx = load("networkx")
         if "mlpr" not in networkx.config.backends:
             raise NotImplementedError("no backend")
-        warnings.filterwarnings("ignore", "(?s).*cache")
-
-        def rank():
-            if call == "first":
-                graph.__networkx_cache__.clear()
-            return networkx.pagerank(graph, backend="networkx" if call == "networkx" else "mlpr")
-
-        return rank
+        backend = "mlpr" if code == "compiled" else "networkx"
+        return partial(networkx.pagerank, web_graph(edges), backend=backend)
 
 
 def dense(kind, n):
@@ -115,7 +107,7 @@ class ValueAndGradient(Threaded):
     """Of gᵀx in R, in double precision. The loop is told beforehand how many steps reach `TOL`."""
 
     problems: ClassVar = {
-        "n = 10": lambda: dense("easy", 10),
+        "n = 12": lambda: dense("easy", 12),
         "n = 100": lambda: dense("easy", 100),
         "n = 100, slow": lambda: dense("slow", 100),
         "1,000 of n = 6": lambda: (
@@ -123,7 +115,7 @@ class ValueAndGradient(Threaded):
             0.85,
         ),
     }
-    params = (("torch", "jax"), ("n = 10",) if SMALL else tuple(problems), ("compiled", "unrolled"))
+    params = (("torch", "jax"), ("n = 12",) if SMALL else tuple(problems), ("compiled", "unrolled"))
     param_names = ("library", "problem", "code")
 
     def prepare(self, library, problem, code):

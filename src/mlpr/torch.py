@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import json
-import weakref
 from functools import lru_cache, reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mlpr._analysis import autodiff
+from mlpr._frameworks import arguments, host
 from mlpr._runtime.checks import real_array
 from mlpr._runtime.optional import require
 from mlpr._tensor import Tensor, advice
@@ -19,13 +18,11 @@ if TYPE_CHECKING:
 else:
     torch = require("torch", "mlpr.torch")
 
+from torch.autograd.forward_ad import unpack_dual
+
 __all__ = ["solve"]
 
-# An operation takes only PyTorch's tensors and plain values. So a `Tensor` goes by its id, as
-# `key`, with None for R, and the options go as JSON.
-_tensors: weakref.WeakValueDictionary[int, Tensor] = weakref.WeakValueDictionary()
 _options = lru_cache(maxsize=64)(json.loads)
-_constant = torch.compiler.disable(autodiff.constant)
 
 
 def solve(
@@ -51,7 +48,7 @@ def solve(
     v, x0 : tensor of shape (..., n) or mapping, optional
         Where the walker teleports to, and where the solver starts.
     order : int, optional
-        Needed only for an R that ends in d + 1 axes of length n, with d > 2.
+        Needed only for an R that ends in d + 1 axes of length n, with d other than 2.
     **options
         Those of `mlpr.solve`, except ``callback``. With ``strict=False`` a problem that fails or
         is invalid gives NaN and a warning, and the rest of the batch is kept.
@@ -75,17 +72,23 @@ def solve(
     >>> x.detach(), alpha.grad
     (tensor([0.8904, 0.1096]), tensor(0.5918))
     """
+    if not isinstance(R, (torch.Tensor, Tensor, np.ndarray)) and torch.compiler.is_compiling():
+        return _outside_the_graph(R, alpha, v, order=order, x0=x0, **options)
     given = [each for each in (R, v, alpha) if isinstance(each, torch.Tensor)]
     if not isinstance(R, (torch.Tensor, Tensor)):
-        autodiff.refuse_list(R, "R", torch.Tensor, "torch.stack")
-        R = R if type(R) is np.ndarray else _constant(R)
-    R = autodiff.as_matrices(R if isinstance(R, Tensor) else _on_cpu(R, "R"), order)
+        arguments.refuse_list(R, "R", torch.Tensor, "torch.stack")
+        R = R if type(R) is np.ndarray else arguments.constant(R)
+    R = arguments.as_matrices(R if isinstance(R, Tensor) else _on_cpu(R, "R"), order)
     v, x0 = _vector(R, v, "v"), _vector(R, x0, "x0")
-    R, alpha, v, x0 = autodiff.arranged(R, _on_cpu(alpha, "alpha"), v, x0)
-    dense, key = (None, _register(R, id(R))) if isinstance(R, Tensor) else (R, 0)
+    R, alpha, v, x0 = arguments.arranged(R, _on_cpu(alpha, "alpha"), v, x0)
+    dense, key = (None, _key_of(R, id(R))) if isinstance(R, Tensor) else (R, 0)
     start = None if x0 is None else x0.detach()
-    x = _Solve.apply(dense, alpha, v, start, key, _text(x0 is not None, **options))
+    x = _apply(dense, alpha, v, start, key, _text(x0 is not None, **options))
     return x.to(_dtype(given)).to(given[0].device) if given else x
+
+
+# R is then converted in each call, and only an ordinary backward pass keeps what it became.
+_outside_the_graph = torch.compiler.disable(solve)
 
 
 def _dtype(given: list[torch.Tensor]) -> torch.dtype:
@@ -97,7 +100,7 @@ def _dtype(given: list[torch.Tensor]) -> torch.dtype:
 
 def _vector(R: Any, value: Any, name: str) -> torch.Tensor | None:
     if value is not None and not isinstance(value, torch.Tensor):
-        value = autodiff.by_position(R, value, name)
+        value = arguments.by_position(R, value, name)
     return None if value is None else _on_cpu(value, name)
 
 
@@ -105,77 +108,60 @@ def _on_cpu(value: Any, name: str) -> torch.Tensor:
     if type(value) is float:
         return torch.tensor(value, dtype=torch.float64, device="cpu")
     if not isinstance(value, torch.Tensor):
-        autodiff.refuse_list(value, name, torch.Tensor, "torch.stack")
+        arguments.refuse_list(value, name, torch.Tensor, "torch.stack")
         return torch.from_numpy(real_array(value, name).astype(float, order="C"))
     if value.layout != torch.strided:
-        constant = f". If it needs no gradient, then {advice.for_failure(value)}" * (name == "R")
-        raise TypeError(f"{name} is sparse; pass {name}.to_dense(){constant}")
+        message = f"{name} is sparse; pass {name}.to_dense()"
+        if name == "R":
+            message += f". If it needs no gradient, then {advice.for_failure(value)}"
+        raise TypeError(message)
     if value.is_complex() or (value.is_floating_point() and value.element_size() < 4):
-        raise TypeError(autodiff.WRONG_DTYPE.format(name=name, dtype=value.dtype))
+        raise TypeError(arguments.WRONG_DTYPE.format(name=name, dtype=value.dtype))
     return value if value.is_meta else value.cpu()
 
 
 @torch.compiler.assume_constant_result
-def _register(tensor: Tensor, key: int) -> int:
+def _key_of(tensor: Tensor, identity: int) -> int:
     """The caller takes the id, so that `torch.compile` tells one `Tensor` from another."""
-    _tensors[key] = tensor
-    return key
+    return host.key_of(tensor)
 
 
 @torch.compiler.assume_constant_result
 def _text(has_start: bool, /, **options: Any) -> str:
-    return json.dumps(autodiff.checked_options(options, has_start)) if options else "{}"
+    return json.dumps(arguments.checked_options(options, has_start)) if options else "{}"
 
 
 def _arrays(R: Any, key: int, *others: Any) -> list[Any]:
     arrays = [None if each is None else each.numpy(force=True) for each in (R, *others)]
-    if R is None and key not in _tensors:
-        raise RuntimeError(
-            "R has been freed; under torch.compile, pass an mlpr.Tensor and keep it until the "
-            "backward pass is done"
-        )
-    return [_tensors[key], *arrays[1:]] if R is None else arrays
+    return [host.tensor_of(key), *arrays[1:]] if R is None else arrays
 
 
-@torch.library.custom_op(
-    "mlpr::solve",
-    mutates_args=(),
-    schema="(Tensor? R, Tensor alpha, Tensor? v, Tensor? x0, int key, str options) -> Tensor",
-)
-def _solve(R: Any, alpha: Any, v: Any, x0: Any, key: int, options: str) -> Any:
+def _solve_kernel(R: Any, alpha: Any, v: Any, x0: Any, key: int, options: str) -> Any:
     R, alpha, v, x0 = _arrays(R, key, alpha, v, x0)
-    return torch.from_numpy(autodiff.solutions(R, alpha, v, x0, _options(options)))
+    return torch.from_numpy(host.solutions(R, alpha, v, x0, _options(options)))
 
 
-@_solve.register_fake
 def _solve_fake(R: Any, alpha: Any, v: Any, x0: Any, key: int, options: str) -> Any:
-    R = _tensors[key] if R is None else R
-    shape = (*autodiff.batch_of(R, alpha, v, x0), autodiff.states_of(R))
+    R = host.tensor_of(key) if R is None else R
+    shape = (*arguments.batch_of(R, alpha, v, x0), arguments.states_of(R))
     return alpha.new_empty(shape, dtype=torch.float64)
 
 
-@torch.library.custom_op(
-    "mlpr::slopes",
-    mutates_args=(),
-    schema="(Tensor? R, Tensor alpha, Tensor? v, Tensor x, Tensor g, bool in_R, bool in_v, "
-    "int key, str options) -> (Tensor, Tensor, Tensor, Tensor)",
-)
-def _slopes(R: Any, alpha: Any, v: Any, x: Any, g: Any, *rest: Any) -> Any:
+def _slopes_kernel(R: Any, alpha: Any, v: Any, x: Any, g: Any, *rest: Any) -> Any:
     in_R, in_v, key, options = rest
     R, alpha, v, x, g = _arrays(R, key, alpha, v, x, g)
-    found = autodiff.slopes(R, alpha, v, x, g, in_R, in_v, _options(options))
+    found = host.slopes(R, alpha, v, x, g, in_R, in_v, _options(options))
     return tuple(map(torch.from_numpy, found))
 
 
-@_slopes.register_fake
 def _slopes_fake(R: Any, alpha: Any, v: Any, x: Any, g: Any, *rest: Any) -> Any:
     in_R, _, key, _ = rest
-    R = _tensors[key] if R is None else R
-    shapes = autodiff.slope_shapes(R, autodiff.batch_of(R, alpha, v, x, g), in_R)
+    R = host.tensor_of(key) if R is None else R
+    shapes = arguments.slope_shapes(R, arguments.batch_of(R, alpha, v, x, g), in_R)
     return tuple(x.new_empty(shape) for shape in shapes)
 
 
-def _batched(axes: tuple[int | None, ...], arguments: tuple[Any, ...]) -> list[Any]:
+def _batched(axes: tuple[int | None, ...], inputs: tuple[Any, ...]) -> list[Any]:
     """The axis of `vmap` becomes one more leading axis."""
     return [
         each
@@ -183,16 +169,12 @@ def _batched(axes: tuple[int | None, ...], arguments: tuple[Any, ...]) -> list[A
         else each[None]
         if axis is None
         else each.movedim(axis, 0)
-        for axis, each in zip(axes, arguments, strict=True)
+        for axis, each in zip(axes, inputs, strict=True)
     ]
 
 
-_solve.register_vmap(lambda _, axes, *arguments: (_solve(*_batched(axes, arguments)), 0))
-_slopes.register_vmap(lambda _, axes, *arguments: (_slopes(*_batched(axes, arguments)), (0,) * 4))
-
-
 class _Solve(torch.autograd.Function):
-    """The bare operation would refuse `torch.func.grad`, and give zeros in forward mode."""
+    """The bare operation would refuse `torch.func.grad`."""
 
     generate_vmap_rule = True
 
@@ -205,7 +187,7 @@ class _Solve(torch.autograd.Function):
         R, alpha, v, _, ctx.key, ctx.options = inputs
         ctx.save_for_backward(R, alpha, v, output)
         if R is None and not torch.compiler.is_compiling():
-            ctx.tensor = _tensors[ctx.key]  # it must live as long as the graph
+            ctx.tensor = host.tensor_of(ctx.key)  # it must live as long as the graph
 
     @staticmethod
     def backward(ctx: Any, g: Any) -> tuple[Any, ...]:
@@ -216,11 +198,11 @@ class _Solve(torch.autograd.Function):
         slopes: list[Any] = [None] * 6
         if in_R:
             left, right = (factor.to(R.dtype) for factor in found[2:])
-            slopes[0] = autodiff.slope_in_R(left, right, R.shape, torch.matmul)
+            slopes[0] = arguments.slope_in_R(left, right, R.shape, torch.matmul)
         if in_alpha:
-            slopes[1] = autodiff.summed(found[0], alpha.shape).to(alpha.dtype)
+            slopes[1] = arguments.summed(found[0], alpha.shape).to(alpha.dtype)
         if in_v:
-            slopes[2] = autodiff.summed(found[1], v.shape).to(v.dtype)
+            slopes[2] = arguments.summed(found[1], v.shape).to(v.dtype)
         return tuple(slopes)
 
 
@@ -230,8 +212,8 @@ class _Slopes(torch.autograd.Function):
     generate_vmap_rule = True
 
     @staticmethod
-    def forward(*arguments: Any) -> Any:
-        return _slopes(*arguments)
+    def forward(*inputs: Any) -> Any:
+        return _slopes(*inputs)
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Any) -> None:
@@ -242,4 +224,51 @@ class _Slopes(torch.autograd.Function):
         raise NotImplementedError("mlpr.torch.solve has only first derivatives")
 
 
-_solve.register_autograd(_Solve.backward, setup_context=_Solve.setup_context)
+@torch.compiler.allow_in_graph
+def _apply(R: Any, alpha: Any, v: Any, x0: Any, key: int, options: str) -> Any:
+    """Were `torch.compile` to look into `_Solve`, it would drop all derivatives but a first
+    backward pass, and could not batch that.
+    """
+    return _Solve.apply(R, alpha, v, x0, key, options)
+
+
+def _define(schema: str, kernel: Any, fake: Any, derivative: Any) -> Any:
+    """An operation. One from `torch.library.custom_op` would give zeros in forward mode."""
+    name = _library.define(schema, tags=[torch.Tag.pt2_compliant_tag])
+    operation = getattr(torch.ops.mlpr, name).default
+
+    def autograd(*inputs: Any) -> Any:
+        tensors = [each for each in inputs if isinstance(each, torch.Tensor)]
+        if any(unpack_dual(each).tangent is not None for each in tensors):
+            raise NotImplementedError("mlpr.torch.solve has no derivative in forward mode")
+        if torch.is_grad_enabled() and any(each.requires_grad for each in tensors):
+            return derivative.apply(*inputs)
+        with torch._C._AutoDispatchBelowAutograd():
+            return operation(*inputs)
+
+    def vmap(_: Any, axes: tuple[int | None, ...], *inputs: Any) -> Any:
+        return operation(*_batched(axes, inputs)), 0
+
+    _library.impl(name, torch.compiler.disable(kernel), "CompositeExplicitAutograd")
+    _library.impl(name, torch.compiler.disable(autograd), "Autograd")
+    torch.library.register_fake(operation, fake, lib=_library)
+    torch.library.register_vmap(operation, vmap, lib=_library)
+    return operation
+
+
+# An operation takes only PyTorch's tensors and plain values. So a `Tensor` goes by its key, with
+# None for R, and the options go as JSON. Exported programs name these schemas.
+_library = torch.library.Library("mlpr", "DEF")
+_solve = _define(
+    "solve(Tensor? R, Tensor alpha, Tensor? v, Tensor? x0, int key, str options) -> Tensor",
+    _solve_kernel,
+    _solve_fake,
+    _Solve,
+)
+_slopes = _define(
+    "slopes(Tensor? R, Tensor alpha, Tensor? v, Tensor x, Tensor g, bool in_R, bool in_v, int key, "
+    "str options) -> (Tensor, Tensor, Tensor, Tensor)",
+    _slopes_kernel,
+    _slopes_fake,
+    _Slopes,
+)

@@ -48,6 +48,12 @@ def unrolled(R, alpha, v):
     return x
 
 
+def pagerank(P, alpha, v, xp):
+    """Order 1 in closed form, for the framework `xp` to differentiate."""
+    identity = xp.eye(len(v), dtype=v.dtype)
+    return xp.linalg.solve(identity - alpha * P / P.sum(0), (1 - alpha) * v / v.sum())
+
+
 def clicks(order=2, seed=0):
     paths = mlpr.gallery.click_paths(80, 100, seed=seed)
     return mlpr.Tensor.from_sequences(paths, order=order, storage="sparse")
@@ -65,7 +71,8 @@ def bad_arguments():
         ((R[:, :8],), {}, ValueError, r"shape \(\.\.\., n, n²\)"),
         ((np.zeros(()),), {}, ValueError, "R must have shape"),
         ((R,), {"order": 3}, ValueError, "order=d"),
-        ((R,), {"order": 1}, ValueError, "R must have shape"),
+        ((R,), {"order": 1}, ValueError, "but order is 1"),
+        ((R[:, :3],), {}, ValueError, "has order=1"),
         ((R,), {"order": "2"}, TypeError, "order must be an integer"),
         ((clicks(),), {"order": 3}, ValueError, "has order 2"),
         ((R, 0.8, v[:2]), {}, ValueError, r"v must have shape \(\.\.\., 3\)"),

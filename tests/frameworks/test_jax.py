@@ -1,21 +1,35 @@
 """`mlpr.jax.solve`, judged by JAX's own checks and by differentiating an unrolled loop."""
 
 import doctest
+import gc
 import os
 import subprocess
 import sys
+import weakref
 from functools import partial
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+import scipy.sparse
 from advised import follow_advice
 from jax import grad, jit, vmap
 from jax.experimental.sparse import BCOO
 from jax.test_util import check_grads
 from manual import LIBRARIES, passes, run_examples
-from problems import BATCHES, FOLDED, bad_arguments, clicks, fold, one_by_one, problem, unrolled
+from problems import (
+    BATCHES,
+    FOLDED,
+    bad_arguments,
+    clicks,
+    fold,
+    one_by_one,
+    pagerank,
+    problem,
+    unrolled,
+)
 
 import mlpr
 from mlpr.jax import solve
@@ -99,17 +113,67 @@ def test_float32(n, x64, mode):
     assert mode(solve)(single[0], 0.5).dtype == "float32"
 
 
-def test_the_device_is_kept():
-    program = """if True:
-        import jax, mlpr
-        device = jax.devices()[1]
-        R = jax.device_put(mlpr.gallery.random_dense(3), device)
-        slope = jax.grad(lambda R: mlpr.jax.solve(R)[0])
-        for f in mlpr.jax.solve, slope, jax.jit(mlpr.jax.solve), jax.jit(slope):
-            assert f(R).devices() == {device}
-    """
-    two = {"XLA_FLAGS": "--xla_force_host_platform_device_count=2", "JAX_PLATFORMS": "cpu"}
-    subprocess.run([sys.executable, "-c", program], env=os.environ | two, check=True)
+@pytest.mark.parametrize("script", ["on_four_devices.py", "on_one_core.py"])
+def test_in_a_new_process(script):
+    settings = {"JAX_PLATFORMS": "cpu", "PYTHONPATH": str(Path(__file__).parents[1])}
+    command = [sys.executable, Path(__file__).with_name(script)]
+    subprocess.run(command, env=os.environ | settings, check=True, timeout=600)
+
+
+@eager_and_jit
+@pytest.mark.parametrize("n", [2, 40])
+def test_order_1(n, mode):
+    arguments, call = arrays(problem(n=n, order=1)), partial(solve, order=1)
+    ours, theirs = (partial(loss, solve=each) for each in (call, partial(pagerank, xp=jnp)))
+    assert_close(*(mode(jax.value_and_grad(f, EVERY))(*arguments) for f in (ours, theirs)))
+    check_grads(mode(call), arrays(problem(((2,), (3, 1), ()), n, 1)), 1, ["rev"], eps=1e-7)
+
+
+@pytest.mark.parametrize("x64", [False, True])
+def test_python_numbers(x64):
+    jax.config.update("jax_enable_x64", x64)
+    R = problem()[0]
+    expected = mlpr.gradient(R, 0.8, mlpr.solve(R, 0.8).x, [1, 0, 0])
+    assert grad(lambda alpha: solve(R, alpha)[0])(0.8) == pytest.approx(expected.alpha, rel=1e-4)
+    assert np.allclose(grad(lambda R: solve(R, 0.8)[0])(R), expected.R, atol=1e-6)
+    assert jit(solve)(jnp.array([[1, 1, 1, 1], [0, 0, 0, 0]]), 1).tolist() == [1, 0]
+
+
+def test_double_precision_as_a_context():
+    jax.config.update("jax_enable_x64", False)
+    values = problem(n=40)
+    with jax.enable_x64():
+        assert_close(jit(precise)(*arrays(values)), one_by_one(*values), 0, 1e-13)
+
+
+def test_a_tensor_lives_as_long_as_the_programs_that_use_it():
+    tensor, alphas = clicks(), jnp.array([0.5, 0.9])
+    alive = weakref.ref(tensor)
+    vmap(grad(partial(loss, tensor)))(alphas)
+    del tensor
+    gc.collect()
+    assert alive() is None
+
+    R = problem()[0]
+    slopes = jit(vmap(grad(lambda alpha: loss(scipy.sparse.csr_array(R), alpha))))
+    compiled = slopes.lower(alphas).compile()
+    del slopes
+    jax.clear_caches()
+    gc.collect()
+    assert_close(compiled(alphas), vmap(grad(partial(loss, R)))(alphas))
+
+
+def test_tiny_numbers_are_not_flushed_to_zero():
+    R, v = np.eye(2).repeat(2, axis=1), np.array([1, 1e-310])
+    x = np.asarray(jit(partial(solve, method="fixed-point"))(R, 0.5, v))
+    assert x.tolist() == mlpr.solve(R, 0.5, v, method="fixed-point").x.tolist()
+    assert x[1] > 0
+
+
+def test_the_callback_that_other_devices_take():
+    values, call = problem(), mlpr.jax._Call(None, 3, (), np.dtype(float), absent=(3,))
+    (x,) = jit(partial(mlpr.jax._by_callback, call=call))(*values)
+    assert_close(x, solve(*values))
 
 
 def test_an_empty_batch():
@@ -122,7 +186,7 @@ def test_an_empty_batch():
 def test_vmap_makes_one_batch(monkeypatch, mode):
     R, alpha, v = arrays(problem(((4,), (5,), (4,))))
     expected = solve(R, alpha[:, None], v)
-    monkeypatch.setattr("mlpr._analysis.autodiff.solve", None)
+    monkeypatch.setattr("mlpr._frameworks.host.solve", None)
     nested = vmap(vmap(solve, (2, None, 1)), (None, 0, None))
     assert_close(mode(nested)(jnp.moveaxis(R, 0, 2), alpha, v.T), expected)
     assert_close(mode(vmap(lambda alpha: solve(R, alpha, v)))(alpha), expected)
@@ -156,6 +220,10 @@ def test_failure_is_an_error_where_jax_can_raise():
             call(R, alpha, v, method="fixed-point", maxiter=1)
         with pytest.raises(ValueError, match="sums to 2"):
             call(2 * R)
+        with pytest.raises(ValueError, match="must sum to 1"):
+            call(2 * R[:, :3], order=1)
+        with pytest.raises(mlpr.ConvergenceError):
+            call(R[:, :3], order=1, method="fixed-point", maxiter=1)
 
 
 @pytest.mark.parametrize("transform", [jit, vmap, lambda f: partial(f, strict=False)])
@@ -172,6 +240,15 @@ def test_and_otherwise_nan(transform):
     with pytest.warns(RuntimeWarning, match="did not converge"):
         slope = np.asarray(grad(lambda alpha: hurried(alpha)[:, 0].sum())(jnp.array([0, 0.9])))
     assert np.isnan(slope).tolist() == [False, True]
+
+
+def test_or_an_error_if_that_is_asked_for():
+    R, alpha, v = arrays(problem(((), (2,), ())))
+    strict = partial(solve, 2 * R, strict=True)
+    with pytest.raises(ValueError, match="sums to 2"):
+        vmap(strict)(alpha)
+    with pytest.raises(jax.errors.JaxRuntimeError, match="sums to 2"):
+        jit(strict)(alpha, v).block_until_ready()
 
 
 def test_a_fold():

@@ -2,6 +2,7 @@
 
 import doctest
 import gc
+import io
 import weakref
 from functools import partial
 
@@ -19,14 +20,16 @@ from problems import (
     clicks,
     fold,
     one_by_one,
+    pagerank,
     problem,
     unrolled,
 )
-from torch.autograd import gradcheck
-from torch.func import grad, jacrev, vmap
+from torch.autograd import forward_ad, gradcheck
+from torch.func import grad, jacfwd, jacrev, jvp, vmap
 from torch.testing import assert_close
 
 import mlpr
+from mlpr._frameworks.host import key_of
 from mlpr.torch import solve
 
 precise = partial(solve, tol=1e-13)
@@ -106,7 +109,7 @@ def test_a_tensor_lives_as_long_as_the_graph():
 def test_opcheck(dtype, leading):
     R, alpha, v = leaves(problem(leading), dtype)
     tensor = mlpr.Tensor(problem()[0])
-    for dense, key in (R, 0), (None, mlpr.torch._register(tensor, id(tensor))):
+    for dense, key in (R, 0), (None, key_of(tensor)):
         arguments = dense, alpha, v, None, key, "{}"
         torch.library.opcheck(torch.ops.mlpr.solve.default, arguments)
         x = torch.ops.mlpr.solve(*arguments).detach()
@@ -159,7 +162,7 @@ def test_an_empty_batch():
 def test_vmap_makes_one_batch(monkeypatch):
     R, alpha, v = map(torch.tensor, problem(((4,), (5,), (4,))))
     expected = solve(R, alpha[:, None], v)
-    monkeypatch.setattr("mlpr._analysis.autodiff.solve", None)
+    monkeypatch.setattr("mlpr._frameworks.host.solve", None)
     inner = vmap(solve, (2, None, 1))
     assert_close(vmap(inner, (None, 0, None))(R.movedim(0, 2), alpha, v.T), expected)
     assert_close(vmap(lambda alpha: solve(R, alpha, v))(alpha), expected)
@@ -189,19 +192,99 @@ def test_other_derivatives_are_refused():
 
 
 def test_compile_in_one_graph():
-    compiled = torch.compile(loss, fullgraph=True, backend="aot_eager")
+    function = compiled(loss, fullgraph=True)
     for size in 2, 3, 5:
         arguments = leaves(problem(((size,), (), ())), torch.float32)
-        found = torch.autograd.grad(compiled(*arguments, tol=1e-9), arguments)
+        found = torch.autograd.grad(function(*arguments, tol=1e-9), arguments)
         assert_close(found, slopes(*arguments, tol=1e-9))
     (alpha,) = leaves([0.8])
     for tensor in clicks(seed=0), clicks(seed=1):
-        found, expected = (torch.autograd.grad(f(tensor, alpha), alpha) for f in (compiled, loss))
+        found, expected = (torch.autograd.grad(f(tensor, alpha), alpha) for f in (function, loss))
         assert_close(found, expected)
-    orphan = compiled(clicks(), alpha)
+    orphan = function(clicks(), alpha)
     gc.collect()
     with pytest.raises(RuntimeError, match="has been freed"):
         orphan.backward()
+
+
+def compiled(function, backend="aot_eager", **options):
+    torch.compiler.reset()
+    return torch.compile(function, backend=backend, **options)
+
+
+@pytest.mark.parametrize("backend", ["eager", "aot_eager"])
+def test_other_derivatives_are_refused_when_compiled(backend):
+    R, alpha, v = map(torch.tensor, problem())
+
+    def by_duals(alpha):
+        with forward_ad.dual_level():
+            dual = forward_ad.make_dual(alpha, torch.ones_like(alpha))
+            return forward_ad.unpack_dual(solve(R, dual, v)).tangent
+
+    def twice(alpha):
+        (slope,) = torch.autograd.grad(compiled(loss, backend)(R, alpha), alpha, create_graph=True)
+        return torch.autograd.grad(slope + alpha**2, alpha)
+
+    for function in (
+        lambda alpha: jvp(lambda alpha: solve(R, alpha, v), (alpha,), (torch.ones_like(alpha),)),
+        jacfwd(lambda alpha: solve(R, alpha, v)),
+        by_duals,
+        grad(grad(lambda alpha: loss(R, alpha, v))),
+    ):
+        with pytest.raises(RuntimeError, match=r"forward mode|first derivatives"):
+            compiled(function, backend)(alpha)
+    with pytest.raises(RuntimeError, match=r"double backward|first derivatives"):
+        twice(alpha.requires_grad_())
+
+
+def test_compiled_transforms():
+    R, alpha, v = map(torch.tensor, problem(((), (4,), ())))
+    for function in vmap(grad(loss, (0, 1, 2)), (None, 0, None)), jacrev(solve, (0, 1, 2)):
+        assert_close(compiled(function, fullgraph=True)(R, alpha, v), function(R, alpha, v))
+
+
+def test_a_scipy_array_when_compiled():
+    (alpha,), function = leaves([0.8]), compiled(loss)
+    sparse = scipy.sparse.csr_array(problem()[0])
+    for R in problem()[0], problem()[0][::-1]:
+        sparse.data[:] = R.ravel()
+        value = function(sparse, alpha)
+        gc.collect()
+        assert_close(torch.autograd.grad(value, alpha), torch.autograd.grad(loss(R, alpha), alpha))
+
+
+class Ranking(torch.nn.Module):
+    def __init__(self, R):
+        super().__init__()
+        self.R = R
+
+    def forward(self, alpha):
+        return solve(self.R, alpha)
+
+
+def test_an_exported_program_ranks_its_own_tensor_or_none():
+    (alpha,), R = leaves([0.8]), problem()[0]
+    tensor, file = mlpr.Tensor(R), io.BytesIO()
+    torch.export.save(torch.export.export(Ranking(tensor), (alpha,)), file)
+    program = torch.export.load(file).module()
+    assert_close(program(alpha), solve(R, alpha))
+    assert_close(*(torch.autograd.grad(x[0], alpha) for x in (program(alpha), solve(R, alpha))))
+    with pytest.raises(RuntimeError, match="forward mode"):
+        jacfwd(program)(alpha.detach())
+    del tensor
+    gc.collect()
+    others = [mlpr.Tensor(R[::-1]) for _ in range(100)]  # one is likely to have the same id
+    for other in others:
+        solve(other)
+    with pytest.raises(RuntimeError, match="has been freed"):
+        program(alpha)
+
+
+@pytest.mark.parametrize("n", [2, 40])
+def test_order_1(n):
+    arguments, call = leaves(problem(n=n, order=1)), partial(solve, order=1)
+    assert_close(call(*arguments), pagerank(*arguments, torch))
+    assert_close(*(slopes(*arguments, solve=each) for each in (call, partial(pagerank, xp=torch))))
 
 
 def test_failure_is_an_error():

@@ -15,7 +15,6 @@ from manual import LIBRARIES, run_examples
 nx = pytest.importorskip("networkx", "3.4")
 if "mlpr" not in nx.config.backends and os.environ.get("CI") != "true":
     pytest.skip("the backend is not registered; install the package again", allow_module_level=True)
-pytestmark = pytest.mark.filterwarnings("ignore:(?s).*cache")
 CLASSES = [nx.Graph, nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph]
 
 
@@ -128,14 +127,12 @@ def test_alpha_1():
     "weight", [-1, np.nan, np.inf, None, "2", 1j, 10**400], ids="{!s:.5}".format
 )
 def test_bad_weights_are_declined(kind, weight):
-    from mlpr._networkx.backend import can_run
-
     G = nx.path_graph(3, kind)
     G.add_edge(2, 0, weight=weight)
     assert error_of(ours(G, weight=None), G, weight=None) < 1e-6
-    assert "weight" in can_run("pagerank", (G,), {})
-    with pytest.raises(NotImplementedError):
+    with pytest.raises(NotImplementedError) as caught:
         ours(G)
+    assert "has the weight" in str(caught.value.__cause__)
 
 
 @pytest.mark.parametrize(
@@ -144,19 +141,33 @@ def test_bad_weights_are_declined(kind, weight):
     + [{name: {0: -1, 1: 2}} for name in ("personalization", "dangling", "nstart")],
 )
 def test_bad_arguments_are_declined(arguments):
-    from mlpr._networkx.backend import can_run
+    with pytest.raises(NotImplementedError):
+        ours(nx.path_graph(3), **arguments)
 
-    assert isinstance(can_run("pagerank", (), {"G": nx.path_graph(3), **arguments}), str)
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda G: G[0][1].update(weight=100),
+        lambda G: nx.remove_edge_attributes(G, "weight"),
+        lambda G: G.subgraph([0, 1]).edges[0, 1].update(weight=100),
+        lambda G: G.add_edge(0, "new", weight=9),
+    ],
+)
+def test_an_edit_is_never_missed(edit):
+    G = nx.karate_club_graph()
+    assert ours(G) == (before := ours(G))
+    edit(G)
+    assert ours(G) != before
+    assert error_of(ours(G), G) < 1e-6
 
 
-def test_the_cache_serves_later_calls_until_the_graph_changes(monkeypatch):
-    G = random_graph(nx.DiGraph, 40)
-    ours(G)
-    with monkeypatch.context() as patch:
-        patch.setattr("mlpr._networkx.graph.read_edges", None)
-        for arguments in {"dangling": {0: 1}}, {"weight": None}, {}:
-            assert error_of(ours(G, **arguments), G, **arguments) < 1e-6
-    G.add_edge(0, "new", weight=9)
+def test_a_weight_that_is_mended_is_taken():
+    G = nx.DiGraph([(0, 1, {"weight": -1}), (1, 0)])
+    with pytest.raises(NotImplementedError):
+        ours(G)
+    G[0][1]["weight"] = 1
     assert error_of(ours(G), G) < 1e-6
 
 

@@ -5,6 +5,7 @@ import sys
 import pytest
 
 from mlpr._runtime import machine
+from mlpr._runtime.checks import check_workers
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="cgroups and /proc are Linux's")
 
@@ -23,7 +24,7 @@ def system(tmp_path, monkeypatch):
         for name, text in {"cgroup": cgroup, "mountinfo": mountinfo, **files}.items():
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_text(f"{text}\n")
-        return machine._fixed_memory.__wrapped__(), machine._cpu_quota.__wrapped__()
+        return machine._fixed_memory.__wrapped__(), machine._cpu_quota()
 
     monkeypatch.setattr(machine, "_PROCESS", tmp_path)
     return limits
@@ -67,6 +68,18 @@ def test_a_container_has_its_own_group_at_the_top(system, own):
 
 def test_without_cgroups_it_is_the_machine(system):
     assert system("", [], {}) == (os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), None)
+
+
+@pytest.mark.parametrize("name", ["OMP_NUM_THREADS", "PYTHON_CPU_COUNT"])
+def test_the_environment_can_lower_the_threads(monkeypatch, name):
+    monkeypatch.setattr(machine, "_fixed_cores", lambda: 8)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(6))
+    monkeypatch.setattr(os, "environ", {})
+    counts = {"1": 1, " 3 ": 3, "4,2": 4, "64": 6, "": 6, "0": 6, "-2": 6, "default": 6}
+    for text, count in counts.items():
+        os.environ[name] = text
+        assert check_workers(None) == count
+        assert check_workers(5) == 5
 
 
 UNDER_A_CAP = """

@@ -2,7 +2,6 @@ sources = [
   '__init__.py',
   'adjoint_calls.pyi',
   'all_solutions.py',
-  'autodiff.py',
   'certify.py',
   'curve_points.pyi',
   'face.py',

@@ -14,11 +14,22 @@ _PROCESS = Path("/proc/self")
 
 
 def cores() -> int:
+    """The least of the machine's, the process's affinity and quota, and what its parent asks."""
+    limits = [_fixed_cores()]
     if hasattr(os, "sched_getaffinity"):
-        allowed = len(os.sched_getaffinity(0))
-    else:
-        allowed = os.cpu_count() or 1
-    return min(allowed, _cpu_quota() or allowed)
+        limits.append(len(os.sched_getaffinity(0)))
+    for name in "OMP_NUM_THREADS", "PYTHON_CPU_COUNT":
+        # By the first, joblib and Dask share a machine among workers. It may list nested levels.
+        count = os.environ.get(name, "").partition(",")[0].strip()
+        if count.isdecimal() and int(count):
+            limits.append(int(count))
+    return min(limits)
+
+
+@cache
+def _fixed_cores() -> int:
+    count = os.cpu_count() or 1
+    return min(count, _cpu_quota() or count)
 
 
 def memory() -> float:
@@ -55,7 +66,6 @@ def _left_by_ulimit() -> Iterator[int]:
                 yield max(limit - mapped, 0)
 
 
-@cache
 def _cpu_quota() -> int | None:
     quotas = []
     for group in _cgroups("cpu"):

@@ -10,16 +10,33 @@ from typing import Any
 import networkx
 import numpy as np
 
-from mlpr._networkx.graph import Converted, check_graph, convert, current
+from mlpr._frameworks.adjacency import read_edges
 from mlpr._runtime.checks import Floats
 from mlpr._solvers.options import TOL
 from mlpr._solvers.solve import solve
-from mlpr._tensor import Tensor
+from mlpr._tensor import Tensor, assemble, tensor_of
+from mlpr._tensor.model import Model
 
 _MAX_ITER = 100  # networkx's default
 _ERROR_PER_TOL = 64  # what `solve` promises
 _LEAST_TOL = 1e-15  # below this a residual is all rounding
-_UNDETERMINED = 1e-3  # an error that says that alpha = 1 has several solutions
+
+
+class Handle:
+    """What networkx takes for a converted graph. Nothing tells of an edit such as
+    ``G[a][b]["weight"] = 2``, so nothing is kept: each call reads the graph.
+    """
+
+    __networkx_backend__ = "mlpr"
+
+    def __init__(self, graph: Any) -> None:
+        self.graph = graph
+
+    def take(self) -> Any:
+        """The graph. The handle leaves its cache, or networkx would warn of stale results."""
+        cache = getattr(self.graph, "__networkx_cache__", None) or {}
+        cache.get("backends", {}).pop("mlpr", None)
+        return self.graph
 
 
 def can_run(name: str, args: Sequence[Any], kwargs: Mapping[str, Any]) -> bool | str:
@@ -33,8 +50,8 @@ def can_run(name: str, args: Sequence[Any], kwargs: Mapping[str, Any]) -> bool |
     return True
 
 
-def convert_from_nx(graph: Any, edge_attrs: Mapping[Any, Any] | None = None, **_: Any) -> Converted:
-    return convert(graph, next(iter(edge_attrs or ()), None))
+def convert_from_nx(graph: Any, **_: Any) -> Handle:
+    return Handle(graph)
 
 
 def convert_to_nx(result: Any, *, name: str | None = None) -> Any:
@@ -43,7 +60,7 @@ def convert_to_nx(result: Any, *, name: str | None = None) -> Any:
 
 
 def pagerank(
-    G: Converted,
+    G: Handle,
     alpha: float = 0.85,
     personalization: Any = None,
     max_iter: int = _MAX_ITER,
@@ -52,8 +69,8 @@ def pagerank(
     weight: Hashable = "weight",
     dangling: Any = None,
 ) -> dict[Hashable, float]:
-    graph = current(G, weight)
-    nodes, alpha, tol = graph.nodes, float(alpha), float(tol)
+    graph = G.take()
+    nodes, alpha, tol = list(graph), float(alpha), float(tol)
     if not nodes:
         return {}
     v, start, dead_ends = (_shares(given, nodes) for given in (personalization, nstart, dangling))
@@ -63,15 +80,14 @@ def pagerank(
     if not tol > 0 or any(each is not None and not each.any() for each in (start, dead_ends)):
         raise failure
 
-    chain = graph.chain(weight is not None, dead_ends)
+    edges = _edges(graph, nodes, weight)
+    chain = _chain(len(nodes), edges, dead_ends)
     if max_iter < _MAX_ITER and not _power_method_stops(chain, alpha, v, start, max_iter, tol):
         raise failure
-    if alpha == 1 and start is None:  # the solver looks only at what its start leads to
-        start = np.ones(len(nodes))
+    if alpha == 1 and _closed_classes(len(nodes), edges, v if dead_ends is None else dead_ends) > 1:
+        raise NotImplementedError("at alpha = 1 this graph has no single PageRank vector")
     wanted = min(max(tol / _ERROR_PER_TOL, _LEAST_TOL), TOL)
     result = solve(chain, alpha, v, x0=start, tol=wanted, strict=False)
-    if alpha == 1 and not result.error < _UNDETERMINED:
-        raise NotImplementedError("at alpha = 1 this graph has no single PageRank vector")
     if not result.success:
         raise failure
     return dict(zip(nodes, result.x.tolist(), strict=True))
@@ -93,9 +109,47 @@ def _check_call(
         raise NotImplementedError("max_iter must be an integer, and tol a number")
     if callable(weight) or isinstance(weight, bool) or not isinstance(weight, Hashable):
         raise NotImplementedError("weight must be the name of an edge attribute, or None")
-    for given in (personalization, nstart, dangling):
-        _shares(given, G)
-    check_graph(G, weight)
+
+
+def _edges(graph: Any, nodes: list[Any], weight: Hashable) -> tuple[Any, Any, Any]:
+    """The sources, targets and weights of the edges that a walker can take."""
+    sources, targets, weights = read_edges(graph._adj, nodes, graph.is_multigraph(), weight)
+    if hasattr(graph, "_graph") and not graph.is_directed():
+        # In an undirected view of a directed graph, an edge can weigh differently at its two ends.
+        # networkx goes by the earlier one.
+        first, again = np.flatnonzero(sources <= targets), np.flatnonzero(sources < targets)
+        sources, targets, weights = (
+            np.append(sources[first], targets[again]),
+            np.append(targets[first], sources[again]),
+            None if weights is None else np.append(weights[first], weights[again]),
+        )
+    if weights is not None and not weights.all():
+        real = weights > 0
+        sources, targets, weights = sources[real], targets[real], weights[real]
+    return sources, targets, weights
+
+
+def _chain(n: int, edges: tuple[Any, Any, Any], dead_ends: Floats | None) -> Tensor:
+    """The walk along the edges, as a tensor of order 1."""
+    sources, targets, weights = edges
+    plan = assemble.Plan(n, None, Model("backoff", 0.0), "sparse", None)
+    parts = assemble.from_coordinates(([targets, sources], weights), plan, True)
+    return tensor_of(parts if dead_ends is None else parts.with_dead_ends(dead_ends))
+
+
+def _closed_classes(n: int, edges: tuple[Any, Any, Any], landing: Floats | None) -> int:
+    """How many sets of nodes never let a walker go. Dead ends lead to `landing`, or to all."""
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import connected_components
+
+    sources, targets, _ = edges
+    dead = np.flatnonzero(np.bincount(sources, minlength=n) == 0)
+    landed = np.arange(n) if landing is None else np.flatnonzero(landing)
+    sources = np.concatenate([sources, dead, np.full(len(landed), n)])  # by way of a node n
+    targets = np.concatenate([targets, np.full(len(dead), n), landed])
+    links = csr_matrix((np.ones(len(sources)), (sources, targets)), (n + 1, n + 1))
+    count, classes = connected_components(links, connection="strong")
+    return count - len(np.unique(classes[sources[classes[sources] != classes[targets]]]))
 
 
 def _shares(weights: Any, nodes: Any) -> Floats | None:

@@ -1,0 +1,5 @@
+from mlpr._analysis.adjoint cimport Adjoint
+from mlpr._solvers.setups cimport Setup
+
+
+cdef Adjoint adjoint_of(Setup setup)

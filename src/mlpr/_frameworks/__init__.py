@@ -1,0 +1,1 @@
+"""What lies between mlpr and PyTorch, JAX and networkx."""

@@ -1,1 +1,0 @@
-"""``networkx.pagerank(G, backend="mlpr")``."""
