@@ -7,8 +7,11 @@ each kind of object in a loop of its own, in which the waits overlap.
 """
 
 cimport cython
+from cpython.dict cimport PyDict_Next
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.float cimport PyFloat_AsDouble
+from cpython.long cimport PyLong_AsDouble
+from cpython.ref cimport PyObject
 from libc.stdint cimport int32_t
 
 from mlpr._runtime.arrays cimport data, new_vector
@@ -25,6 +28,7 @@ cdef extern from "Python.h":
 
 cdef enum:
     CHUNK = 512             # edges, whose objects fit the cache
+    AHEAD = 4               # nodes, by which fetching runs ahead of reading
     FIRST_ENTRY = 64        # bytes into a small dict's table; its entries straddle this
     NUMBERS_PER_NODE = 4    # room for ids with gaps, in less memory than the dict takes
 
@@ -37,16 +41,16 @@ cdef class Places:
     than a dict does.
     """
 
-    cdef dict by_node
+    cdef list nodes
+    cdef dict by_node               # None until it is needed
     cdef int32_t[::1] by_number     # -1 where there is no node
 
     def __cinit__(self, list nodes not None):
-        self.by_node = {node: place for place, node in enumerate(nodes)}
-        self.by_number = np.full(NUMBERS_PER_NODE * len(nodes), -1, np.int32)
-        cdef Py_ssize_t number
-        for place, node in enumerate(nodes):
-            if (number := self.number_of(node)) >= 0:
-                self.by_number[number] = place
+        self.nodes, self.by_number = nodes, np.full(NUMBERS_PER_NODE * len(nodes), -1, np.int32)
+        cdef Py_ssize_t number, place
+        for place in range(len(nodes)):
+            if (number := self.number_of(nodes[place])) >= 0:
+                self.by_number[number] = <int32_t>place
 
     cdef Py_ssize_t number_of(self, node) noexcept:
         cdef int overflow
@@ -62,6 +66,8 @@ cdef class Places:
             out[i] = self.by_number[number] if number >= 0 else -1
         for i in range(len(nodes)):
             if out[i] < 0:
+                if self.by_node is None:
+                    self.by_node = dict(zip(self.nodes, range(len(self.nodes))))
                 out[i] = self.by_node[nodes[i]]
         return result
 
@@ -72,10 +78,15 @@ def read_edges(adjacency, list nodes not None, bint multi, weight):
     With `multi`, a neighbour maps the keys of its edges to their attributes. A weight that is no
     number, or negative, raises NotImplementedError.
     """
-    cdef list sources = [], degrees = [], ends = [], links = [], targets = [], weights = []
+    cdef list sources = list(adjacency), rows = list(adjacency.values())
+    cdef list degrees = [], ends = [], links = [], targets = [], weights = []
     cdef Places places = Places(nodes)
-    cdef Py_ssize_t before
-    for node, neighbours in adjacency.items():
+    cdef Py_ssize_t before, i
+    for i in range(len(rows)):
+        if i + 2 * AHEAD < len(rows):
+            fetch_table(rows[i + 2 * AHEAD])
+            fetch_items(rows[i + AHEAD])
+        neighbours = rows[i]
         before = len(ends)
         for neighbour, link in neighbours.items():
             if multi:
@@ -85,17 +96,33 @@ def read_edges(adjacency, list nodes not None, bint multi, weight):
             else:
                 ends.append(neighbour)
                 links.append(link)
-        sources.append(node)
         degrees.append(len(ends) - before)
         if len(ends) >= CHUNK:
             empty_chunk(ends, links, places, weight, targets, weights)
     empty_chunk(ends, links, places, weight, targets, weights)
     strengths = np.concatenate(weights or [[]])
+    starts = np.arange(len(nodes), dtype=np.int32) if sources == nodes else places.of(sources)
     return (
-        np.repeat(places.of(sources), np.array(degrees, np.intp)),
+        np.repeat(starts, np.array(degrees, np.intp)),
         np.concatenate(targets),
         None if (strengths == 1).all() else strengths,
     )
+
+
+cdef inline void fetch_table(mapping) noexcept:
+    if type(mapping) is dict:
+        prefetch((<PyDictObject*>mapping).ma_keys)
+        prefetch(<char*>(<PyDictObject*>mapping).ma_keys + FIRST_ENTRY)
+
+
+cdef inline void fetch_items(mapping) noexcept:
+    cdef Py_ssize_t position = 0
+    cdef PyObject* key
+    cdef PyObject* value
+    if type(mapping) is dict:
+        while position < CHUNK and PyDict_Next(mapping, &position, &key, &value):
+            prefetch(key)
+            prefetch(value)
 
 
 cdef int empty_chunk(
@@ -111,17 +138,19 @@ cdef int empty_chunk(
 
 cdef object weights_of(list links, weight):
     for link in links:
-        if type(link) is dict:
-            prefetch((<PyDictObject*>link).ma_keys)
-            prefetch(<char*>(<PyDictObject*>link).ma_keys + FIRST_ENTRY)
+        fetch_table(link)
+    cdef object one = 1.0
     cdef list values = [
-        (<dict>link).get(weight, 1) if type(link) is dict else link.get(weight, 1) for link in links
+        (<dict>link).get(weight, one) if type(link) is dict else link.get(weight, one)
+        for link in links
     ]
     result = new_vector(len(values))
     cdef double* out = <double*>data(result)
+    cdef Py_ssize_t i
     for i in range(len(values)):
         try:
-            out[i] = PyFloat_AsDouble(values[i])
+            value = values[i]
+            out[i] = PyLong_AsDouble(value) if type(value) is int else PyFloat_AsDouble(value)
         except (TypeError, ValueError, OverflowError):
             out[i] = -1
         if not 0 <= out[i] <= HEAVIEST:
