@@ -106,6 +106,16 @@ def test_more_shards_than_states_and_empty_partitions(client):
     np.testing.assert_allclose(tensor.bilinear([1, 2], [1, 4]), [2 + 6, 1 + 6])
 
 
+@pytest.mark.parametrize("by", ["current", "count"])
+def test_a_folder_that_is_partitioned_by_a_column(client, tmp_path, by):
+    columns = [0, 1, 2, 1], [10, 2, 2, 10], [1, 0, 0, 1], [0.5, 1.5, 0.5, 2.0]
+    pd.DataFrame(dict(zip(NAMES, columns, strict=True))).to_parquet(tmp_path, partition_cols=[by])
+    table = dd.read_parquet(tmp_path)
+    sharded = ShardedTensor(table, weights="count", normalize=True, client=client)
+    local = mlpr.Tensor.from_coo(*columns, normalize=True)
+    np.testing.assert_allclose(sharded.compute().to_dense(), local.to_dense(), atol=1e-15)
+
+
 def bytes_between_workers(client):
     return sum(client.run(lambda dask_worker: dask_worker.transfer_outgoing_bytes_total).values())
 

@@ -86,7 +86,16 @@ def solve(
     options = arguments.checked_options(options, x0 is not None)
     dtype = jax.numpy.result_type(float, *given)
     call = _Call(tensor, arguments.states_of(R), tuple(options.items()), dtype)
-    return _solve(call, *_alike([R if tensor is None else None, alpha, v, x0]))
+    # On a mesh, the arguments must have one type for JAX to sum the derivatives of shared ones.
+    arrays = jax.tree.map(_whole, [R if tensor is None else None, alpha, v, x0])
+    if jax.sharding.get_abstract_mesh().manual_axes:
+        if options.get("strict"):
+            raise ValueError(
+                "under shard_map, an error on one device would leave the others waiting; leave "
+                "strict out, and test the result for NaN"
+            )
+        arrays = jax.lax.optimization_barrier(arrays)  # casts each to vary as any of them does
+    return _solve(call, *arrays)
 
 
 def _vector(R: Any, value: Any, name: str) -> Any:
@@ -101,15 +110,6 @@ def _array(value: Any, name: str) -> Any:
     if dtype.kind == "c" or (dtype.kind not in "biu" and dtype.itemsize < 4):
         raise TypeError(arguments.WRONG_DTYPE.format(name=name, dtype=dtype))
     return value if dtype.kind == "f" and dtype.itemsize <= 8 else value.astype(float)
-
-
-def _alike(arrays: list[Any]) -> list[Any]:
-    """On a mesh, give the arguments one type, so that JAX sums the derivatives of shared ones."""
-    arrays = jax.tree.map(_whole, arrays)
-    if jax.sharding.get_abstract_mesh().manual_axes:
-        # Under shard_map, this casts each to vary over the axes that any of them varies over.
-        return jax.lax.optimization_barrier(arrays)
-    return arrays
 
 
 def _whole(array: Any) -> Any:

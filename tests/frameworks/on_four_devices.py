@@ -5,6 +5,7 @@ from functools import partial
 
 import jax
 import numpy as np
+import pytest
 from jax import grad, jit, vmap
 from jax.sharding import AxisType, NamedSharding
 from jax.sharding import PartitionSpec as P
@@ -38,7 +39,7 @@ for f in solve, grad(lambda R: solve(R)[0]):
 expected = everything(loss)(R, alpha, v)
 specs = P(), P("batch"), P("batch")
 for kind in AxisType.Auto, AxisType.Explicit:
-    mesh = jax.make_mesh((4,), ("batch",), (kind,))
+    mesh = jax.make_mesh((4,), ("batch",), axis_types=(kind,))
     split = jax.device_put((R, alpha, v), tuple(NamedSharding(mesh, spec) for spec in specs))
     check(jit(solve)(*split), solve(R, alpha, v))
     check(solve(*split), solve(R, alpha, v))
@@ -66,3 +67,5 @@ check(jax.pmap(grad(loss), in_axes=(None, 0, 0))(R, alpha, v).sum(0), expected[1
 warnings.simplefilter("ignore")
 wrong = jax.device_put(alpha.at[2].set(2.0), split[1].sharding)
 assert np.isnan(jit(total)(split[0], wrong, split[2]))
+with pytest.raises(ValueError, match="leave strict out"):
+    jax.pmap(partial(solve, R, strict=True))(alpha)

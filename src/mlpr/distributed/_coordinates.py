@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlpr._coding.labels import check_weights
-from mlpr._runtime.checks import plain
+from mlpr._runtime.checks import Floats, plain
 from mlpr._tensor import assemble
 from mlpr._tensor.counts import MAX_STATES
 from mlpr.distributed._shard import by_shard, exchange
@@ -18,9 +18,10 @@ def check_columns(table: Any, columns: dict[str, Any]) -> None:
     for role, name in columns.items():
         if not isinstance(name, Hashable) or names.count(name) != 1:
             raise ValueError(f"{role}={name!r:.60} must name one of the table's columns, {names}")
-        if table.dtypes[name].kind not in "iuf":
+        dtype = table.dtypes[name]  # that by which a folder is partitioned comes as categories
+        if dtype.kind not in "iuf" and dtype != "category":
             mend = "" if role == "weights" else "; number the states, and pass names as labels="
-            raise TypeError(f"column {name!r} must hold numbers, not {table.dtypes[name]}{mend}")
+            raise TypeError(f"column {name!r} must hold numbers, not {dtype}{mend}")
 
 
 def regroup(client: Any, table: Any, columns: dict[str, Any], count: int) -> tuple[list, int]:
@@ -53,13 +54,22 @@ def _split(partition: Any, number: int, columns: dict[str, Any], count: int) -> 
     ]
     seen = max(int(states.max(initial=-1)) for states in entries) + 1
     if "weights" in columns:
-        values = partition[columns["weights"]].to_numpy(np.float64, na_value=np.nan)
+        values = _numbers(partition[columns["weights"]])
         entries.append(check_weights(values, len(values), "row", place))
     return [*by_shard(entries, count), seen]
 
 
+def _numbers(column: Any) -> Floats:
+    """With NaN for what is none. Categories may be the names of folders, and so text."""
+    import pandas
+
+    if column.dtype == "category":
+        column = pandas.to_numeric(column.astype(object), errors="coerce")
+    return column.to_numpy(np.float64, na_value=np.nan)
+
+
 def _states(column: Any, place: Any) -> NDArray[np.int32]:
-    values = column.to_numpy(np.float64, na_value=np.nan)
+    values = _numbers(column)
     valid = (values >= 0) & (values < MAX_STATES) & (values == np.floor(values))
     if not valid.all():
         row = int(valid.argmin())
