@@ -115,9 +115,10 @@ def banded(
         memset(bands.entries + block.nnz, 0, 8 * AHEAD * sizeof(Entry))     # the prefetch reads on
         if bands.tiles > 1:
             parallel_for(deal_chunk, &job, chunks, workers)
-        for chunk in range(chunks if bands.tiles == 1 else 0):
-            for b in range(bins):
-                job.cursors[chunk * job.places + band_of[b]] += by_bin[chunk * bins + b]
+        if bands.tiles == 1:
+            for chunk in range(chunks):
+                for b in range(bins):
+                    job.cursors[chunk * job.places + band_of[b]] += by_bin[chunk * bins + b]
         place_cursors(&job, chunks)
         job.writes = True
         parallel_for(deal_chunk, &job, chunks, workers)

@@ -29,10 +29,13 @@ cdef class MatrixFreeOperator(Operator):
         cdef const double* factors[MAX_ORDER]
         cdef double* part = out
         cdef int place
-        for place in range(self.order if self.a else 0):
+        if self.a == NULL:
+            return
+        for place in range(self.order):
             fill_places(self.order, self.a, place, z, self.b, factors)
             self.multilinear(factors, part)
-            add(self.n if place else 0, 1, part, out)
+            if place:
+                add(self.n, 1, part, out)
             part = self.b + self.n
 
     cdef const double* matrix(self) noexcept nogil:

@@ -168,49 +168,27 @@ cdef class SparseOperator(MatrixFreeOperator):
         cdef double* left = self.work.reserve(FOR_PRODUCT, 2 * max(top.offset, n))
         if left == NULL:
             return
-        cdef double* weights = left + top.offset    # of the contexts, from length 2 on
+        cdef const double* weights
         cdef double masses[MAX_ORDER + 1]           # of all the places before each
         cdef double mass = 1, kept = 0, lost
-        cdef Split job
         self.work.spend(self.cost)
-        masses[0], job.weights, job.support = 1, factors[order - 1], 0
+        masses[0] = 1
         for place in range(order - (not self.teleports)):
             if place == 0 or factors[place] != factors[place - 1]:
                 mass = total_in_parts(n, factors[place], workers)
             masses[place + 1] = masses[place] * mass
 
-        for length in range(1, order if model.beta > 0 else 0):
-            place = order - 1 - length
-            job.parents, job.x = model.levels[length - 1].count, factors[place]
-            job.starts, job.oldest = model.levels[length].starts, model.levels[length].oldest
-            job.left = left + model.levels[length - 1].offset
-            job.children = weights + model.levels[length].offset if place else NULL
-            job.share = model.beta * masses[place]
-            job.base = (1 - model.beta) * masses[order - 1] if length == 1 and model.backoff else 0
-            if self.splits:
-                job.mass = masses[1] if place == 0 else total_in_parts(n, job.x, workers)
-                job.support = count_nonzero(n, job.x, model.levels[length].most + 1)
-            if self.splits or place:
-                for_parents(split_chunk, &job, workers)
-            if place:
-                job.weights = job.children
-        if model.backoff and top.passed:
-            job.reaching = NULL
-            for length in range(order - 1, 0, -1):
-                job.parents = model.levels[length - 1].count
-                job.starts, job.passed = model.levels[length].starts, model.levels[length].passed
-                job.left = left + model.levels[length - 1].offset
-                for_parents(return_chunk, &job, workers)
-                job.reaching = job.left
         if model.beta > 0:
+            weights = self.back_off(factors, masses, left)
             if whole:
-                (<Block>top.block).product(factors[0], job.weights, 0, out, workers)
+                (<Block>top.block).product(factors[0], weights, 0, out, workers)
             kept = model.beta
-        for length in range(1, order - 1 if model.backoff else 0):
-            (<Block>model.levels[length].block).product(
-                NULL, left + model.levels[length].offset, kept, out, workers
-            )
-            kept = 1
+        if model.backoff:
+            for length in range(1, order - 1):
+                (<Block>model.levels[length].block).product(
+                    NULL, left + model.levels[length].offset, kept, out, workers
+                )
+                kept = 1
         if model.target and model.beta > 0:
             lost = total(top.offset, left)
             for i in range(n):
@@ -224,6 +202,42 @@ cdef class SparseOperator(MatrixFreeOperator):
                 add_in_parts(n, lost, self.chain.landing[0], out, workers)
         if self.teleports:
             add_in_parts(n, masses[order] - total_in_parts(n, out, workers), self.v, out, workers)
+
+    cdef const double* back_off(
+        self, const double** factors, const double* masses, double* left
+    ) noexcept nogil:
+        """Give each context but the longest the weight that is `left` for it to decide.
+
+        Returns the whole weights of the longest contexts' parents.
+        """
+        cdef const Level* levels = self.model.levels
+        cdef double* weights = left + longest(&self.model).offset   # from length 2 on
+        cdef int order = self.order, workers = self.work.workers, place, length
+        cdef Split job
+        job.weights, job.support, job.reaching = factors[order - 1], 0, NULL
+        for length in range(1, order):
+            place = order - 1 - length
+            job.parents, job.x = levels[length - 1].count, factors[place]
+            job.starts, job.oldest = levels[length].starts, levels[length].oldest
+            job.left = left + levels[length - 1].offset
+            job.children = weights + levels[length].offset if place else NULL
+            job.share, job.base = self.model.beta * masses[place], 0
+            if length == 1 and self.model.backoff:
+                job.base = (1 - self.model.beta) * masses[order - 1]
+            if self.splits:
+                job.mass = masses[1] if place == 0 else total_in_parts(self.n, job.x, workers)
+                job.support = count_nonzero(self.n, job.x, levels[length].most + 1)
+            if self.splits or place:
+                for_parents(split_chunk, &job, workers)
+            if place:
+                job.weights = job.children
+        if self.model.backoff and levels[0].passed:
+            for length in range(order - 1, 0, -1):
+                job.parents, job.left = levels[length - 1].count, left + levels[length - 1].offset
+                job.starts, job.passed = levels[length].starts, levels[length].passed
+                for_parents(return_chunk, &job, workers)
+                job.reaching = job.left
+        return job.weights
 
     cdef bint multiply_transposed(self, const double* z, double* out) noexcept nogil:
         """For the Jacobian alone."""
@@ -251,19 +265,20 @@ cdef class SparseOperator(MatrixFreeOperator):
         fill(n * n, 0, M)
         self.work.spend(self.cost + n * n)
         add_derivative(<Block>self.model.levels[1].block, self.a, self.b, M)
-        for j in range(n if self.model.beta < 1 or self.cancels else 0):
-            fill(n, 0, work)
-            fill(n, 0, other)
-            work[j] = 1
-            for i in range(n):
-                column[i] = M[i * n + j]
-            factors[0], factors[1] = self.a, work
-            self.product_of(factors, column, False)
-            factors[0], factors[1] = work, self.b
-            self.product_of(factors, other, False)
-            add(n, 1, other, column)
-            for i in range(n):
-                M[i * n + j] = column[i]
+        if self.model.beta < 1 or self.cancels:
+            for j in range(n):
+                fill(n, 0, work)
+                fill(n, 0, other)
+                work[j] = 1
+                for i in range(n):
+                    column[i] = M[i * n + j]
+                factors[0], factors[1] = self.a, work
+                self.product_of(factors, column, False)
+                factors[0], factors[1] = work, self.b
+                self.product_of(factors, other, False)
+                add(n, 1, other, column)
+                for i in range(n):
+                    M[i * n + j] = column[i]
 
     cdef void mark_reachable(self, double* inside) noexcept nogil:
         """A few states go by products. Of more, it is taken for granted that some teleport."""

@@ -141,8 +141,9 @@ cdef bint pull_back(
     if not prepare_adjoint(&slices.job, op, model, x, g, out, count * n):
         return False
     cdef double s = slices.job.s, power = pow(s, order - 1), in_s = 0
-    for i in range(0 if model.backoff else n):
-        out[i] = model.beta * slices.job.rule + (1 - model.beta) * out[i]
+    if not model.backoff:
+        for i in range(n):
+            out[i] = model.beta * slices.job.rule + (1 - model.beta) * out[i]
     if order > 1:
         in_s = (order - 1) * pow(s, order - 2) * dot(n, x, out)
     if model.beta > 0:

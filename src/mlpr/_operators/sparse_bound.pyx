@@ -37,7 +37,8 @@ cdef bint measure_memory(
         return False
     weigh_contexts(model, x, 0, n, Z)
     fill(n, 0, reach)
-    fill(n if heavy else 0, 0, heavy)
+    if heavy:
+        fill(n, 0, heavy)
     for state in range(n):
         sums, low, high = heavy if heavy and x[state] >= least else reach, state, state + 1
         for length in range(1, model.order):

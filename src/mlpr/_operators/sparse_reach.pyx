@@ -29,9 +29,10 @@ cdef Py_ssize_t room_to_search(const Model* model) noexcept nogil:
     """In doubles."""
     cdef Py_ssize_t room = 2 * model.n + 2
     cdef int length
-    for length in range(model.order if model.order <= 2 else 0):
-        if model.levels[length].block:
-            room += (length + 1) * (<Block>model.levels[length].block).nnz
+    if model.order <= 2:
+        for length in range(model.order):
+            if model.levels[length].block:
+                room += (length + 1) * (<Block>model.levels[length].block).nnz
     return room
 
 
@@ -82,9 +83,10 @@ cdef bint falls_back(const Model* model, Search* search, int32_t current) noexce
     for e in range(search.ends[current - 1], search.ends[current]):
         if model.backoff and search.links[e].partner == BY_CHAIN:
             reach(search, search.links[e].next)
-    for e in range(model.n if model.target != NULL and not search.sent_to_target else 0):
-        if model.target[e] > 0:
-            reach(search, e)
+    if model.target != NULL and not search.sent_to_target:
+        for e in range(model.n):
+            if model.target[e] > 0:
+                reach(search, e)
     search.sent_to_target = True
     return True
 
@@ -102,10 +104,12 @@ cdef void list_links(const Model* model, Search* search) noexcept nogil:
 
 
 cdef void sweep(const Level* level, int64_t* cursors, Link* links) noexcept nogil:
-    cdef const Bands* bands = &(<Block>level.block).bands if level.block else NULL
+    if level.block == NULL:
+        return
+    cdef const Bands* bands = &(<Block>level.block).bands
     cdef Py_ssize_t band, e
     cdef Place at
-    for band in range(bands.count if bands else 0):
+    for band in range(bands.count):
         for e in range(band_start(bands, band), band_start(bands, band + 1)):
             at = place_of(bands, band, e)
             if level.starts == NULL:

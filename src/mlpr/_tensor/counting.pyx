@@ -152,14 +152,16 @@ cdef void find_children(
         part.ranks[i] = <uint32_t>found
         found += (grams[i].shared < length) & (grams[i].depth >= length)
     part.ranks[part.count] = <uint32_t>found
-    for i in range(part.contexts if job.writes else 0):
-        level.starts[first_parent + i] = first + part.ranks[part.heads[i]]
+    if job.writes:
+        for i in range(part.contexts):
+            level.starts[first_parent + i] = first + part.ranks[part.heads[i]]
     for i in range(part.count + 1):     # the last gram with a rank is the one that opens it
         part.heads[part.ranks[i]] = <uint32_t>i
-    for i in range(found if job.writes else 0):
-        level.oldest[first + i] = <int32_t>(
-            field_of(&job.layout, grams[part.heads[i]].record, length - 1) - 1
-        )
+    if job.writes:
+        for i in range(found):
+            level.oldest[first + i] = <int32_t>(
+                field_of(&job.layout, grams[part.heads[i]].record, length - 1) - 1
+            )
     part.contexts = found
 
 

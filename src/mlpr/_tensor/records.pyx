@@ -122,8 +122,9 @@ cdef void deal_chunk(void* context, Py_ssize_t number, int slot) noexcept nogil:
             fits = scatter(&batch, keys, 2, low_bits, cursors, ends, job.records)
         else:
             fits = scatter(&batch, keys, width, low_bits, cursors, ends, job.records)
-    for i in range(job.parts if job.records else 0):
-        fits &= cursors[i] == ends[i]
+    if job.records:
+        for i in range(job.parts):
+            fits &= cursors[i] == ends[i]
     chunk.faulty = batch.out_of_range or not fits
 
 

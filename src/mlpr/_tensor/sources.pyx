@@ -94,11 +94,12 @@ cdef class PathSource(Source):
                 path, run = path + 1, 0
             end = max(min(self.offsets[path + 1], stop), first + 1)
             weight = self.weights[path] if self.weights else 1
-            for at in range(first, end if weight > 0 else first):
-                states[count] = checked(batch, self.codes[at], 0)
-                if not (collapses and run and states[count] == states[count - 1]):
-                    batch.depth[count], batch.weights[count] = run, weight
-                    count, run = count + 1, min(run + 1, order)
+            if weight > 0:
+                for at in range(first, end):
+                    states[count] = checked(batch, self.codes[at], 0)
+                    if not (collapses and run and states[count] == states[count - 1]):
+                        batch.depth[count], batch.weights[count] = run, weight
+                        count, run = count + 1, min(run + 1, order)
             first = end
         batch.path, batch.run, batch.count, batch.next = path, run, count, states
         for back in range(order):
@@ -158,6 +159,7 @@ cdef class CoordinateSource(Source):
                     batch, (<int64_t*>at)[0] if indices.wide else (<int32_t*>at)[0], -(place != 1)
                 )
                 at += indices.stride
-            for i in range(count if place > 1 else 0):
-                batch.depth[i] += (batch.depth[i] == place - 1) & (states[i] != 0)
+            if place > 1:
+                for i in range(count):
+                    batch.depth[i] += (batch.depth[i] == place - 1) & (states[i] != 0)
         batch.count, batch.next = count, batch.room
