@@ -29,14 +29,14 @@ def tallies_of(level):
     return masses, kinds
 
 
-def fitted(level, lower):
+def fitted(level, lower, least=0):
     """D and θ, and each gram's left-out probability, given those of the shorter ones."""
     masses, kinds = tallies_of(level)
     rows = [(count, masses[g[:-1]], kinds[g[:-1]], lower[g[1:]]) for g, count in level.items()]
     count, mass, kind, below = np.array(rows).reshape(-1, 4).T
 
-    def left_out(u):
-        D, theta = 1 / (1 + np.exp(-u[0])), 0.01 + np.exp(u[1])
+    def left_out(u, least=0):
+        D, theta = 1 / (1 + np.exp(-u[0])), max(np.exp(u[1]), least)
         shares = np.maximum(count - 1 - D, 0) + (theta + D * (kind - (count == 1))) * below
         return (D, theta), shares / (mass - 1 + theta)
 
@@ -44,7 +44,7 @@ def fitted(level, lower):
         return -count @ np.log(left_out(u)[1]) - 0.05 * (u - 2 * np.logaddexp(0, u)).sum()
 
     best = scipy.optimize.minimize(loss, [0, 0], method="Nelder-Mead", options={"xatol": 1e-6})
-    parameters, chances = left_out(best.x)
+    parameters, chances = left_out(best.x, least)
     return parameters, dict(zip(level, chances, strict=True))
 
 
@@ -66,7 +66,7 @@ def law_of(paths, weights, order, n):
             level[gram[1:]] -= count - 1
     lower, parameters, tallies = {(): 1 / n}, [], [*map(tallies_of, levels)]
     for level in levels:
-        found, lower = fitted(level, lower)
+        found, lower = fitted(level, lower, 0.01)
         parameters.append(found)
 
     def law(history, state):

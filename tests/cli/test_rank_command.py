@@ -29,7 +29,7 @@ def test_the_table_has_no_idle_digits(run, model):
         "",
         "Order 2 was chosen. Shares are of the visits on a new path.",
     ]
-    assert "=rare  0.002" in run("rank paths.csv --alpha 1").out
+    assert "=rare  0.001" in run("rank paths.csv --alpha 1").out
 
 
 def test_csv_and_json_hold_the_model_s_ranking(run, model, folder):

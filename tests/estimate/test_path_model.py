@@ -93,6 +93,10 @@ def test_the_true_order_is_chosen(order, n, count):
     assert mlpr.fit_paths(ragged).order == order
 
 
+def test_steps_that_are_certain_have_no_memory():
+    assert mlpr.fit_paths([list(range(3000))] * 3).order == 1
+
+
 def test_memory_that_shows_only_in_where_paths_end():
     model = mlpr.fit_paths([["ad", "shop"], ["mail", "shop", "pay"]], [50, 50])
     assert model.order == 2

@@ -102,8 +102,8 @@ class PathModel:
             shares.append(reaching * own[chosen])
             reaching *= level.passed_on()[contexts[length]]
         seen, places = np.unique(np.concatenate(states), return_inverse=True)
-        chances = np.bincount(places, np.concatenate(shares), len(seen))
-        chances = (chances + reaching * self._base[seen])[seen < n]
+        summed = np.bincount(places, np.concatenate(shares), len(seen))
+        chances = (summed + reaching * self._base[seen])[seen < n]
         best = np.argsort(-chances, kind="stable")[:top]
         names = [self.labels[state] for state in seen[best].tolist()]
         return list(zip(names, chances[best].tolist(), strict=True))

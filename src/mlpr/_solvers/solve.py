@@ -42,8 +42,8 @@ def solve(
     alpha : float
         The probability of following the chain, from 0 to 1.
     v : array-like or mapping, optional
-        Where the walker teleports to: a probability vector, or weights by label. Uniform by
-        default.
+        Where the walker teleports to: a probability vector, weights by label, or a label or a
+        list of them as seeds. Uniform by default.
     method : str
         ``"auto"`` tries the cheapest method and falls back on ``"arclength"``. The others are
         ``"newton"``, ``"anderson"``, ``"fixed-point"``, ``"inner-outer"``, ``"inverse"``,
@@ -65,7 +65,7 @@ def solve(
         ``alpha``. It may raise `StopIteration` to end the solve.
     linear_solver : "auto", "lapack" or "builtin"
         The LU for dense storage. By default the size decides between our own and LAPACK's,
-        whose threads `workers` does not limit.
+        whose threads `workers` does not limit; ``OPENBLAS_NUM_THREADS`` or threadpoolctl does.
     **options
         For ``"fixed-point"``, ``shift=0``. For ``"perron"`` and ``"perron-newton"``,
         ``perron="auto"``, ``"power"`` or ``"direct"``. For ``"continuation"``,

@@ -106,7 +106,7 @@ def leave_out(
                     out[e] = (count - 1 - discount + passed * below) * scale
                     gain += count * log(out[e] / below)
                 elif count == 1:    # most are, and share a logarithm
-                    out[e] = passed * scale * below
+                    out[e] = max(passed * scale * below, 1e-100)    # so that no order underflows
                     singles *= passed * scale
                     if singles < 1e-200:
                         gain, singles = gain + log(singles), 1

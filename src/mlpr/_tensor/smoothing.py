@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._runtime.checks import Floats
+from mlpr._runtime.checks import Floats, floats, require_memory
 from mlpr._runtime.threads import call_all
 from mlpr._tensor import column_passes
 from mlpr._tensor.counts import Grams, arrays_of, parents_of
@@ -31,6 +31,7 @@ _SAMPLE = 1 << 14
 _PRIOR = 0.05
 #: Where every step was seen twice, the likelihood alone would leave nothing for a new one.
 _LEAST_STRENGTH = 0.01
+_BYTES_PER_GRAM = 60  # at the peak, with its count and its share of the contexts
 _MIN_PART, _MAX_PARTS = 1 << 16, 8  # entries for one thread, and the parts of a pass
 
 NO_STEP = "no path has two states in a row, so there is no step to count"
@@ -61,7 +62,9 @@ def levels_of(grams: Sequence[Grams], workers: int) -> list[Level]:
     """The empty context, and then these lengths of one marginal count."""
     n = grams[0].contexts.n
     counts, rows, _ = arrays_of(grams[0])
-    totals = np.bincount(rows, counts, n)
+    totals = floats(np.bincount(rows, counts, n))
+    size = sum(len(arrays_of(level)[0]) for level in grams)
+    require_memory(_BYTES_PER_GRAM * size, f"smoothing {size:,} grams")
     if not len(counts):
         raise ValueError(NO_STEP)
     if not (totals.max() < 2**53 and totals.sum() < 2**53):
@@ -124,7 +127,8 @@ def smooth(
         column_passes.count_once(longer.counts, longer.shorter, level.counts)
     lower, shares = _uniform(levels), []
     for level in levels:
-        parameters = _best_parameters(level, lower)
+        discount, strength = _best_parameters(level, lower)
+        parameters = discount, max(strength, _LEAST_STRENGTH)
         if level is not levels[-1]:
             lower = _leave_out(level, lower, parameters, workers)[0]
         shares.append(_share_out(level, parameters, workers))
@@ -193,7 +197,7 @@ def _best_parameters(level: Level, lower: Floats) -> tuple[float, float]:
     slopes = np.array([(kinds - (rest == 0)) * below - (rest > 0), below])
 
     def parameters(u: Floats) -> Floats:
-        return np.array([1 / (1 + np.exp(-u[0])), _LEAST_STRENGTH + np.exp(u[1])])
+        return np.array([1 / (1 + np.exp(-u[0])), np.exp(u[1])])
 
     def expand(u: Floats) -> tuple[float, Floats, Floats]:
         """The log-likelihood with the prior, its gradient and its Hessian."""
@@ -204,7 +208,7 @@ def _best_parameters(level: Level, lower: Floats) -> tuple[float, float]:
         gradient = (steps * relative).sum(axis=1) - [0, shrinking.sum()]
         hessian = -np.einsum("ie,je->ij", steps * relative, relative)
         hessian[1, 1] += (shrinking / bottom).sum()
-        rate = np.array([point[0] * (1 - point[0]), np.exp(u[1])])
+        rate = np.array([point[0] * (1 - point[0]), point[1]])
         bend = gradient * rate * [1 - 2 * point[0], 1] - 2 * _PRIOR * logistic * (1 - logistic)
         hessian = hessian * np.outer(rate, rate) + np.diag(bend)
         return value, gradient * rate + _PRIOR * (1 - 2 * logistic), hessian
