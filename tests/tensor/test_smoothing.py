@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from orders import assert_is, root_near
+from orders import assert_is, power, root_near
 from smoothed import law_of, ragged_paths
 
 import mlpr
@@ -55,6 +55,19 @@ def test_more_states_than_a_matrix_is_formed_for(n, order, beta):
             assert abs(found.x - x).sum() <= min(2 * found.error, 1e-6)
     slopes = [mlpr.gradient(tensor, 0.85, x, g, v).v for tensor in (sparse, dense)]
     assert_allclose(*slopes, atol=1e-6)
+
+
+@pytest.mark.parametrize("storage", ["dense", "sparse"])
+@pytest.mark.parametrize("order", [1, 2, 3])
+def test_the_memory_share_is_what_does_not_reach_the_shortest_level(order, storage):
+    paths, weights = ragged_paths(np.random.default_rng(0), 5, 60)
+    model = {"order": order, "smoothing": True, "storage": storage}
+    # No step leads to the new state, so its probability shows what is passed on.
+    tensor, chain = (
+        Tensor.from_sequences([*paths, [5]], [*weights, 1], beta=beta, **model) for beta in (1, 0)
+    )
+    x, passed = np.arange(6) / 15, tensor.to_dense()[5] / chain.to_dense()[5]
+    assert tensor.memory_share(x) == pytest.approx(1 - passed @ power(x, order), abs=1e-12)
 
 
 def test_when_it_is_on():

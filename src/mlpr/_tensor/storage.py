@@ -55,7 +55,8 @@ class DenseStorage:
     """Every column is filled in, but for the share that goes to v, which is a last row.
 
     `observed[previous, current]` tells the pairs that end a history of S; old pickles lack it.
-    Where such a pair alone does not decide a step, `decided` tells the columns that do.
+    Where such a pair alone does not decide a step, `decided` has the share of each column that
+    S does.
     """
 
     name = "dense"
@@ -66,7 +67,7 @@ class DenseStorage:
         order: int,
         matrix: Floats,
         observed: Mask | None,
-        decided: Mask | None = None,
+        decided: Mask | Floats | None = None,
         packed: Floats | None = None,
     ) -> None:
         self.n, self.order, self.matrix = n, order, matrix
@@ -78,7 +79,13 @@ class DenseStorage:
         matrix, live = _fill(levels, model)
         n, order = len(levels[-1].own) - 1, len(levels)
         observed: Any = live.reshape(-1, n, n).any(axis=0) if order > 1 else np.zeros((n, n), bool)
-        return cls(n, order, matrix, observed, live if order > 2 and not model.backoff else None)
+        decided: Any = live if order > 2 and not model.backoff else None
+        if model.smoothed:
+            passed = np.ones(n)
+            for level in levels[1:]:
+                passed = np.tile(passed, n) * level.passed
+            decided = 1 - passed
+        return cls(n, order, matrix, observed, decided)
 
     def operator(self) -> DenseOperator:
         return DenseOperator(self.matrix, self.n, self.order, self.packed)
@@ -144,11 +151,16 @@ class SparseStorage:
 
     def remembering(self, x: Floats) -> float:
         """The weight of the histories, drawn from x, whose step S decides."""
-        weights = x
-        for contexts, _ in self.levels[1 : 2 if self.model.backoff else None]:
+        weights, share = x, 0.0  # of the contexts, times what they pass on to length 1
+        for contexts, block in self.levels[1:]:
             starts, oldest = contexts.arrays()
             weights = np.repeat(weights, np.diff(starts)) * x[oldest]
-        return float(weights.sum())
+            if block is not None and block.passed is not None:
+                share += weights @ (1 - block.passed)
+                weights *= block.passed
+            elif self.model.backoff:
+                break
+        return float(share if self.model.smoothed else weights.sum())
 
     def state(self) -> dict[str, Any]:
         return store_grams(self.grams())

@@ -386,7 +386,8 @@ class Tensor:
         ignores the previous state, so where this share is small, multilinear PageRank is nearly
         first-order and `mlpr.higher_order_pagerank` is the model that keeps the memory.
         At a higher order it counts the histories for which S looks past the current state: under
-        back-off those whose last two states were seen, and otherwise those seen whole.
+        back-off those whose last two states were seen, and otherwise those seen whole. With
+        smoothing, what those pass on to the current state alone does not count.
 
         Examples
         --------
