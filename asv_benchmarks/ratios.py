@@ -25,6 +25,7 @@ from benchmarks.higher_order import ByOrder, ByStorage, HigherOrder
 from benchmarks.libraries import Gradient, Networkx, ValueAndGradient, installed
 from benchmarks.path_model import PathModel, PathModelMemory
 from benchmarks.reading import LogFile, LogMemory, LogTable, PathFile
+from benchmarks.spacey import TAXIS, WALKS, Spacey
 from benchmarks.sparse import Build, Lattice, SlowChain
 
 ROUNDS, SAMPLES = (1, 1) if SMALL else (5, 2)
@@ -185,6 +186,16 @@ def model_rows():
         yield f"`fit_paths` at order {order} and `rank`: peak memory", "per distinct gram", cells
 
 
+def spacey_rows():
+    other, pairs = (
+        "EM in Numba, vectorised and threaded",
+        [against("numba", Spacey, w) for w in WALKS],
+    )
+    yield "`fit_spacey`, 1,500 walks of 60 steps, 3 to 5 states (worst)", other, faster(8, *pairs)
+    if TAXIS.exists():
+        yield "`fit_spacey`, Porto's taxis", other, faster(8, against("numba", Spacey, "taxis"))
+
+
 def reading_rows():
     rows, arrow = CLICKS[-1], "PyArrow, NumPy and SciPy"
     for suffix, name in (("csv", "CSV"), ("parquet", "Parquet")):
@@ -268,8 +279,9 @@ def main():
         "filter", nargs="?", default="", help="a regular expression for the first two columns"
     )
     pattern = re.compile(parser.parse_args().filter, re.IGNORECASE)
-    groups = click_rows, reading_rows, order_rows, model_rows, small_rows, dense_rows, sparse_rows
-    rows = [row for group in (*groups, library_rows) for row in group()]
+    groups = click_rows, reading_rows, order_rows, model_rows, spacey_rows
+    groups += small_rows, dense_rows, sparse_rows, library_rows
+    rows = [row for group in groups for row in group()]
     names = [f"{work} | {other}" for work, other, _ in rows]
     chosen = [(name, row[2]) for name, row in zip(names, rows, strict=True) if pattern.search(name)]
     if not chosen:

@@ -11,6 +11,7 @@ from mlpr._analysis.stability import stability
 from mlpr._analysis.trace import Curve, trace
 from mlpr._analysis.uniqueness import unique_below
 from mlpr._estimate.path_model import PathModel, fit_paths
+from mlpr._estimate.spacey import SpaceyFit, fit_spacey
 from mlpr._result import BatchResult, ConvergenceError, Result, Status
 from mlpr._runtime.checks import ReadingWarning
 from mlpr._solvers.batch import solve_many
@@ -39,11 +40,13 @@ __all__ = [
     "PathModel",
     "ReadingWarning",
     "Result",
+    "SpaceyFit",
     "Status",
     "Tensor",
     "all_solutions",
     "certify",
     "fit_paths",
+    "fit_spacey",
     "gradient",
     "higher_order_pagerank",
     "minimal_solution",

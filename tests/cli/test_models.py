@@ -125,3 +125,19 @@ def test_mistakes(run, folder, flags, message):
     status, out, err = run(f"solve {flags}")
     assert (status, out) == (2, "")
     assert message in err
+
+
+def test_spacey_fits_where_it_would_count(run):
+    fit = mlpr.fit_spacey("trips.csv", kappa=0.1, prior=2)
+    status, out, err = run("solve trips.csv --spacey --kappa 0.1 --prior 2 --format json")
+    assert status == 0
+    assert json.loads(out)["x"] == pytest.approx(mlpr.solve(fit.tensor).x)
+    assert "Fitted a spacey walk with kappa = 0.1 and prior = 2" in err
+    for line, message in (
+        ("trips.csv --spacey --order 3", "--order does not apply to --spacey"),
+        ("trips.csv --spacey --model higher-order", "--model higher-order does not apply"),
+        ("trips.csv --kappa 0", "only with --spacey"),
+        ("folded.txt --spacey", "no paths"),
+    ):
+        status, _, err = run(f"solve {line}")
+        assert (status, message in err) == (2, True)

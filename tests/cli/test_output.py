@@ -121,7 +121,7 @@ def test_progress_shows_on_a_terminal_only(folder):
     pytest.importorskip("tqdm")
     import termios
 
-    at_once = "import mlpr.cli._console as console; console._DELAY = 0"
+    at_once = "import mlpr._runtime.progress as progress; progress._DELAY = 0"
     screen, terminal = os.openpty()
     termios.tcsetwinsize(terminal, (24, 80))
     child(at_once, "compare folded.txt --methods N", stderr=terminal)

@@ -13,6 +13,7 @@ from mlpr._runtime.checks import Labels, check_workers
 from mlpr._tensor.counts import Grams, check_paths, count_paths, path_source
 from mlpr._tensor.smoothing import require_counts
 
+_FOR_A_TENSOR = ("order", "smoothing", "dangling", "beta", "storage", "normalize")
 _FOR_ANY_SOURCE = ("collapse_repeats", "workers")
 
 
@@ -25,12 +26,19 @@ class Reading(NamedTuple):
 
     @classmethod
     def of(cls, data: Any, weights: Any, keywords: dict[str, Any]) -> Reading:
+        if unused := [name for name in _FOR_A_TENSOR if name in keywords]:
+            raise TypeError(f"{unused[0]} is for a counted Tensor, and does not apply here")
         source = "paths"
         if isinstance(data, str | os.PathLike) or hasattr(data, "readline"):
             source = "file"
         elif isinstance(data, Mapping) or hasattr(type(data), "columns"):
             source = "table"
         return cls(source, keywords if weights is None else keywords | {"weights": weights})
+
+    def coded(self, data: Any) -> Paths:
+        from mlpr.io._load import coded_paths
+
+        return check_paths(data) if isinstance(data, Paths) else coded_paths(data, **self.keywords)
 
     def to_keep(self) -> Reading:
         """Without what belongs to one set of paths, or to one session."""
@@ -62,10 +70,7 @@ def count_given(
     data: Any, order: int, reading: Reading, whole: bool = False
 ) -> tuple[list[Grams], Labels]:
     """The counts of each length up to `order`, and the labels. `whole` refuses other weights."""
-    from mlpr.io._load import coded_paths
-
-    keywords = reading.keywords
-    paths = check_paths(data) if isinstance(data, Paths) else coded_paths(data, **keywords)
+    paths, keywords = reading.coded(data), reading.keywords
     if whole:
         require_counts(paths.weights)
     source, n = (

@@ -3,9 +3,14 @@ sources = [
   'given.py',
   'path_model.py',
   'score.py',
+  'spacey.py',
+  'spacey_newton.pyi',
+  'spacey_steps.pyi',
   'visits.py',
   'walk.pyi',
 ]
 py.install_sources(sources, subdir: 'mlpr/_estimate')
 
-py.extension_module('walk', 'walk.pyx', subdir: 'mlpr/_estimate', kwargs: compiled)
+foreach name : ['spacey_newton', 'spacey_steps', 'walk']
+  py.extension_module(name, name + '.pyx', subdir: 'mlpr/_estimate', kwargs: compiled)
+endforeach

@@ -7,6 +7,7 @@ sources = [
   'machine.py',
   'optional.py',
   'pipeline.py',
+  'progress.py',
   'silence.py',
   'threads.pyi',
   'windows.py',

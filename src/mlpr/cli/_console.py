@@ -1,16 +1,14 @@
 """The standard streams, and what goes to stderr: remarks, and progress on a terminal."""
 
 import contextlib
-import importlib.util
 import io
 import re
 import shlex
 import sys
-import threading
-from collections.abc import Iterator
 from typing import Any
 
 from mlpr._runtime.display import printable
+from mlpr._runtime.progress import clear_bars, progress
 
 __all__ = ["as_flags", "prepare_streams", "progress", "say", "show_bytes"]
 
@@ -26,8 +24,6 @@ _KEYWORD = re.compile(
     rf"""(?<![\w/-])({"|".join(_KEYWORDS.split())})=("[^"]*"|'[^']*'|\.\.\.|[\w+-]+(?:\.[\w+-]+)?)"""
 )
 _QUOTES = "\"'"
-_DELAY = 1.0  # seconds before a progress bar appears
-_bars: list[Any] = []  # the open progress bars
 
 
 def prepare_streams() -> None:
@@ -59,39 +55,8 @@ def say(message: str) -> None:
     """Write one line to stderr, with nothing in it that a terminal would act on."""
     if sys.stderr is not None:
         with contextlib.suppress(OSError):
-            for bar in _bars:
-                if bar.format_dict["elapsed"] >= _DELAY:
-                    bar.clear()
+            clear_bars()
             print(printable(message), file=sys.stderr, flush=True)
-
-
-@contextlib.contextmanager
-def progress(task: str, total: int | None = None) -> Iterator[Any]:
-    """A tqdm bar that appears once the work is slow; None without a terminal or without tqdm."""
-    if not (sys.stderr and sys.stderr.isatty() and importlib.util.find_spec("tqdm")):
-        yield None
-        return
-    from tqdm import tqdm
-
-    layout = None if total else "{desc}: {elapsed}{postfix}"
-    done = threading.Event()
-    with tqdm(
-        desc=task, total=total, bar_format=layout, delay=_DELAY, leave=False, miniters=0
-    ) as bar:
-
-        def tick() -> None:  # keeps the clock running through one long compiled call
-            while not done.wait(0.25):
-                bar.update(0)
-
-        ticker = threading.Thread(target=tick, daemon=True)
-        ticker.start()
-        _bars.append(bar)
-        try:
-            yield bar
-        finally:
-            _bars.pop()
-            done.set()
-            ticker.join()
 
 
 def show_bytes(bar: Any, done: int, size: int | None) -> None:

@@ -5,17 +5,19 @@ from typing import Any, NamedTuple
 
 import mlpr
 from mlpr._analysis.certify import check_size
+from mlpr._coding.coded import without_repeats
 from mlpr._runtime.checks import check_alpha
 from mlpr._tensor import parts_of, tensor_of
 from mlpr._tensor.assemble import Plan, from_grams
 from mlpr._tensor.storage import SparseStorage
-from mlpr.cli._console import progress
-from mlpr.cli._input import given, tensors, vector
+from mlpr.cli._console import progress, say
+from mlpr.cli._input import given, paths, tensors, vector
 
 __all__ = ["FIRST_ORDER", "HIGHER_ORDER", "MULTILINEAR", "Ranking", "model_list", "rank"]
 
 MULTILINEAR, HIGHER_ORDER, FIRST_ORDER = _MODELS = ("multilinear", "higher-order", "first-order")
 _STOPPING = ("tol", "maxiter", "workers")
+_FIT = ("kappa", "prior")
 _METHOD = ("method", "shift", "perron", "corrector", "predictor", "tau")
 
 
@@ -43,7 +45,7 @@ def rank(args: Namespace) -> list[Ranking]:
     """Read the file once, and solve each model that was asked for, in that order."""
     models = list(dict.fromkeys(args.model or [MULTILINEAR]))
     _refuse_idle_flags(args, models)
-    kind, by_model = _read(args, models)
+    kind, by_model = _fit(args) if args.spacey else _read(args, models)
     tensor = by_model[models[0]]
     if args.certify:
         check_size(tensor)
@@ -58,6 +60,15 @@ def rank(args: Namespace) -> list[Ranking]:
 
 
 def _refuse_idle_flags(args: Namespace, models: list[str]) -> None:
+    if args.spacey:
+        unused = [*given(args, ("order", "dangling", "beta", "storage"))]
+        unused += [f"model {model}" for model in models if model != MULTILINEAR]
+        if args.normalize:
+            unused.append("normalize")
+        if unused:
+            raise ValueError(f"--{unused[0]} does not apply to --spacey; leave one of them out")
+    elif settings := [*given(args, _FIT)]:
+        raise ValueError(f"--{settings[0]} applies only with --spacey")
     idle: list[str] = []
     if models == [HIGHER_ORDER]:
         flags = given(args, (*_METHOD, "x0", "plot_residuals", "certify"))
@@ -81,6 +92,16 @@ def _read(args: Namespace, models: list[str]) -> tuple[str, dict[str, mlpr.Tenso
         return loaded.kind, dict.fromkeys(models, loaded.tensor)
     full, first = (_mixed(loaded.tensor, share, args.storage) for share in (beta, 0.0))
     return loaded.kind, {model: first if model == FIRST_ORDER else full for model in models}
+
+
+def _fit(args: Namespace) -> tuple[str, dict[str, mlpr.Tensor]]:
+    coded = paths(args.files[0], args)
+    if args.collapse_repeats:
+        coded = without_repeats(coded)
+    fit = mlpr.fit_spacey(coded, **given(args, (*_FIT, "workers")))
+    settings = f"kappa = {fit.kappa:g} and prior = {fit.prior:g}"
+    say(f"Fitted a spacey walk with {settings}, to within {fit.gap:.1e} nats of the best.")
+    return "tensor", {MULTILINEAR: fit.tensor}
 
 
 def _mixed(tensor: mlpr.Tensor, beta: float, storage: str | None) -> mlpr.Tensor:

@@ -42,6 +42,13 @@ def add_flags(flag: Any, output: Any) -> None:
         "first-order (ordinary PageRank); several, with commas, are compared",
     )
     flag(
+        "--spacey",
+        action="store_true",
+        help="fit the tensor to paths as spacey walks, in place of counting their triples",
+    )
+    flag("--kappa", type=float, help="for --spacey: each state's visits at the start (default 1)")
+    flag("--prior", type=float, help="for --spacey: each column's steps in advance (default 1)")
+    flag(
         "--method",
         default="auto",
         help="auto (the default), fixed-point, inner-outer, inverse, newton, perron, "

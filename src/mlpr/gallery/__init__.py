@@ -19,7 +19,7 @@ from mlpr.gallery._generators import (
     slow_chain,
     split,
 )
-from mlpr.gallery._paths import click_paths, markov_paths
+from mlpr.gallery._paths import click_paths, markov_paths, spacey_paths
 from mlpr.gallery._published import benchmark
 
 __all__ = [
@@ -34,5 +34,6 @@ __all__ = [
     "random_dense",
     "random_pattern",
     "slow_chain",
+    "spacey_paths",
     "split",
 ]

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
+from mlpr._tensor import Tensor
 from mlpr.gallery._arguments import (
     Indices,
     Seed,
@@ -120,4 +123,44 @@ def markov_paths(
         favourite = (key * key >> np.uint64(32)).astype(np.int64) % links
         link = np.where(rng.random(count) < memory, favourite, rng.integers(links, size=count))
         states[step] = targets[states[step - 1], link]
+    return np.ascontiguousarray(states.T)
+
+
+def spacey_paths(R: Any, count: int, seed: Seed = 0, *, length: int = 100) -> Indices:
+    """Return `count` spacey walks on the tensor R of order 2, which is as for `mlpr.solve`.
+
+    The walker starts anywhere. Before each step it draws its previous state, in proportion to 1
+    plus its visits so far, the current one included. It never teleports.
+
+    Parameters
+    ----------
+    length : int
+        The states in each path.
+
+    Returns
+    -------
+    ndarray of shape (count, length)
+        The states, from 0, for `mlpr.fit_spacey`.
+
+    Examples
+    --------
+    >>> from mlpr import gallery
+    >>> gallery.spacey_paths(gallery.random_dense(3), 500, seed=1).shape
+    (500, 100)
+    """
+    tensor, count, length = Tensor(R), check_count(count, "count"), check_count(length, "length")
+    if tensor.order != 2:
+        raise ValueError(f"a spacey walk needs a tensor of order 2, got order {tensor.order}")
+    n, rng, walkers = tensor.n, np.random.default_rng(seed), np.arange(count)
+    # Column c has the stretch from c to c + 1, which its entries divide.
+    ends = tensor.to_dense().T.cumsum(axis=1)
+    ends = (ends / ends[:, -1:] + np.arange(n * n)[:, None]).ravel()
+    states = np.empty((length, count), dtype=np.int64)
+    states[0] = rng.integers(n, size=count)
+    for step in range(1, length):
+        drawn = rng.integers(n + step, size=count)
+        previous = np.where(drawn < n, drawn, states[np.maximum(drawn - n, 0), walkers])
+        column = previous * n + states[step - 1]
+        place = np.minimum(column + rng.random(count), np.nextafter(column + 1.0, 0))
+        states[step] = ends.searchsorted(place, "right") - column * n
     return np.ascontiguousarray(states.T)
