@@ -6,8 +6,6 @@ import json
 from functools import lru_cache, reduce
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from mlpr._frameworks import arguments, host
 from mlpr._runtime.checks import real_array
 from mlpr._runtime.optional import require
@@ -72,12 +70,12 @@ def solve(
     >>> x.detach(), alpha.grad
     (tensor([0.8904, 0.1096]), tensor(0.5918))
     """
-    if not isinstance(R, (torch.Tensor, Tensor, np.ndarray)) and torch.compiler.is_compiling():
+    if torch.compiler.is_dynamo_compiling() and not isinstance(R, (torch.Tensor, Tensor)):
         return _outside_the_graph(R, alpha, v, order=order, x0=x0, **options)
     given = [each for each in (R, v, alpha) if isinstance(each, torch.Tensor)]
     if not isinstance(R, (torch.Tensor, Tensor)):
         arguments.refuse_list(R, "R", torch.Tensor, "torch.stack")
-        R = R if type(R) is np.ndarray else arguments.constant(R)
+        R = arguments.constant(R)
     R = arguments.as_matrices(R if isinstance(R, Tensor) else _on_cpu(R, "R"), order)
     v, x0 = _vector(R, v, "v"), _vector(R, x0, "x0")
     R, alpha, v, x0 = arguments.arranged(R, _on_cpu(alpha, "alpha"), v, x0)
@@ -161,6 +159,10 @@ def _slopes_fake(R: Any, alpha: Any, v: Any, x: Any, g: Any, *rest: Any) -> Any:
     return tuple(x.new_empty(shape) for shape in shapes)
 
 
+def _refuse_kernel(g: Any) -> Any:
+    raise NotImplementedError("mlpr.torch.solve has only first derivatives")
+
+
 def _batched(axes: tuple[int | None, ...], inputs: tuple[Any, ...]) -> list[Any]:
     """The axis of `vmap` becomes one more leading axis."""
     return [
@@ -217,11 +219,14 @@ class _Slopes(torch.autograd.Function):
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Any) -> None:
-        pass
+        ctx.save_for_backward(*inputs[:5])
 
     @staticmethod
-    def backward(ctx: Any, *_: Any) -> Any:
-        raise NotImplementedError("mlpr.torch.solve has only first derivatives")
+    def backward(ctx: Any, g: Any, *_: Any) -> tuple[Any, ...]:
+        """An operation raises, and not this: `torch.compile` traces passes that never run."""
+        inputs = zip(ctx.saved_tensors, ctx.needs_input_grad, strict=False)
+        slopes = [each * _refuse(g.detach()).sum() if needed else None for each, needed in inputs]
+        return (*slopes, None, None, None, None)
 
 
 @torch.compiler.allow_in_graph
@@ -271,4 +276,10 @@ _slopes = _define(
     _slopes_kernel,
     _slopes_fake,
     _Slopes,
+)
+_refuse = _define(
+    "second_derivative(Tensor g) -> Tensor",
+    _refuse_kernel,
+    torch.empty_like,
+    None,
 )

@@ -238,7 +238,7 @@ def test_other_derivatives_are_refused_when_compiled(backend):
 
 
 def test_compiled_transforms():
-    R, alpha, v = map(torch.tensor, problem(((), (4,), ())))
+    R, alpha, v = leaves(problem(((), (4,), ())))
     for function in vmap(grad(loss, (0, 1, 2)), (None, 0, None)), jacrev(solve, (0, 1, 2)):
         assert_close(compiled(function, fullgraph=True)(R, alpha, v), function(R, alpha, v))
 
