@@ -18,7 +18,7 @@ BUILD_REQUIRES := import tomllib; \
 
 .PHONY: help demo test dev lint wheel sdist check-wheel check-source check-git
 .PHONY: sanitize test-clang test-aarch64 test-windows test-3.14 test-free-threaded stress-threads
-.PHONY: stress stress-small stress-large test-old-glibc test-frameworks frameworks docs clean
+.PHONY: stress stress-small stress-large stress-singular test-old-glibc test-frameworks frameworks docs clean
 .NOTPARALLEL:
 
 help:  ## List the targets
@@ -55,13 +55,16 @@ docs: $(VENV)/.docs  ## Build the manual and the reference in site/, with warnin
 	$(PYTHON) -m pytest -q -p no:cacheprovider docs/site
 	@echo "To read it, open site/index.html."
 
-stress: stress-small stress-large  ## Hunt for false successes with both of the next two
+stress: stress-small stress-large stress-singular  ## Hunt for false successes with the next three
 
 stress-small: $(VENV)/.package  ## Judge 200,000 small solves in high precision; ARGS go to tools/stress.py
 	$(PYTHON) tools/stress.py $(ARGS)
 
 stress-large: $(VENV)/.package  ## Judge 20,000 solves of 65 to 20,000 states; ARGS go to tools/stress_large.py
 	$(PYTHON) tools/stress_large.py $(ARGS)
+
+stress-singular: $(VENV)/.package  ## Judge nearly split chains, continua and minimal solutions; ARGS go to tools/stress_singular.py
+	$(PYTHON) tools/stress_singular.py $(ARGS)
 
 # The build folder is that of the editable install, so the modules are only linked again.
 wheel: $(VENV)/.wheel  ## Build a wheel of the checkout in dist/; on Linux, one for glibc 2.17

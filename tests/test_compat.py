@@ -139,11 +139,11 @@ def test_one_number_as_the_start(problem, solver):
     np.testing.assert_allclose(run(x0=0)[1], run(x0=V)[1], atol=1e-15)
 
 
-def test_the_flag_goes_by_the_residual_alone():
+def test_the_flag_is_0_where_no_solution_is_near():
     problem = tensorpr3([[1, 1, 1, 0], [0, 0, 0, 1]], 0.85, [1e-8, 1 - 1e-8])
-    with pytest.warns(RuntimeWarning, match="flag is 1, as in MATLAB, but x may be wrong"):
+    with pytest.warns(RuntimeWarning, match="did not converge.*no solution is near"):
         x, hist, flag = problem.newton()
-    assert (flag, x[0] < 1e-7, hist[-1] <= 1e-8) == (1, True, True)
+    assert (flag, x[0] < 1e-7, hist[-1] <= 1e-8) == (0, True, True)
     assert problem.solve()[0][0] == pytest.approx(14 / 17)
 
 

@@ -7,8 +7,6 @@ from itertools import combinations_with_replacement
 import numpy as np
 from flint import arb, arb_mat, ctx
 
-BITS = 400
-
 
 def closure(P, inside):
     """The states that those in the mask `inside` lead to."""
@@ -36,11 +34,11 @@ def slope_of(P, x):
 class Judge:
     """For one tensor of any order and one v, each taken as given and normalised exactly."""
 
-    def __init__(self, R, v):
+    def __init__(self, R, v, bits=400):
         n, columns = np.shape(R)
         self.order = round(math.log(columns, n)) if n > 1 else 2
         self.P = np.asarray(R, float).reshape((n,) * (self.order + 1))
-        self.v, self.faces = np.asarray(v, float), {}
+        self.v, self.bits, self.faces = np.asarray(v, float), bits, {}
 
     def distance(self, alpha, x):
         """From x to the solution that Newton's method finds from it; infinite if there is none."""
@@ -50,7 +48,9 @@ class Judge:
     def solution(self, alpha, x):
         # A solution may be 0 on states that v does not lead to; first try without x's dust there.
         seeds = (self.v > 0) & (alpha < 1)
-        faces = [closure(self.P, seeds | (x > dust)) for dust in (1e-3, 1e-7, 1e-12, 0)]
+        faces = [
+            closure(self.P, seeds | (x > dust)) for dust in (1e-3, 1e-7, 1e-9, 1e-12, 1e-15, 0)
+        ]
         best = None
         for face in dict.fromkeys(map(tuple, faces)):
             found = self._on_face(np.array(face), alpha, x) if any(face) else None
@@ -58,8 +58,26 @@ class Judge:
                 best = found
         return best
 
+    def minimal(self, alpha):
+        """The minimal solution, by Newton's method from 0, with each entry to 30 digits."""
+        face = closure(self.P, self.v > 0)
+        with ctx.workprec(self.bits):
+            monomials, S, v = self._problem(face)
+            n, a = v.nrows(), arb(float(alpha))
+            x, identity = arb_mat(n, 1), arb_mat(np.eye(n).tolist())
+            while True:
+                slope, F = self._linearized(monomials, S, v, a, x)
+                step = (identity - slope).solve(F, algorithm="approx")
+                x = (x + step).mid()
+                pairs = zip(step.entries(), x.entries(), strict=True)
+                if all(abs(float(h)) <= 1e-30 * float(m) + 1e-250 for h, m in pairs):
+                    break
+        solution = np.zeros(len(face))
+        solution[face] = [float(entry) for entry in x.entries()]
+        return solution
+
     def _on_face(self, face, alpha, x):
-        with ctx.workprec(BITS):
+        with ctx.workprec(self.bits):
             root = self._newton(*self._problem(face), alpha, x[face] / x[face].sum())
         if root is None:
             return None
@@ -94,17 +112,20 @@ class Judge:
             self.faces[key] = monomials, S, v
         return self.faces[key]
 
+    def _linearized(self, monomials, S, v, a, x):
+        n, entries = x.nrows(), x.entries()
+        values = [math.prod(entries[k] for k in monomial) for monomial in monomials]
+        slope = arb_mat(n, n, (S * arb_mat(len(values), 1, values)).entries()) * a
+        return slope, slope * x / self.order + v * (1 - a) - x
+
     def _newton(self, monomials, S, v, alpha, start):
         n, a, d = len(start), arb(float(alpha)), self.order
         x, ones = arb_mat(n, 1, start.tolist()), arb_mat(1, n, [1] * n)
         # The shift makes a continuum of roots solvable, and is too small to matter elsewhere.
-        identity = arb_mat(np.eye(n).tolist()) * (1 + arb(2) ** -250)
+        identity = arb_mat(np.eye(n).tolist()) * (1 + arb(2) ** (150 - self.bits))
         for _ in range(600):
             x = (x / (ones * x)[0, 0]).mid()
-            entries = x.entries()
-            values = [math.prod(entries[k] for k in monomial) for monomial in monomials]
-            slope = arb_mat(n, n, (S * arb_mat(len(values), 1, values)).entries()) * a
-            F = slope * x / d + v * (1 - a) - x
+            slope, F = self._linearized(monomials, S, v, a, x)
             step = (identity - slope + x * ones * d).solve(F, algorithm="approx")
             x += step
             size = sum(abs(float(entry)) for entry in step.entries())

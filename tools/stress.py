@@ -19,6 +19,7 @@ import mlpr
 from mlpr import gallery
 
 TOL = 2.0**-26
+FARTHEST = 1e-3  # that any success may be from a solution
 ALPHAS = (2 / 3, 0.75, 0.85, 0.9, 0.95, 0.99, 0.999, 0.9999, 1 - 1e-6, 1 - 1e-8, 1 - 1e-10, 1.0)
 NAMED = ("newton", "anderson", "fixed-point", "inverse", "perron", "perron-newton", "continuation")
 FOLD_OFFSETS = (0, 1e-15, -1e-15, 1e-12, -1e-12, 1e-9, -1e-9, 1e-6, -1e-6, 1e-3, -1e-3)
@@ -216,7 +217,7 @@ class Referee:
         """What is wrong with a success, if anything."""
         if not (x.min() >= 0 and abs(x.sum() - 1) < 1e-14 and error <= promised):
             return f"an error of {error:.2g}, or x is not stochastic"
-        if error < 0.2 and (distance := self.distance(alpha, x, error)) > 10 * error:
+        if (distance := self.distance(alpha, x, error)) > min(10 * error, FARTHEST):
             return f"off by {distance:.2g}, with an error of {error:.2g}"
         return None
 
@@ -243,7 +244,7 @@ def check(seeds, storage="dense", order=2):
         if storage == "dense":
             batch = mlpr.solve_many(R, alphas, v, workers=1)
             for alpha, x, error in zip(alphas, batch.x, batch.error, strict=True):
-                faults.append(("batch", alpha, referee.fault(alpha, x, error, 2)))
+                faults.append(("batch", alpha, referee.fault(alpha, x, error, FARTHEST)))
             faults.append(("trace", 1.0, check_curve(curve, referee, seed)))
         failures += [f"seed {seed}, {a}, alpha {float(b)!r}: {c}" for a, b, c in faults if c]
     return counts, failures
@@ -262,9 +263,7 @@ def check_solve(tensor, alpha, v, method, referee, counts):
         return None if named else result.message
     if result.residual > TOL:
         return f"a residual of {result.residual:.2g}"
-    return referee.fault(
-        alpha, result.x, result.error, 2 if admits else 2e-3 if named else 64 * TOL
-    )
+    return referee.fault(alpha, result.x, result.error, FARTHEST if admits or named else 64 * TOL)
 
 
 def check_curve(curve, referee, seed):

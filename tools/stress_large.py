@@ -164,7 +164,7 @@ def check(seeds, largest=20_000):
                 off = abs(result.x - exact(alpha)).sum() - DIRECT_NOISE / (1 - alpha)
                 fault = judgement(result, off)
             else:
-                fault = judgement(result, distance(alpha, result.x) if result.error < 0.2 else 0)
+                fault = judgement(result, distance(alpha, result.x))
             counts["false successes"] += bool(result.success and fault)
             if fault:
                 failures.append(
@@ -193,7 +193,7 @@ def judgement(result, distance):
     """What is wrong with a success, if anything."""
     if result.error > 1e-6 and "limit" not in result.message:
         return f"an error of {result.error:.2g}, and no word of it"
-    if distance > 10 * result.error:
+    if distance > min(10 * result.error, 1e-3):
         return f"off by {distance:.2g}, with an error of {result.error:.2g}"
     return None
 

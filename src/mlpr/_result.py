@@ -52,6 +52,7 @@ CAVEATS = (
     "",
     ", but rounding errors limit the accuracy",
     ", but the problem is singular here, which limits the accuracy",
+    ", although the problem is singular here to working precision",
 )
 
 

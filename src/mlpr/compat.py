@@ -37,9 +37,9 @@ class tensorpr3:
 
     Every solver takes `tol`, `maxiter` and `x0` as `mlpr.solve` does, and returns
     ``(x, hist, flag)``. `hist` holds the 1-norm of the residual after each iteration, or of the
-    start if there was none. `flag` is 1 if the residual is at most `tol`; otherwise it is 0, x is
-    the last iterate, and there is a `RuntimeWarning`. A small residual with no solution near also
-    gives a warning. As in MATLAB, a number may be a 1 x 1 array, and `x0` may be one number.
+    start if there was none. `flag` is 1 if the residual is at most `tol` and a true solution is
+    near; otherwise it is 0, x is the last iterate, and there is a `RuntimeWarning`. As in MATLAB, a
+    number may be a 1 x 1 array, and `x0` may be one number.
 
     Parameters
     ----------
@@ -225,17 +225,15 @@ class tensorpr3:
         tol, maxiter, x0 = _scalar(tol), _scalar(maxiter), self._start(x0)
         options.update(method=method, tol=tol, maxiter=maxiter, x0=x0, callback=record)
         result = solve(self._tensor, self.alpha, self.v, strict=False, **options)
-        flag = int(result.residual <= tol)
         if not result.success:
-            verdict = "flag is 1, as in MATLAB, but x may be wrong" if flag else "did not converge"
             warnings.warn(
-                f"{verdict}: {result.message}. After {result.nit:,} iterations the "
+                f"did not converge: {result.message}. After {result.nit:,} iterations the "
                 f"residual is {result.residual:.2g}, and tol is {float(tol):.2g}",
                 RuntimeWarning,
                 stacklevel=3,
             )
         # The last entry is measured at the x that is returned.
-        return result.x, np.array([*history[:-1], result.residual]), flag
+        return result.x, np.array([*history[:-1], result.residual]), int(result.success)
 
 
 def _scalar(value: Any) -> Any:

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from chains import ring_edges
 from equation import assert_solves
 from numpy.testing import assert_allclose
 
@@ -63,3 +64,12 @@ def test_a_short_curve():
         curve.at(0.6)
     with pytest.raises(ValueError, match="alpha_max must be from 0 to 1"):
         mlpr.trace(tensor, alpha_max=2)
+
+
+def test_a_curve_that_cannot_fit_is_refused_at_once(monkeypatch):
+    n = 20_000
+    ring = mlpr.Tensor.from_graph(ring_edges(n), beta=0)
+    monkeypatch.setattr("mlpr._runtime.machine.memory", lambda: 8 * 150 * n)
+    with pytest.raises(ValueError, match="a curve of 84 points with 20,000 states would need"):
+        mlpr.trace(ring)
+    assert mlpr.trace(ring, alpha_max=0.1).alpha[-1] == 0.1

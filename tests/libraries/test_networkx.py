@@ -122,6 +122,19 @@ def test_alpha_1():
             ours(nx.disjoint_union(nx.complete_graph(3), nx.wheel_graph(2 * size)), 1, {0: 1})
 
 
+def test_a_nearly_split_graph_has_its_one_vector_at_alpha_1():
+    G = nx.DiGraph()
+    for node in range(44):
+        up = 0.01 if node < 26 else 0.99
+        G.add_weighted_edges_from([(node, min(node + 1, 43), up), (node, max(node - 1, 0), 1 - up)])
+    assert ours(G, 1)[0] == pytest.approx(98 / 99, abs=1e-12)
+    G.remove_edges_from([(25, 26), (26, 25)])
+    with pytest.raises(NotImplementedError):
+        ours(G, 1)
+    G.remove_edges_from([(43, 43), (43, 42)])  # a dead end leads to all
+    assert ours(G, 1)[0] == pytest.approx(98 / 99, abs=1e-12)
+
+
 @pytest.mark.parametrize("kind", CLASSES)
 @pytest.mark.parametrize(
     "weight", [-1, np.nan, np.inf, None, "2", 1j, 10**400], ids="{!s:.5}".format

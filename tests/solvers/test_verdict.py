@@ -172,18 +172,17 @@ def test_the_verdict_on_a_slow_chain_takes_few_products(n, method):
 
 
 @both
-def test_limits_are_admitted_and_are_no_failure(method):
+def test_rounding_in_the_jacobian_does_not_limit_the_accuracy(method):
     continuum = mlpr.solve(np.tile(np.eye(3), 3), 1, [0.2, 0.3, 0.5], method=method)
     assert "singular" in continuum.message
-    assert continuum.error > 1e-6
+    assert continuum.error < 1e-12
     assert_allclose(continuum.x, [0.2, 0.3, 0.5], atol=1e-9)
 
     leak, alpha = 2.0**-40, 1 - 2.0**-36
     R = np.tile([[1 - leak, 0], [leak, 1]], 2)
     rounded = mlpr.solve(R, alpha, method=method)
-    assert "rounding" in rounded.message
-    assert rounded.error > 1e-6
-    assert rounded.x[0] == pytest.approx(0.5 / (1 + alpha * leak / (1 - alpha)), abs=1e-6)
+    assert (rounded.message, rounded.error < 1e-13) == ("converged", True)
+    assert rounded.x[0] == pytest.approx(0.5 / (1 + alpha * leak / (1 - alpha)), abs=1e-14)
 
 
 @both

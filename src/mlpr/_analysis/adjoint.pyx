@@ -20,7 +20,7 @@ from mlpr._runtime.vector cimport Kernels
 from mlpr._runtime.workspace cimport FOR_PATH, FOR_PERRON
 from mlpr._solvers.acceptance.tolerances cimport LEAST_RESIDUAL, TINY, near, wanted_error
 from mlpr._solvers.acceptance.traps cimport on_false_branch
-from mlpr._solvers.acceptance.verdict cimport accepts
+from mlpr._solvers.acceptance.verdict cimport passes_newton_test
 from mlpr._solvers.driver cimport IS_SINGULAR
 
 
@@ -133,7 +133,7 @@ cdef Outcome judge(Adjoint self, double alpha, const double* given) noexcept nog
     With JUMPS, the run's system has the reachable states as its active ones.
     """
     cdef Py_ssize_t n = self.op.n, i
-    cdef bint accepted = accepts(self.run, alpha, self.x)
+    cdef bint accepted = passes_newton_test(self.run, alpha, self.x)
     if self.run.nit and not distance(n, given, self.x) <= near(self.tol):
         return NONE_NEAR
     if self.run.caveat == IS_SINGULAR:

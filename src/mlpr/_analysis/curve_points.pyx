@@ -36,8 +36,11 @@ cdef bint reach_one(Run run, Path* path, double* x) noexcept nogil:
     return at_rest or path.z[n] > 1 - 1e-13
 
 
-def trace(Run run not None, v, double alpha_max, int care):
-    """Return the points (x, alpha) up to alpha_max, the folds' indices, and if it got there."""
+def trace(Run run not None, v, double alpha_max, int care, require_room):
+    """Return the points (x, alpha) up to alpha_max, the folds' indices, and if it got there.
+
+    A long curve calls `require_room` with the number of points that it may soon have.
+    """
     cdef Py_ssize_t n = run.n
     cdef double end = end_of_curve(alpha_max, run.tol)
     cdef double* z
@@ -59,6 +62,8 @@ def trace(Run run not None, v, double alpha_max, int care):
         copy(n + 1, path.z, z)
         if event == ARRIVED or event == LOST:
             break
+        if len(points) % 16 == 0 and len(points) > 64:
+            require_room(len(points) + 16)
         if event == FOLDED:
             folds.append(len(points) - 1)
         with nogil:

@@ -10,14 +10,15 @@ import numpy as np
 from mlpr._analysis import curve_points
 from mlpr._core import Operator
 from mlpr._result import ConvergenceError
-from mlpr._runtime.checks import Floats, Labels, check_alpha
+from mlpr._runtime.checks import Floats, Labels, check_alpha, require_memory
 from mlpr._runtime.cutoffs import FEW_STATES
 from mlpr._solvers.driver import Run
 from mlpr._solvers.options import settings
 from mlpr._tensor import as_tensor
-from mlpr._tensor.prepare import is_foreign, prepare
+from mlpr._tensor.prepare import WORK_VECTORS, is_foreign, prepare
 
 _SETTINGS = settings("arclength", 1e-10, 200_000, {})
+_POINTS = 80  # from alpha = 0 to 1, on a curve without folds
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,6 +96,8 @@ def trace(R: Any, v: Any = None, alpha_max: float = 1.0, *, workers: int | None 
     ------
     ConvergenceError
         If the curve is too degenerate to follow. Its `result` is the part that was traced.
+    ValueError
+        If its points, about 80 vectors and more round folds, do not fit in memory.
 
     Examples
     --------
@@ -106,8 +109,16 @@ def trace(R: Any, v: Any = None, alpha_max: float = 1.0, *, workers: int | None 
     alpha_max = check_alpha(alpha_max, "alpha_max")
     R = R if is_foreign(R) else as_tensor(R)
     operator, v, labels = prepare(R, v, workers)
+
+    def require_room(points: int) -> None:
+        """Each point is held twice in the end."""
+        nbytes = 8 * operator.n * (WORK_VECTORS + 2 * points)
+        require_memory(nbytes, f"a curve of {points:,} points with {operator.n:,} states")
+
+    require_room(round(4 + _POINTS * alpha_max))
     for care in _levels_of_care(operator):
-        points, folds, arrived = curve_points.trace(Run(operator, _SETTINGS), v, alpha_max, care)
+        run = Run(operator, _SETTINGS)
+        points, folds, arrived = curve_points.trace(run, v, alpha_max, care, require_room)
         if arrived:
             break
     # The last point repeats the one before if no step was made to it.

@@ -1,5 +1,6 @@
 sources = [
   '__init__.py',
+  'elimination.pyi',
   'sparse_lu.py',
   'system.pyi',
 ]
@@ -8,6 +9,7 @@ py.install_sources(sources, subdir: 'mlpr/_linalg')
 modules = [
   'chain_solver',
   'dense_lu',
+  'elimination',
   'gmres',
   'lapack',
   'system',

@@ -11,7 +11,7 @@ from mlpr._runtime.level1 cimport fill
 from mlpr._runtime.status cimport CONVERGED, NO_SOLUTION_NEAR
 from mlpr._solvers.dispatch cimport solve_into
 from mlpr._solvers.driver cimport ARCLENGTH, AUTO, NEWTON, Run
-from mlpr._solvers.minimal cimport minimal
+from mlpr._solvers.minimal cimport precise_minimal
 from mlpr._solvers.setups cimport KEPT_ENTRIES, Setup, keep_setup, take_setup
 
 from mlpr import _result
@@ -49,7 +49,7 @@ def minimal_solution(Operator op not None, tuple settings not None, double alpha
     cdef double* m = <double*>data(solution)
     with nogil:
         run.begin(teleport, NULL)
-        minimal(run, alpha, m)
+        precise_minimal(run, alpha, m)
     run.answered_by = NEWTON
     return describe(run, solution, alpha, labels)
 

@@ -8,7 +8,7 @@ from mlpr._runtime.status cimport CONVERGED, STALLED
 from mlpr._solvers cimport driver
 from mlpr._solvers.acceptance.tolerances cimport LEAST_RESIDUAL, wanted_error
 from mlpr._solvers.acceptance.traps cimport enter_trap
-from mlpr._solvers.acceptance.verdict cimport accepts, conclude, proven_error
+from mlpr._solvers.acceptance.verdict cimport accepts, conclude, eliminates, proven_error
 from mlpr._solvers.anderson cimport anderson
 from mlpr._solvers.arclength cimport arclength, at_rounding
 from mlpr._solvers.continuation cimport continuation
@@ -27,6 +27,9 @@ cdef bint automatic(Run run, double alpha, double* x, bint cold) noexcept nogil:
     """The cheapest method first, each given up as soon as it stalls, then arclength."""
     cdef bint large = run.n > MANY_STATES
     cdef int _
+    run.answered_by = driver.NEWTON
+    if eliminates(run, alpha, x):
+        return True
     for _ in range(1 + TRAPS):
         if (large and by_products(run, alpha, x)) or by_newton(run, alpha, x, cold and not large):
             if accepts(run, alpha, x):

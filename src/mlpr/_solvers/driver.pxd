@@ -35,6 +35,7 @@ cdef enum Caveat:
     NO_CAVEAT
     ROUNDING_LIMITS
     IS_SINGULAR
+    WAS_RESOLVED
 
 
 cdef class Run:
@@ -46,6 +47,7 @@ cdef class Run:
     cdef Py_ssize_t n
     cdef int order
     cdef const double* v
+    cdef const double* start    # x0, or else v
 
     cdef Method method
     cdef double tol

@@ -41,6 +41,7 @@ cdef class Run:
 
     cdef void begin(self, const double* v, const double* x0) noexcept nogil:
         self.v = self.op.v = v
+        self.start = x0 if x0 else v
         self.nit, self.status, self.residual = 0, CONVERGED, INFINITY
         self.answered_by, self.left_curve = self.method, False
         self.error, self.caveat, self.trapped, self.kept = INFINITY, NO_CAVEAT, False, False

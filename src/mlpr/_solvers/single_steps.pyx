@@ -8,7 +8,7 @@ from mlpr._runtime.arrays cimport doubles
 from mlpr._runtime.cutoffs cimport MAX_ORDER
 from mlpr._runtime.level1 cimport add, copy, fill
 from mlpr._runtime.workspace cimport FOR_ITERATION
-from mlpr._solvers cimport perron
+from mlpr._solvers.perron cimport perron_vector as find_perron_vector
 
 
 cdef enum:
@@ -83,7 +83,7 @@ def perron_vector(P, bint direct, double tolerated, out):
                 op.M[i * n + j] = entries[i * n + j] / work[j]
         fill(n, 1.0 / n, w)
         for _ in range(POWER_ROUNDS):
-            converged = perron.perron_vector(system, direct, w, work, 1e-14)
+            converged = find_perron_vector(system, direct, w, work, 1e-14)
             if converged:
                 break
     op.work.raise_if_halted()

@@ -109,7 +109,11 @@ def solve(
 
 
 def minimal_solution(R: Any, alpha: float, v: Any = None, *, workers: int | None = None) -> Floats:
-    """Return the smallest nonnegative solution m, to full precision.
+    """Return the smallest nonnegative solution m.
+
+    With dense storage, each entry is right to 1e-11 of itself at every order and alpha. So it is
+    with sparse storage of up to 64 states in which no column is empty. Otherwise the error is
+    small only beside the sum of m: 1e-12 of it, divided by the distance of d alpha from 1.
 
     Its sum is ``min(1, (1 - alpha) / alpha)``, or at order d the least positive root of
     ``alpha uᵈ + 1 - alpha = u``. The parameters are those of `solve`.

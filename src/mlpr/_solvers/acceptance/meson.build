@@ -1,10 +1,14 @@
 sources = [
   '__init__.py',
+  'frozen.py',
+  'log_newton.py',
+  'precise.py',
 ]
 py.install_sources(sources, subdir: 'mlpr/_solvers/acceptance')
 
 modules = [
   'conditioning',
+  'singular',
   'traps',
   'verdict',
 ]

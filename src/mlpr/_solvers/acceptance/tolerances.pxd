@@ -15,6 +15,8 @@ cdef extern from * nogil:
     const double LEAST_RESIDUAL "1e-13"
     # Added to a Jacobian's diagonal, it keeps a singular one solvable.
     const double SHIFT "1e-13"
+    # Beyond this alpha, teleportation no longer keeps a nearly split chain well conditioned.
+    const double NEARLY_ONE "0.999999"
 
 
 cdef inline double unit_noise(Operator op) noexcept nogil:

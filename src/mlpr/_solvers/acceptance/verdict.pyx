@@ -6,17 +6,23 @@ the tests, and conditioning.pyx makes the measurements.
 """
 
 from libc.math cimport INFINITY, fabs, sqrt
+from libc.stdint cimport uint64_t
 
 from mlpr._runtime.cutoffs cimport BOUNDED_STATES, FEW_STATES
-from mlpr._runtime.level1 cimport add, copy, distance, smallest, to_simplex, total
-from mlpr._runtime.status cimport CONVERGED, MAX_ITERATIONS, NO_SOLUTION_NEAR, STOPPED, Status
+from mlpr._runtime.level1 cimport add, copy, distance, draw, smallest, to_simplex, total
+from mlpr._runtime.status cimport CONVERGED, NO_SOLUTION_NEAR, ROUNDING, STOPPED, Status
 from mlpr._runtime.workspace cimport FOR_CANDIDATE, FOR_RESIDUAL, FOR_VERDICT
 from mlpr._solvers.acceptance.conditioning cimport (
     Step, may_be_fold, newton_step, remainder, weakest_curvature,
 )
-from mlpr._solvers.acceptance.tolerances cimport QUIET, TINY, near, unit_noise, wanted_error
+from mlpr._solvers.acceptance.singular cimport find_solution
+from mlpr._solvers.acceptance.tolerances cimport (
+    NEARLY_ONE, QUIET, TINY, near, unit_noise, wanted_error,
+)
 from mlpr._solvers.acceptance.traps cimport hides_no_trap, unresolved
-from mlpr._solvers.driver cimport ARCLENGTH, AUTO, IS_SINGULAR, NO_CAVEAT, ROUNDING_LIMITS
+from mlpr._solvers.driver cimport (
+    ARCLENGTH, AUTO, IS_SINGULAR, NO_CAVEAT, ROUNDING_LIMITS, WAS_RESOLVED,
+)
 
 
 cdef enum:
@@ -30,24 +36,60 @@ cdef double WANDERING = 1e-12       # the residual at which steps stall among si
 cdef bint accepts(Run run, double alpha, double* x) noexcept nogil:
     """Improve x, whose residual meets tol, until its error is small enough; false if that fails.
 
-    Where the problem may be singular, a refused point is kept for `conclude` to fall back on.
+    Where the problem may be singular, a refused point is kept for `conclude` to try again.
     """
-    cdef double* kept = run.work.reserve(FOR_CANDIDATE, run.n) if alpha == 1 else NULL
-    if kept and not run.kept:
-        copy(run.n, x, kept)
-        run.kept = True
+    cdef bint may_search = run.n <= FEW_STATES or not run.kept     # a large search is slow to fail
+    if alpha > NEARLY_ONE:
+        keep(run, x)
     cdef Finding finding = examine(run, alpha, x, True)
-    if finding == AT_FOLD and not run.kept:
-        kept = run.work.reserve(FOR_CANDIDATE, run.n)
-        if kept:
-            copy(run.n, x, kept)
-            run.kept = True
+    if is_vague(run, alpha, finding):
+        if may_search and finding != AT_FOLD and resolves(run, alpha, x, True):
+            return True
+        keep(run, x)
     run.trapped = finding == TRAP
-    if finding == SOLUTION:
+    if finding == SOLUTION and run.error <= farthest(run.tol):
         run.status = CONVERGED
         return True
     run.error = INFINITY
     return run.has_budget() and run.fail(NO_SOLUTION_NEAR)
+
+
+cdef bint passes_newton_test(Run run, double alpha, double* x) noexcept nogil:
+    """As `accepts`, for a caller that has no use for a singular root."""
+    return examine(run, alpha, x, True) == SOLUTION
+
+
+cdef bint resolves(Run run, double alpha, double* x, bint thorough) noexcept nogil:
+    """Move x, however far, to a solution that singular.pyx finds; false if there is none."""
+    cdef double* F = run.work.reserve(FOR_RESIDUAL, run.n)
+    if not run.has_budget():
+        return False
+    cdef double error = find_solution(run, alpha, run.start, x, x, thorough)
+    if error == INFINITY:
+        return False
+    run.count(x, run.measure(alpha, x, F), alpha)
+    if run.residual > run.tol:
+        return run.fail(ROUNDING)
+    run.status = CONVERGED
+    set_error(run, error, 0)
+    return True
+
+
+cdef bint eliminates(Run run, double alpha, double* x) noexcept nogil:
+    """Solve a long and narrow chain near alpha = 1 at once: it can hold GMRES up for minutes."""
+    if not alpha > NEARLY_ONE or run.chain is None or run.n <= FEW_STATES:
+        return False
+    cdef double* b = run.work.reserve(FOR_RESIDUAL, run.n)
+    cdef uint64_t seed = 1
+    cdef Py_ssize_t i
+    if b == NULL:
+        return False
+    for i in range(run.n):
+        b[i] = draw(&seed)
+    add(run.n, -total(run.n, b), x, b)
+    if run.chain.solve(alpha, b, 0.01, 0.01) and not run.chain.has_factors(alpha):
+        return False    # it mixes fast
+    return resolves(run, alpha, x, False)
 
 
 cdef void conclude(Run run, double alpha, double* x, bint converged) noexcept nogil:
@@ -60,17 +102,61 @@ cdef void conclude(Run run, double alpha, double* x, bint converged) noexcept no
         run.work.halted = CONVERGED
     if not converged and not meets_tol(run, alpha, x):
         return
+    if insists and run.kept and status != STOPPED:
+        run.caveat = IS_SINGULAR
+        if resolves(run, alpha, x, True):
+            return
     cdef Finding finding = examine(run, alpha, x, False)
+    if not insists and (is_vague(run, alpha, finding) or (finding == NOTHING and alpha == 1)):
+        finding = measure_distance(run, alpha, x, finding)
     cdef double allowed = wanted_error(run.tol) if insists else near(run.tol)
-    if finding <= AT_FOLD and run.error <= allowed + run.doubt:
+    if finding == SOLUTION and run.error <= min(allowed + run.doubt, farthest(run.tol)):
         run.status = CONVERGED
-        if finding == AT_FOLD:
-            run.error = 2   # if it has vanished, the nearest solution can be anywhere
-    elif run.kept and status != STOPPED and status != MAX_ITERATIONS and finding != TRAP:
-        run.status, run.caveat, run.error = CONVERGED, IS_SINGULAR, 2
     else:
         run.status, run.caveat = status, NO_CAVEAT
-        run.error = run.error if finding <= AT_FOLD else INFINITY
+        run.error = run.error if finding == SOLUTION else INFINITY
+
+
+cdef inline double farthest(double tol) noexcept nogil:
+    """The error beyond which nothing is a success, unless tol itself asks for less."""
+    return max(near(tol), 1e-3)
+
+
+cdef inline bint is_vague(Run run, double alpha, Finding finding) noexcept nogil:
+    """Whether a root seems near, but rounding hides much that singular.pyx may see."""
+    if finding != SOLUTION:
+        return finding == AT_FOLD or finding == UNDECIDED
+    if alpha > NEARLY_ONE and run.doubt > max(wanted_error(run.tol), 1e-6):
+        return True
+    return run.error > farthest(run.tol) and run.doubt > farthest(run.tol) / 2
+
+
+cdef void keep(Run run, const double* x) noexcept nogil:
+    cdef double* kept = run.work.reserve(FOR_CANDIDATE, run.n)
+    if kept and not run.kept:
+        copy(run.n, x, kept)
+        run.kept = True
+
+
+cdef Finding measure_distance(
+    Run run, double alpha, const double* x, Finding otherwise
+) noexcept nogil:
+    """Set the error of x, which stays as it is, by the solution that singular.pyx finds."""
+    cdef double* solution = run.work.reserve(FOR_VERDICT, run.n)
+    cdef double error = find_solution(run, alpha, x, x, solution, True)
+    if error == INFINITY:
+        return otherwise
+    set_error(run, error, distance(run.n, x, solution))
+    return SOLUTION
+
+
+cdef void set_error(Run run, double error, double apart) noexcept nogil:
+    """For a point so far `apart` from a solution that singular.pyx found with this error."""
+    run.error, run.doubt = min(error + apart, 2.0), error
+    if error <= wanted_error(run.tol):
+        run.caveat = WAS_RESOLVED if run.caveat == IS_SINGULAR else NO_CAVEAT
+    elif run.caveat == NO_CAVEAT:
+        run.caveat = ROUNDING_LIMITS
 
 
 cdef bint meets_tol(Run run, double alpha, double* x) noexcept nogil:
@@ -104,7 +190,7 @@ cdef Finding examine(Run run, double alpha, double* x, bint improves) noexcept n
     cdef double* F = memory + 7 * n
     cdef double* y = x if improves else memory + 8 * n
     copy(n, x, y)
-    if n <= FEW_STATES or alpha > 1 - 1e-6:
+    if n <= FEW_STATES or alpha > NEARLY_ONE:
         turn_to_lu(run, x)
     if not run.linearized:
         run.linearize(alpha, y, F)
@@ -182,8 +268,8 @@ cdef Finding newton_test(
 
         if idle >= MAX_IDLE and y == x and lowest <= WANDERING and run.residual <= run.tol:
             if step.condition > NEARLY_SINGULAR and smallest(n, y) > tiny:
-                run.caveat, run.error = IS_SINGULAR, 2
-                return AT_FOLD  # so it is taken only if no other solution is found
+                run.caveat = IS_SINGULAR
+                return UNDECIDED if alpha > NEARLY_ONE else AT_FOLD
         if idle >= MAX_IDLE or not advance(run, alpha, x, y, F, step):
             return NOTHING
         taken = step.size
@@ -276,6 +362,8 @@ cdef Finding describe(
     if step.saturated:
         run.doubt = max(run.doubt, 2e-13 * step.gain)
     run.error = distance(n, x, y) + run.doubt
+    if step.saturated and alpha > NEARLY_ONE:
+        return UNDECIDED    # the chain may be nearly split, and the root anywhere
     cdef bint may_fold = 1.0 / run.order < alpha < 1 - 1e-12
     return AT_FOLD if may_fold and may_be_fold(run, y, step) else SOLUTION
 

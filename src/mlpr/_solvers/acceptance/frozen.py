@@ -1,0 +1,183 @@
+"""Solutions as the stationary vectors of frozen chains.
+
+While all places of R but one hold x, the walk is an ordinary chain. Let S(x) be where that chain
+settles from a fixed start; x solves the equation if S(x) = x. Elimination without subtraction gives
+each entry of S to rounding, so that equation can be well conditioned although the chain is nearly
+split, and regular although the solutions form a continuum.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
+
+from mlpr._core import Operator
+from mlpr._linalg.elimination import time_spent
+from mlpr._runtime.checks import Floats
+from mlpr._runtime.cutoffs import FEW_STATES, MAX_FORMED_STATES
+from mlpr._solvers.acceptance.log_newton import LEAST, UnknownError, fixed_point
+
+_MOST_WORK = 5e9  # operations for one place: some seconds
+_DUST = 1e-7  # of the largest entry; the first chain does without, and brings back what it leads to
+_WEAK = 1e-6  # the probability of a step that does not join two states into one block
+_LAZY_STEPS = 16  # within the blocks, between two eliminations
+
+#: Rows, columns and values; and the column that stands for each empty one.
+_Chain = tuple[Any, Any, Floats, Floats]
+
+
+@dataclass
+class Frozen:
+    """The chains of one place."""
+
+    op: Operator
+    place: int
+    v: Floats
+    matrix: Callable[[Floats, Floats], Floats]  #: The operator's M for two points.
+    Q: Any  #: The operator's first-order chain as coordinates, or None.
+    exact: bool  #: Every frozen chain is Q.
+    most_work: float  #: For one elimination.
+    work_left: float = _MOST_WORK
+
+    def solution(self, alpha: float, start: Floats, x: Floats) -> tuple[Floats, float] | None:
+        """A solution and its error, from the guess x."""
+
+        def settle(x: Floats) -> Floats:
+            return self._limit(self._chain(x / x.sum()), alpha, start if alpha == 1 else self.v)
+
+        may_be_wide = len(x) > MAX_FORMED_STATES and self.most_work == np.inf
+        with suppress(UnknownError):
+            if alpha == 1 and self.Q is not None and may_be_wide:
+                return self._block_by_block(x)
+        with suppress(UnknownError):
+            return fixed_point(settle, settle(np.where(x > _DUST * x.max(), x, 0)), self.exact)
+        return None
+
+    def _limit(self, chain: _Chain, alpha: float, source: Floats) -> Floats:
+        """The chain's PageRank vector; at alpha = 1, the limit of that."""
+        n = len(source)
+        order = np.append(_banded_order(n, *chain[:2]), n)
+        places, (rows, columns, rates) = np.argsort(order), _with_hub(*chain)
+        by_column = np.argsort(places[columns], kind="stable")
+        starts = np.searchsorted(places[columns[by_column]], np.arange(n + 2))
+        shares, work = time_spent(
+            starts, places[rows[by_column]], alpha * rates[by_column],
+            np.append(np.full(n, 1 - alpha), 0), np.append(source, 0)[order], LEAST,
+            min(self.most_work, self.work_left),
+        )  # fmt: skip
+        self._spend(work + 50 * len(rates) if len(shares) else np.inf)
+        return shares[places[:n]] / shares[:n].sum()
+
+    def _block_by_block(self, x: Floats) -> tuple[Floats, float]:
+        """For closed classes made of blocks that each mix fast, where elimination would fill in.
+
+        Steps of the walk settle each block, and elimination only the flows between the blocks.
+        """
+        n, dead = len(x), np.bincount(self.Q.col, minlength=len(x)) == 0
+        rows, columns, rates = _with_hub(self.Q.row, self.Q.col, self.Q.data, self._landing(x))
+        classes = _components(n + 1, rows, columns)
+        closed = ~np.isin(classes, classes[columns[classes[rows] != classes[columns]]])[:n]
+        strong = (rates > _WEAK) | (columns == n) | (not self.exact)
+        blocks = _components(n + 1, rows[strong], columns[strong])
+        count, crossing = blocks.max() + 1, blocks[rows] != blocks[columns]
+        source = np.bincount(blocks[:n], x * closed, count)
+        if np.ptp(blocks[:n][closed]) == 0 or source.sum() < 0.999:
+            raise UnknownError
+        # R must keep the classes apart as Q does. Any two differ in a bit of their numbers.
+        for bit in range(int(classes.max()).bit_length()):
+            for side in (closed & (classes[:n] >> bit & 1 == value) for value in (0, 1)):
+                if not self.exact and self._times(1.0 * closed, 1.0 * side)[~side].any():
+                    raise UnknownError
+        crossing &= np.append(closed, closed[dead].any())[columns]
+        ends = [np.append(blocks[each[crossing]], np.arange(count)) for each in (rows, columns)]
+
+        def settle(x: Floats) -> Floats:
+            self._spend(_LAZY_STEPS * len(rates))
+            for _ in range(_LAZY_STEPS):
+                x = x / x.sum()
+                x = x + 3 * self._times(x, x)
+            x = np.append(x, x[dead].sum())
+            x /= np.maximum(np.bincount(blocks, x), LEAST)[blocks]
+            flows = np.append(rates[crossing] * x[columns[crossing]], np.zeros(count))
+            x *= self._limit((*ends, flows, np.zeros(count)), 1.0, source)[blocks]
+            return x[:n] / x[:n].sum()
+
+        return fixed_point(settle, settle((x + 1e-30) * closed))
+
+    def _chain(self, x: Floats) -> _Chain:
+        n, last = len(x), self.op.order - 1
+        if self.Q is not None and n > FEW_STATES:
+            if chain := self._on_pattern(x):
+                return chain
+            self.Q = None
+        self._spend(10 * n * n * (1 + n // MAX_FORMED_STATES) if n * n < self.most_work else np.inf)
+        if self.place in (0, last):
+            P = self.matrix(x, np.zeros(n)) if self.place == last else self.matrix(np.zeros(n), x)
+        else:
+            P = np.column_stack([self._times(x, unit) for unit in np.eye(n)])
+        rows, columns = np.nonzero(P)
+        return rows, columns, P[rows, columns], np.zeros(n)
+
+    def _on_pattern(self, x: Floats) -> _Chain | None:
+        """From a few products, if the chain has the pattern of Q, as it has where R backs off."""
+        n, rows, columns, values = len(x), self.Q.row, self.Q.col, self.Q.data.copy()
+        dead, landing = np.bincount(columns, minlength=n) == 0, self._landing(x)
+        if self.exact:
+            return rows, columns, values, landing
+        # Columns that are further apart than the band is wide share no row, and so a product.
+        places = np.argsort(_banded_order(n, rows, columns))
+        width = min(2 * abs(places[rows] - places[columns]).max(initial=0) + 1, n)
+        self._spend(20 * width * len(rows) if width * len(rows) < self.most_work else np.inf)
+        groups = np.where(dead, -1, places % width)
+        for group in range(width):
+            entries, image = groups[columns] == group, self._times(x, 1.0 * (groups == group))
+            values[entries], image[rows[entries]] = image[rows[entries]], 0
+            if image.any():
+                return None
+        # An entry outside the pattern may also have been taken for another column's.
+        sums = np.bincount(columns, values, n)[~dead]
+        return (rows, columns, values, landing) if np.allclose(sums, 1, 0, 1e-12) else None
+
+    def _landing(self, x: Floats) -> Floats:
+        dead = np.bincount(self.Q.col, minlength=len(x)) == 0
+        return self._times(x, dead / max(dead.sum(), 1))
+
+    def _times(self, x: Floats, z: Floats) -> Floats:
+        factors, out = [x] * self.op.order, np.empty(len(x))
+        factors[self.place] = z
+        self.op.product(self.v, tuple(factors), out)
+        return out
+
+    def _spend(self, work: float) -> None:
+        self.work_left -= work
+        if self.work_left < 0:
+            raise UnknownError
+
+
+def _with_hub(rows: Any, columns: Any, values: Floats, landing: Floats) -> tuple[Any, Any, Floats]:
+    """The states with no column lead to one more state, which leads to their landing."""
+    n, landed = len(landing), np.flatnonzero(landing)
+    dead = np.flatnonzero(np.bincount(columns, minlength=n) == 0)
+    return (
+        np.concatenate([rows, np.full(len(dead), n), landed]),
+        np.concatenate([columns, dead, np.full(len(landed), n)]),
+        np.concatenate([values, np.ones(len(dead)), landing[landed]]),
+    )
+
+
+def _graph(n: int, rows: Any, columns: Any) -> Any:
+    return sparse.csr_matrix((np.ones(len(rows)), (rows, columns)), (n, n))
+
+
+def _components(n: int, rows: Any, columns: Any) -> Any:
+    return connected_components(_graph(n, rows, columns), connection="strong")[1]
+
+
+def _banded_order(n: int, rows: Any, columns: Any) -> Any:
+    return np.arange(n) if n <= FEW_STATES else reverse_cuthill_mckee(_graph(n, rows, columns))
