@@ -3,7 +3,6 @@ import itertools
 import os
 import pickle
 import time
-import warnings
 
 import numpy as np
 import pytest
@@ -229,7 +228,7 @@ def random_log(rng, rows=120):
         {
             "user": rng.integers(7, size=rows),
             "visit": rng.choice(["am", "pm"], rows),
-            "page": rng.choice([*"abcdefg", "NA", "Zürich"], rows),
+            "page": rng.choice([*"abcdefg", "na", "Zürich"], rows),
             "time": pd.Timestamp("2024-03-01") + pd.to_timedelta(rng.integers(20, size=rows), "D"),
         }
     )
@@ -246,9 +245,8 @@ def cut(log, *cuts):
 
 
 def assert_is_local(client, table, log, shards=None, **options):
-    with warnings.catch_warnings(action="ignore", category=mlpr.ReadingWarning):  # of 'NA'
-        sharded = ShardedTensor.from_events(table, client=client, shards=shards, **options)
-        local = mlpr.Tensor.from_events(log, **options)
+    sharded = ShardedTensor.from_events(table, client=client, shards=shards, **options)
+    local = mlpr.Tensor.from_events(log, **options)
     assert (sharded.labels, sharded.nnz) == (local.labels, local.nnz)
     x, y, v = np.random.default_rng(0).dirichlet(np.ones(local.n), 3)
     product = sharded.with_teleport(v).bilinear(x, y)
@@ -262,10 +260,11 @@ def assert_is_local(client, table, log, shards=None, **options):
     "options",
     [
         {},
-        {"time": None, "dangling": "teleport"},
+        {"time": [], "dangling": "teleport"},
+        {"time": None},
         {"by": ["user", "visit"], "collapse_repeats": True, "dangling": None},
-        {"time": ["visit_number", "time"], "dangling": {"a": 1, "NA": 3}, "beta": 0.6},
-        {"missing": ["NA", 3], "beta": 0.3},
+        {"time": ["visit_number", "time"], "dangling": {"a": 1, "na": 3}, "beta": 0.6},
+        {"missing": ["na", 3], "beta": 0.3},
         {"by": "time", "time": "user", "dangling": "teleport", "beta": 0},
         {"order": 1},
         {"order": 3, "collapse_repeats": True},
@@ -311,22 +310,24 @@ def small_log(times):
 ROLES = {"by": "user", "state": "page", "time": "time"}
 
 
-@pytest.mark.parametrize(
-    ("users", "pages", "doubt"),
-    [
-        (np.arange(40) // 4, ["Park", "Pier", "park", "Zoo"] * 10, "'Park'"),
-        (["ann", "guest", "bob", "eve"] * 10, list("abcde") * 8, "'guest'"),
-        (np.arange(40), list("abcde") * 8, "user"),
-        (np.maximum(np.arange(40), 1), list("abcde") * 8, None),
-    ],
-    ids=["misspelt", "unknown owner", "no owner recurs", "one recurs"],
-)
-def test_a_workers_doubt_is_told_once_on_the_client(client, users, pages, doubt):
-    log = pd.DataFrame({"user": users, "page": pages, "time": np.arange(40)})
-    with warnings.catch_warnings(record=True, action="always") as caught:
+def test_what_the_workers_find_is_told_on_the_client(client):
+    def build(users, pages):
+        log = pd.DataFrame({"user": users, "page": pages, "time": np.arange(40)})
         ShardedTensor.from_events(cut(log, 15), client=client, shards=3, **ROLES)
-    told = [str(found.message) for found in caught if found.category is mlpr.ReadingWarning]
-    assert [doubt in sentence for sentence in told] == [True] * (doubt is not None)
+
+    with pytest.warns(mlpr.ReadingWarning, match="'Park'") as caught:
+        build(np.arange(40) // 4, ["Park", "Pier", "park", "Zoo"] * 10)
+    assert len(caught) == 1
+    with pytest.raises(ValueError, match="'guest'"):
+        build(["ann", "guest", "bob", "eve"] * 10, list("abcde") * 8)
+
+
+def test_gaps_and_conditions_give_the_local_tensor(client):
+    rng = np.random.default_rng(0)
+    log = pd.DataFrame({name: rng.integers(5, size=200) for name in ("user", "page")})
+    log = log.assign(time=1_700_000_000 + 300 * rng.permutation(200), day=np.arange(200) // 70)
+    for options in ({}, {"gap": "1h", "where": {"day": [0, 2]}}, {"by": "", "gap": "none"}):
+        assert_is_local(client, cut(log, 70, 140), log, 3, **ROLES | options)
 
 
 EITHER = ["01/02/2024", "02/01/2024", "03/03/2024"]
@@ -361,8 +362,8 @@ def test_dates_in_doubt(client):
     [
         (["2024-01-01 10:00"] * 3 + ["2024-01-01 10:00Z"] * 3, {}, "first rows.*time zone"),
         (["13/01/2024"] * 3 + ["01/13/2024"] * 3, {}, "'13/01/2024' is not a time"),
-        ([1, 2, 3, 4, None, 6], {}, "partition 1: column 'time' at row 4 is missing"),
-        ([1, 2, 3, 4, None, 6], {"by": "time", "time": None}, "partition 1: .* is missing"),
+        ([1, 2, 3, 4, None, 6], {}, "partition 1: row 4 has nothing in column 'time'"),
+        ([1, 2, 3, 4, None, 6], {"by": "time", "time": []}, "partition 1: .* has nothing"),
         ([1, 2, 3], {"state": "url"}, r"state='url' must name one of the columns, \['user'"),
         ([1, 2, 3], {"by": None}, "by=None must name"),
         ([1, 2, 3], {"missing": ["a", "b", "c"]}, "no states"),

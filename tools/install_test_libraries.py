@@ -34,7 +34,7 @@ def install(*requirements: str) -> bool:
 
 def main() -> None:
     if not install(*PROJECT["dependencies"], "pytest", "hypothesis"):
-        sys.exit("found no wheels of NumPy, SciPy, pytest and hypothesis, which every test needs")
+        sys.exit("found no wheels of the required libraries, or of pytest and hypothesis")
     wanted = requirements_of("all", "test")
     if not install(*wanted):
         missing = [requirement for requirement in wanted if not install(requirement)]

@@ -171,7 +171,7 @@ def test_a_log_and_a_table_of_paths():
     assert pandas.DataFrame(expected.table)["contexts"].tolist()[:3] == [5, 15, 45]
     with pytest.raises(TypeError, match="weights is for paths"):
         mlpr.select_order(log, True, by="user")
-    with pytest.raises(ValueError, match=r"event log.* as by, state and time"):
+    with pytest.raises(ValueError, match=r"event log.* by=COLUMN"):
         mlpr.select_order(log)
 
 

@@ -85,7 +85,7 @@ def test_failed_write_keeps_the_old_file(folder):
     assert ((folder / "out.csv").read_text(), set(os.listdir())) == ("old", before)
 
 
-def test_gzip_on_standard_input_with_only_numpy_and_scipy(folder):
+def test_gzip_on_standard_input_without_optional_libraries(folder):
     hide = "import sys; sys.modules.update(dict.fromkeys('pandas matplotlib tqdm h5py'.split()))"
     done = child(hide, "solve -", input=gzip.compress((folder / "trips.csv").read_bytes()))
     assert (done.returncode, b"Old Town" in done.stdout) == (0, True)

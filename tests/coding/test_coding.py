@@ -19,9 +19,9 @@ import pytest
 from mlpr import Tensor
 from mlpr._coding import labels as coding
 from mlpr._coding import recode
+from mlpr._coding.flatten import flatten
 from mlpr._coding.label_order import pick, plain_order
 from mlpr._runtime.checks import plain
-from mlpr._tables.flatten import flatten
 
 
 def plainly(paths):
@@ -231,7 +231,7 @@ def test_other_paths():
 def test_columns_of_lists(name):
     pa, polars = pytest.importorskip("pyarrow"), pytest.importorskip("polars")
     rng = random.Random(6)
-    pool = [label for label in POOLS[name] if label != "\ud800"]
+    pool = [label for label in POOLS[name] if label not in ("", "\ud800")]
     for gaps in ([], [None]):
         rows = [rng.choices(pool + gaps, k=rng.randrange(5)) for _ in range(200)] + gaps
         rng.shuffle(rows)
@@ -259,8 +259,7 @@ def test_labels_are_sorted_as_python_sorts_them(seed):
 
 
 @pytest.mark.parametrize("missing", [-1, "-1", -1.0, [0, "a"], {2.5, "inf"}, "", np.int8(2), True])
-@pytest.mark.parametrize("padded", [False, True])
-def test_what_is_missing_is_left_out(missing, padded):
+def test_what_is_missing_is_left_out(missing):
     given = [plain(x) for x in (missing if isinstance(missing, list | set) else [missing])]
     texts = {str(x) for x in given}
     texts |= {f"{text}.0" for text in texts if text.lstrip("-").isdecimal()}
@@ -269,20 +268,18 @@ def test_what_is_missing_is_left_out(missing, padded):
     rng = random.Random(7)
     for pool in (POOLS["small"], POOLS["floats"], words, [*words, -1, 1, Decimal(2), None]):
         paths = [rng.choices(pool, k=rng.randrange(12)) for _ in range(9000)]
-        cells, offsets = coding.closed_up(*flatten(paths, 2), missing, padded, 2)
+        cells, offsets = coding.closed_up(*flatten(paths, 2), missing, 2)
         found = [[cells.labels[c] for c in path] for path in np.split(cells.codes, offsets[1:-1])]
         kept = [x for x in pool if x is not None and x not in given and str(x) not in texts]
         assert found == [[x for x in path if x in kept] for path in paths]
         assert set(cells.labels) == set(kept)
 
 
-def test_a_gap_is_named_unless_it_pads():
+def test_a_gap_that_does_not_pad():
     paths = [[1, 2, None], [], [None], [3, None, None, 4]]
-    with pytest.raises(ValueError, match="item 2 of path 0 is missing"):
-        coding.closed_up(*flatten(paths), None, False)
-    with pytest.raises(ValueError, match="item 2 of path 3 is missing"):
-        coding.closed_up(*flatten(paths), None, True)
-    cells, offsets = coding.closed_up(*flatten([*paths[:3], [3]]), None, True)
+    cells, offsets = flatten(paths)
+    assert cells.place(recode.first_inner_gap(cells.codes, offsets)) == "item 2 of path 3"
+    cells, offsets = coding.closed_up(*flatten([*paths[:3], [3]]), None)
     assert (cells.codes.tolist(), offsets.tolist()) == ([0, 1, 2], [0, 2, 2, 2, 3])
 
 

@@ -41,7 +41,7 @@ class Visit(NamedTuple):
 
     @property
     def when(self):
-        return START + datetime.timedelta(minutes=7 * self.path + 47 * self.step, seconds=self.path)
+        return START + datetime.timedelta(minutes=7 * self.path + 27 * self.step, seconds=self.path)
 
 
 def log(columns, states):

@@ -1,6 +1,5 @@
 """The tensors of sequences and graphs, by plain loops, to check the readers against."""
 
-import contextlib
 import io
 import itertools
 
@@ -15,14 +14,8 @@ def read(content, kind=None, **options):
     return mlpr.read(io.BytesIO(data), kind, **options)
 
 
-@contextlib.contextmanager
-def doubted(match, *, stops):
-    with (
-        pytest.raises(ValueError, match=match)
-        if stops
-        else pytest.warns(mlpr.ReadingWarning, match=match)
-    ):
-        yield
+def asks(match):
+    return pytest.raises(ValueError, match=match)
 
 
 def lines(rows, delimiter=","):

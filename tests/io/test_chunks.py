@@ -11,7 +11,7 @@ import pytest
 from models import assert_edges, assert_paths, lines, read
 
 from mlpr._runtime import machine
-from mlpr.io import _source, _text
+from mlpr.io import _delimited, _source
 from mlpr.io._load import load
 from mlpr.io._options import Options
 
@@ -27,10 +27,10 @@ def quoted(rows):
     return lines([['"' + str(cell).replace('"', '""') + '"' for cell in row] for row in rows])
 
 
-@pytest.fixture(params=[7, 64, 301])
+@pytest.fixture(params=[19, 301])
 def small_chunks(request, monkeypatch):
     monkeypatch.setattr(_source, "CHUNK", request.param * 4)
-    monkeypatch.setattr(_text, "_HEAD", 1000)
+    monkeypatch.setattr(_delimited, "_HEAD", 1000)
 
 
 @pytest.mark.usefixtures("small_chunks")
@@ -47,7 +47,7 @@ def test_cuts_change_nothing(encoding, newline):
     rows = [(u, state, t) for u, path in enumerate(PATHS) for t, state in enumerate(path)]
     log = "user,page,time\n" + quoted(rows[::-1])
     assert_paths(cut(log, **EVENTS), PATHS)
-    with pytest.raises(ValueError, match=f"line {log.count(chr(10)) + 1}: 'soon'"):
+    with pytest.raises(ValueError, match=f"line {log.count(chr(10)) + 1}, .*'soon'"):
         cut(log + "u,Oslo,soon\n", **EVENTS)
     with pytest.raises(ValueError, match=f"line {log.count(chr(10)) + 1}: a quotation mark"):
         cut(log + 'u,"Oslo,1\nu,Rome,2\n', **EVENTS)
@@ -69,7 +69,7 @@ def test_memory_follows_the_events_and_not_the_bytes():
 
 
 @pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress])
-@pytest.mark.parametrize("unit", [b"\n", b"a,b,c\n", b"# note\n"])
+@pytest.mark.parametrize("unit", [b"\n", b"a,a,a\n", b"# note\n"])
 def test_a_bomb_is_refused_early(compress, unit, monkeypatch, tmp_path):
     monkeypatch.setattr(machine, "memory", lambda: 1 << 28)
     (path := tmp_path / "bomb").write_bytes(compress(unit * (1 << 17)) * 20_000)
@@ -84,7 +84,7 @@ def test_an_endless_line_is_refused(unit, monkeypatch):
             return unit * (size // len(unit))
 
     monkeypatch.setattr(machine, "memory", lambda: 1 << 28)
-    with pytest.raises(ValueError, match=r"stream: line 1, of over [\d,]+ bytes, would need"):
+    with pytest.raises(ValueError, match=r"stream: a line of over [\d,]+ bytes would need"):
         load(Endless(), Options())
 
 

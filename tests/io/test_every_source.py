@@ -126,7 +126,7 @@ def test_event_logs(seed, check):
     table = with_extras(
         dict(zip(("user", "page", "at"), zip(*rows, strict=True), strict=True)), rng
     )
-    roles = {"by": "user", "state": "page", "time": "at"}
+    roles = {"by": "user", "state": "page", "time": "at", "gap": "none"}
     check(table, Tensor.from_events, roles, lambda tensor: assert_paths(tensor, paths))
 
 
@@ -141,8 +141,7 @@ def test_edge_lists(seed, check):
         columns["weight"], roles["weight_column"] = weights, "weight"
         edges = [(*edge, weight) for edge, weight in zip(edges, weights, strict=True)]
     table = with_extras(columns, rng)
-    if table.shape[1] == 3 and not weights:
-        table = table.assign(note="x")  # of three columns in memory, the last is the weight
+    roles["weights"] = None if weights else False
     check(table, Tensor.from_graph, roles, lambda tensor: assert_edges(tensor, edges))
 
 
@@ -151,7 +150,7 @@ def test_whole_paths(seed, check):
     rng, paths, weights = model(seed)
     spell = rng.choice([" > ".join, "|".join, ";".join, ",".join, str])
     columns = {"journey": [spell(path if spell is str else map(str, path)) for path in paths]}
-    roles = {"path": "journey"}
+    roles = {"path": "journey", "weights": None if weights else False}
     if weights:
         columns["count"], roles["weight_column"] = weights, "count"
     table = with_extras(columns, rng)

@@ -48,31 +48,35 @@ def test_trips_without_an_end_are_left_out_and_counted():
 def test_passengers_are_no_weights_of_single_trips():
     table, _, model = GRAPHS["taxis"]
     table = table.assign(passenger_count=range(len(table)))
-    with pytest.warns(ReadingWarning, match="'passenger_count' may hold the weights"):
-        assert_edges(Tensor.from_graph(table), model)
+    with pytest.raises(ValueError, match="'passenger_count' may hold the weights"):
+        Tensor.from_graph(table)
+    assert_edges(Tensor.from_graph(table, weights=False), model)
 
 
-def test_the_finer_of_two_pairs_of_ends_is_read():
+def test_two_pairs_of_ends_compete():
     table, _, model = GRAPHS["flights"]
     regions = {f"{end}_STATE": table[end].str.len() % 2 for end in ("ORIGIN", "DEST")}
-    with pytest.warns(ReadingWarning, match='source="ORIGIN" target="DEST", as is now read'):
-        assert_edges(Tensor.from_graph(pd.DataFrame(regions).join(table)), model)
+    table = pd.DataFrame(regions).join(table)
+    with pytest.raises(ValueError, match="or 'ORIGIN' and 'DEST' may be the ends"):
+        Tensor.from_graph(table)
+    assert_edges(Tensor.from_graph(table, source="ORIGIN", target="DEST"), model)
 
 
-def test_an_item_comes_before_a_type_of_event():
+def test_an_item_and_a_type_of_event_compete():
     table, _, model = LOGS["ratings"]
-    table = table.assign(
-        event=["view", "cart", "view"] * (len(table) // 3) + ["buy"] * (len(table) % 3)
-    )
-    with pytest.warns(ReadingWarning, match="from column 'movieId', and not from 'event'"):
-        assert_paths(Tensor.from_events(table), model)
+    table = table.assign(event=[("view", "cart", "buy")[row % 3] for row in range(len(table))])
+    with pytest.raises(ValueError, match="'movieId' or 'event' may hold the states"):
+        Tensor.from_events(table)
+    assert_paths(Tensor.from_events(table, state="movieId"), model)
 
 
 def test_activities_that_start_and_end():
-    table = LOGS["xes"].table
-    both = pd.concat([table.assign(**{"lifecycle:transition": "start"}), table])
-    with pytest.warns(ReadingWarning, match="when it starts and when it ends"):
+    (table, _, model), stage = LOGS["xes"], "lifecycle:transition"
+    both = pd.concat([table.assign(**{stage: "start"}), table])
+    with pytest.raises(ValueError, match=r"when it starts and another when it ends.* where="):
         Tensor.from_events(both)
+    assert_paths(Tensor.from_events(both, where={stage: "complete"}), model)
+    assert_paths(read(both.to_csv(), where={stage: "start"}), model)
 
 
 def visits(form):

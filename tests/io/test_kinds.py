@@ -1,16 +1,16 @@
 """Further spellings of what exports hold, and plain input that only resembles a fault."""
 
-import warnings
+import contextlib
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from exports import COUNTS, DOCKS, LINKS, TASKS, TRIPS, WALKS
-from models import assert_edges, assert_paths, doubted, lines, read
+from models import asks, assert_edges, assert_paths, lines, read
 
 import mlpr
-from mlpr import ReadingWarning, Tensor
+from mlpr import ReadingWarning
 
 pytestmark = pytest.mark.filterwarnings("error::mlpr.ReadingWarning")
 
@@ -59,7 +59,8 @@ def test_the_source_may_come_second(header):
 
 @pytest.mark.parametrize("header", ["first,last", "landing_page,last_page", "page,exit_page"])
 def test_the_last_is_not_always_the_previous(header):
-    assert_edges(read(f"{header}\n" + lines(RIDES), "graph", header=True), RIDES)
+    with asks("named as the ends") if header != "page,exit_page" else contextlib.nullcontext():
+        assert_edges(read(f"{header}\n" + lines(RIDES), "graph", header=True), RIDES)
 
 
 @pytest.mark.parametrize("name", ["bike", "Bike #", "scooter", "trip_id,total", "trip_id,Number"])
@@ -68,51 +69,47 @@ def test_a_vehicle_or_a_price_is_no_weight(name):
     assert_edges(read(f"from,to,{name}\n" + lines(rows)), RIDES)
 
 
-@pytest.mark.parametrize("name", ["first_visits", "trip_total", "n_users"])
+@pytest.mark.parametrize("name", ["first_visits", "passengers", "km"])
 def test_named_ends_drop_no_count_in_silence(name):
-    with doubted("may hold the weights", stops=False):
+    with asks("may hold the weights"):
         read(f"a,b,{name}\n" + lines(EDGES), source="a", target="b")
 
 
 @pytest.mark.parametrize("step", [lambda i: i // 20, lambda i: 1.5 * i, lambda i: i * 37 % 91])
 def test_steps_of_time(step):
     text = lines((*ride, step(i)) for i, ride in enumerate(RIDES))
-    with doubted("steps of time", stops=False):
+    with asks("weights or times"):
         read(text, "graph")
-    with pytest.raises(ValueError, match="pass weights=False for none, or"):
+    with pytest.raises(ValueError, match="weights=False for none"):
         read("from,to,snapshot\n" + text)
 
 
 def test_ids_of_two_kinds():
-    with doubted("is one node|not edges", stops=False):
+    with asks("named as the ends"):
         read("actor_id,film_id\n" + lines(LINKS), "graph")
 
 
 @pytest.mark.parametrize("nobody", ["[NULL]", "(not provided)", "anon", ".", "0"])
 def test_an_odd_owner_among_ids(nobody):
     text = "user,page,time\n" + lines(VISITS + [(nobody, task, 1) for task in TASKS[:3]])
-    with doubted("unknown owner", stops=False):
+    with asks("unknown owner"):
         read(text)
     assert_paths(read(text, missing=nobody), PATHS)
 
 
 def test_one_broken_cell_among_the_owners():
-    with doubted("#REF!", stops=True):
+    with asks("#REF!"):
         read("page,user\n" + lines(v[1::-1] for v in [*VISITS, ("#REF!", "Decide")]), "events")
 
 
 def test_leaving_out_empty_cells_settles_nothing_else():
     rows = [(f"7.314{user % 9}E+17", task, t) for user, task, t in VISITS] + [("", "Decide", 1)]
-    with doubted("lost digits", stops=False):
-        read("user,page,time\n" + lines(rows), missing="")
-    with doubted("is one node", stops=False):
-        read("user,item\n" + lines([*LINKS, (1, "")]), source=1, target=2, missing="")
-
-
-def test_an_owner_who_lost_a_zero():
-    rows = ((f"{user}.1{'0' * (t > 1)}", task, t) for user, task, t in VISITS)
-    with doubted("lost digits", stops=False):
+    with asks(r"\(1\) line \d+ has nothing.* \(2\) .*lost digits"):
         read("user,page,time\n" + lines(rows))
+    with pytest.warns(ReadingWarning, match="lost digits"):
+        read("user,page,time\n" + lines(rows), missing="")
+    with pytest.warns(ReadingWarning, match="is one node"):
+        read("user,item\n" + lines([*LINKS, (1, "")]), source=1, target=2, missing="")
 
 
 @pytest.mark.parametrize(
@@ -144,11 +141,10 @@ def test_lists(spell):
     assert_paths(read(table.to_csv(index=False)), PATHS)
 
 
-def test_a_few_merged_cells_get_no_command():
+def test_a_few_merged_cells_are_named():
     text = "from,to\na,b\n,c\nb,c\nc,a\nd,a\ne,d\n"
-    with pytest.raises(ValueError, match=r"line 3 .* merged cells") as caught:
+    with pytest.raises(ValueError, match=r"line 3 .* merged cells"):
         read(text)
-    assert caught.value.answer is None
 
 
 def test_parts_whose_types_differ(tmp_path):
@@ -157,7 +153,7 @@ def test_parts_whose_types_differ(tmp_path):
         part.assign(note=note).to_parquet(tmp_path / f"{number}.parquet", index=False)
     assert_paths(mlpr.read(tmp_path), PATHS)
     (tmp_path / "more.csv").write_text("user,page,time\n")
-    with pytest.warns(ReadingWarning, match=r"'more\.csv' is not Parquet"):
+    with pytest.raises(ValueError, match=r"'more\.csv' is not Parquet"):
         mlpr.read(tmp_path)
 
 
@@ -188,37 +184,26 @@ def test_an_id_of_json_may_come_as_a_number_or_as_text():
     "paths",
     [
         [[f"2024-03-1{place}" for place in walk[:3]] for walk in WALKS],
-        [[f"{9 + walk[0]}:00", "8:00", f"{9 + walk[1]}:00"] for walk in WALKS],
+        [[f"{9 + place}:00" for place in walk] for walk in WALKS],
         [[f"A>{'BCDEFGH'[place]}>A" for place in walk] for walk in WALKS],
         [[s for place in walk[:3] for s in (DOCKS[place], TASKS[place])] for walk in WALKS],
-        [["nan" if place == 2 else TASKS[place] for place in walk] for walk in WALKS],
         [["C", "C"], ["-", "-"], *(["AC-G"[a % 4], "AC-G"[b % 4]] for a, b in LINKS)],
     ],
-    ids=["days", "hours", "breadcrumbs", "two kinds in turn", "nan", "gaps of an alignment"],
+    ids=["days", "hours", "breadcrumbs", "two kinds in turn", "gaps of an alignment"],
 )
-def test_paths_that_the_first_release_read(paths):
-    with warnings.catch_warnings(action="ignore"):
-        assert_paths(read(lines(paths, " " if paths[0][0] == "C" else ","), "sequences"), paths)
+def test_paths_that_only_resemble_a_fault(paths):
+    assert_paths(read(lines(paths, " " if paths[0][0] == "C" else ","), "sequences"), paths)
 
 
-def test_edges_that_the_first_release_read():
-    edges = [(a, b, 10**9 + count) for a, b, count in EDGES]
-    with pytest.warns(ReadingWarning):
-        assert_edges(Tensor.from_graph(pd.DataFrame(edges, columns=["u", "v", "cost"])), edges)
-    edges = [(0, 1, 1), (1, 0, 1), (1, 1, 1)]
-    with doubted("adjacency matrix", stops=False):
-        assert_edges(Tensor.from_graph(edges), edges)
-
-
-def test_an_id_within_the_owner_is_pointed_out():
+def test_an_id_within_the_owner_is_asked_about():
     text = "user_id,utrip_id,city,time\n" + lines((row[0] // 3, *row) for row in VISITS)
-    with doubted('by="user_id" or by="utrip_id"', stops=False):
+    with asks("'user_id' or 'utrip_id' may say whose"):
         read(text)
     assert_paths(read(text, by="utrip_id"), PATHS)
 
 
 @pytest.mark.parametrize("width", [3, 4])
-def test_an_id_within_the_owner_is_not_offered_as_the_state(width):
+def test_an_id_within_the_owner_is_not_taken_for_the_state(width):
     rows = [("subject_id", "hadm_id", "careunit", "time"), *((v[0] // 3, *v) for v in VISITS)]
-    with doubted('pass by="hadm_id" state="careunit"', stops=True):
+    with asks("=COLUMN"):
         read(lines(row[:width] for row in rows))

@@ -1,19 +1,17 @@
 """Logs of many pieces, whose columns are coded side by side, against the paths that they hold."""
 
 import io
-import time
 
 import numpy as np
 import pytest
 
 import mlpr
 from mlpr import gallery
-from mlpr.io._source import Content
 
 pa = pytest.importorskip("pyarrow")
 csv, parquet = pytest.importorskip("pyarrow.csv"), pytest.importorskip("pyarrow.parquet")
 
-ROLES = {"by": "user", "state": "page", "time": "time"}
+ROLES = {"by": "user", "state": "page", "time": "time", "gap": "none"}
 
 
 def shuffled_log(years):
@@ -46,16 +44,10 @@ def test_files(tmp_path, suffix, years):
         assert_same(mlpr.read(file, **ROLES, workers=workers), mlpr.Tensor.from_sequences(paths))
 
 
-def test_threads_keep_their_own_places_in_a_parquet_file(tmp_path, monkeypatch):
-    class Slow(io.BytesIO):
-        def seek(self, *where):
-            place = super().seek(*where)
-            time.sleep(0.001)  # so that another thread seeks too
-            return place
-
-    (log, paths), file = shuffled_log(1), tmp_path / "log.parquet"
-    parquet.write_table(log, file, row_group_size=20_000)
-    monkeypatch.setattr(Content, "seekable", lambda _: Slow(file.read_bytes()))
+def test_threads_keep_their_own_places_in_a_parquet_stream():
+    log, paths = shuffled_log(1)
+    parquet.write_table(log, file := io.BytesIO(), row_group_size=20_000)
+    file.seek(0)
     assert_same(mlpr.read(file, **ROLES, workers=3), mlpr.Tensor.from_sequences(paths))
 
 

@@ -8,9 +8,10 @@ from models import assert_paths, lines, read
 
 from mlpr import Tensor
 
-COLUMNS = {"by": "user", "state": "page", "time": "when"}
+NAMES = "user", "page", "when"
+COLUMNS = {"by": "user", "state": "page", "time": "when", "gap": "none"}
 _rng = random.Random(0)
-PATHS = [_rng.choices(["home", "cart", "NA", "007"], k=12) for _ in range(5)]
+PATHS = [_rng.choices(["home", "cart", "Na", "007"], k=12) for _ in range(5)]
 
 
 def events(spell, step=timedelta(days=4, hours=7)):
@@ -26,7 +27,7 @@ def events(spell, step=timedelta(days=4, hours=7)):
 
 
 def log(spell, **keywords):
-    return lines([COLUMNS.values(), *events(spell, **keywords)], ";")
+    return lines([NAMES, *events(spell, **keywords)], ";")
 
 
 @pytest.mark.parametrize(
@@ -77,13 +78,13 @@ def test_header_in_a_comment(header):
 
 def test_title_and_loosely_spelt_names():
     text = "Export of 3 May\n\nUser ID,Page,When\n" + lines(events(str))
-    assert_paths(read(text, by="user_id", state="page", time="when"), PATHS)
+    assert_paths(read(text, by="user_id", state="page", time="when", gap="none"), PATHS)
 
 
 def test_date_and_time_in_two_columns():
     text = "user;page;date;time\n" + lines(events(lambda t: t.strftime("%F;%R")), ";")
-    assert_paths(read(text, by="user", state="page", time=["date", "time"]), PATHS)
-    with pytest.warns(UserWarning, match="'date' is not used"):
+    assert_paths(read(text, by="user", state="page", time=["date", "time"], gap="none"), PATHS)
+    with pytest.raises(ValueError, match="'date' would order the events too"):
         read(text, by="user", state="page", time="time")
 
 
@@ -94,23 +95,23 @@ def test_ties_and_logs_without_times_keep_the_order_of_the_file():
 
 @pytest.mark.parametrize("text", [log(str), log(lambda t: t.toordinal())])
 def test_a_log_with_usual_names_needs_no_flags(text):
-    assert_paths(read(text), PATHS)
+    assert_paths(read(text, gap="none"), PATHS)
 
 
 def test_a_log_is_never_taken_for_paths():
-    with pytest.raises(ValueError, match="event log: pass by=1 state=2 time=3"):
+    with pytest.raises(ValueError, match="event log: pass by=COLUMN"):
         read(lines(events(str)))
 
 
 @pytest.mark.parametrize(
     ("extra", "options", "message"),
     [
-        ("u1;home;soon", {}, "line 62: 'soon'"),
-        ("u1;home;2024-02-30", {}, "line 62: '2024-02-30'"),
-        ("u1;home;2024-02-03T10:00Z", {}, "line 62: .* time zone"),
+        ("u1;home;soon", {}, "line 62, column 'when': 'soon'"),
+        ("u1;home;2024-02-30", {}, "line 62, .*'2024-02-30'"),
+        ("u1;home;2024-02-03T10:00Z", {}, "line 62, .* time zone"),
         ("u1;;2024-02-03", {}, "line 62 has nothing in column 'page'"),
         ("u1;a;b;2024-02-03", {}, "line 62 has more cells"),
-        ("", {"state": "url"}, "no column 'url'; the columns are 'user', 'page', 'when'"),
+        ("", {"state": "url"}, "no column 'url'; .* the columns are 'user' .*, 'page' .*, 'when'"),
     ],
 )
 def test_faults(extra, options, message):
@@ -135,7 +136,7 @@ def test_faults(extra, options, message):
 )
 def test_one_rule_for_files_and_tables(times):
     rows = [("u", "c", times[2]), ("u", "b", times[1]), ("u", "a", times[0])]
-    assert_paths(read(lines([COLUMNS.values(), *rows]), **COLUMNS), ["abc"])
-    table = pd.DataFrame(rows, columns=list(COLUMNS.values()))
+    assert_paths(read(lines([NAMES, *rows]), **COLUMNS), ["abc"])
+    table = pd.DataFrame(rows, columns=list(NAMES))
     for form in (table.astype(object), pa.table(table), table.to_dict("list")):
         assert_paths(Tensor.from_events(form, **COLUMNS), ["abc"])

@@ -100,10 +100,10 @@ BANNER = "%%MatrixMarket matrix coordinate real general\n"
     [
         (lines(EDGES * 3) + "7\n", "line 28 has 1 cell"),
         (lines(EDGES * 3) + "7,5,30\n", "line 28 has 3 cells"),
-        ("from,to,weight\na,b,1\nb,a,-1\n", "line 3: '-1' is negative"),
-        ("from,to,weight\na,b,1\nb,a\n", "line 3: an empty cell"),
+        ("from,to,weight\na,b,1\nb,a,-1\n", "line 3, column 'weight': '-1' is negative"),
+        ("from,to,weight\na,b,1\nb,a\n", "line 3, .* an empty cell"),
         ("from,to\na,b\nParis, Texas,a\nb,a\n", "line 3 has more cells"),
-        ("from,to,year\na,b,1999\nb,a,2001\n", "weights=True"),
+        ("from,to,year\na,b,1999\nb,a,2001\n", "weight_column=COLUMN"),
         ("% asym dynamic\n1 2 +1 5\n1 2 -1 6\n", "dynamic KONECT"),
         ("% bip unweighted\n1 1\n1 2\n", "bipartite"),
         (BANNER + "2 2 3\n1 2 1\n2 1 1\n", "promises 3 entries"),

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
-from models import doubted, lines, read
+from models import asks, lines, read
 from numpy.testing import assert_allclose
 from orders import grams_of, matrix_of, random_tensor
 
@@ -128,9 +128,9 @@ def test_matrices_of_text(order):
     counts, certain = lines((6 * R).round().astype(int)), np.eye(N, dtype=int)[:, R.argmax(axis=0)]
     assert_is(read(counts, order=order, normalize=True), R)
     assert_is(read(lines(certain), order=order), certain)
-    with doubted('kind="matrix" normalize=True', stops=True):
+    with asks('kind="matrix" .*normalize=True'):
         read(counts, order=order)
-    with doubted(f"may be a tensor of order {order}", stops=False):
+    with asks("fit two kinds"):
         assert read(lines(certain)).labels == ("0", "1")
 
 
@@ -154,9 +154,9 @@ def test_coordinates(order, tmp_path):
         read(lines(rows), "tensor", order=order + 1)
     with pytest.raises(ValueError, match=f"where {order + 3} are expected"):
         mlpr.read(file, normalize=True, order=order + 1)
-    with doubted(f'kind="tensor" order={order}', stops=True):
+    with asks(f'order={order}: pass kind="tensor"'):
         read(lines(rows))
-    with doubted(f'kind="tensor" order={order}', stops=False):
+    with asks(f'order={order}: pass kind="tensor"'):
         assert read(lines([*row[:-1], row[0]] for row in rows), normalize=True).order == 2
     assert read(lines(rows), weights=True).order == 2
 
@@ -179,14 +179,13 @@ def test_named_coordinates_in_either_direction(header, options):
         read(lines(table), order=3)
 
 
-def test_counts_with_older_states_add_up_unless_the_order_is_given():
+def test_older_states_are_kept_unless_they_are_ignored():
     R, P, rows = tensor_of(3)
     text = "next,current,previous,older,count\n" + lines(rows)
-    assert_is(read(text, normalize=True, order=3), R)
-    marginal = P.mean(axis=3).reshape(N, -1, order="F")
-    assert_is(read(text, normalize=True, order=2), marginal)
-    with doubted("pass order=3 to keep it", stops=False):
-        assert_is(read(text, normalize=True), marginal)
+    assert_is(read(text, normalize=True), R)
+    assert_is(read(text, normalize=True, ignore="older"), P.mean(axis=3).reshape(N, -1, order="F"))
+    with asks("ignore=COLUMN"):
+        read(text, normalize=True, order=2)
 
 
 @pytest.mark.parametrize("order", [0, -1, 2.5, "3", "best", True, [3], np.array([3, 4])])

@@ -10,9 +10,7 @@ from models import assert_paths, lines, read
 
 import mlpr
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*may be an empty cell")
-
-PLACES = ["Café", "Old Town", "NA", "null", "007", "7", "Zürich", "park"]
+PLACES = ["Café", "Old Town", "Na", "nil", "007", "7", "Zürich", "park"]
 
 
 def walks(states, count=40, seed=0, lengths=(2, 7)):
@@ -35,7 +33,6 @@ NUMBERS = walks(range(10, 20))
             "no final newline": CLEAN.rstrip(),
             "bom": CLEAN.encode("utf-8-sig"),
             "utf-16": CLEAN.encode("utf-16"),
-            "utf-16 without bom": CLEAN.encode("utf-16-be"),
             "utf-32": CLEAN.encode("utf-32"),
             "decomposed accent": CLEAN.replace("é", "e\u0301", 3),
             "crlf": CLEAN.replace("\n", "\r\n"),
@@ -64,13 +61,15 @@ def test_spelling_does_not_change_the_tensor(content):
     assert_paths(read(content), PATHS)
 
 
-def test_code_pages():
-    with pytest.warns(UserWarning, match="Windows-1252"):
-        assert_paths(read(CLEAN.encode("cp1252")), PATHS)
-    paths = walks(["Москва", "Тверь", "Казань"])
-    with pytest.raises(ValueError, match=r"line 1 .*encoding="):
-        read(lines(paths).encode("cp1251"))
-    assert_paths(read(lines(paths).encode("cp1251"), encoding="cp1251"), paths)
+@pytest.mark.parametrize(
+    ("encoding", "states"),
+    [("cp1252", PLACES), ("cp1251", ["Москва", "Тверь", "Казань"]), ("utf-16-be", PLACES)],
+)
+def test_an_encoding_without_a_mark_is_asked_for(encoding, states):
+    paths = walks(states)
+    with pytest.raises(ValueError, match=r"line \d .*encoding="):
+        read(lines(paths).encode(encoding))
+    assert_paths(read(lines(paths).encode(encoding), encoding=encoding), paths)
 
 
 def test_paths_streams_and_standard_input(tmp_path, monkeypatch):
@@ -139,7 +138,7 @@ def test_whole_paths_in_one_column(joint):
 
 
 def test_names_of_two_words_are_not_split_into_paths():
-    with pytest.raises(ValueError, match="no line has two states"):
+    with pytest.raises(ValueError, match="no row has two states"):
         read("u1,Old Town\nu1,New York\nu2,Old Town\n", id_column=True)
 
 
@@ -151,19 +150,17 @@ def test_codes_with_leading_zeros_are_not_weights():
 @pytest.mark.parametrize(
     ("text", "doubt"),
     [
-        (lines(WORDS) + "Thanks\n", "line 41: 'Thanks' is read as a state"),
-        (lines(WORDS) + "#N/A,home,work\n", "line 41, .* skipped as a comment"),
-        ("von,nach\na,b\nb,c,a\nc,a\n", "line 1 .* is read as data"),
-        ("a,b\nb,c\nc,a\n", "no path has three states"),
-        ("start,page,end\n" + "home,page\nhome,cart,page\n" * 3, "line 1 is read as a header"),
-        ("start,page\nhome,cart,home\n", "'start page' is read as a header"),
+        (lines(WORDS) + "#N/A,home,work\n", "line 41, .* comment or data"),
+        ("von,nach\na,b\nb,c,a\nc,a\n", "line 1 .* header=True"),
+        ("start,page,end\n" + "home,page\nhome,cart,page\n" * 3, "line 1 .* header=True"),
+        ("start,page\nhome,cart,home\n", "line 1 .* header=True"),
         ("stop3,stop2,stop1\na,b,c\nb,a,a\n", "from left to right"),
         (lines([["ad", "mail", "tv"][i % 3], *p] for i, p in enumerate(WORDS)), "may be an id"),
     ],
-    ids=range(8),
+    ids=range(6),
 )
-def test_lesser_doubts_are_warnings(text, doubt):
-    with pytest.warns(UserWarning, match=doubt):
+def test_lesser_doubts_are_questions_too(text, doubt):
+    with pytest.raises(ValueError, match=doubt):
         read(text, "sequences")
 
 
@@ -208,7 +205,7 @@ def test_slips_of_the_pen_are_kept_and_reported(extra, doubt):
         ("a b 1\n\nb a c x\n", {"weights": True, "kind": "sequences"}, "line 3: 'x'"),
         ("a b 1\nb a c -2\n", {"weights": True, "kind": "sequences"}, "line 2: '-2' is negative"),
         ("a b 1\nb a c nan\n", {"weights": True, "kind": "sequences"}, "line 2: 'nan'"),
-        ("a\nb\nc\n", {}, "no line has two states"),
+        ("a\nb\nc\n", {}, "no row has two states"),
         (b"a,b\nb,\0,a\n", {}, "line 2 holds a NUL"),
         (gzip.compress(CLEAN.encode())[:-20], {}, "cut short"),
         ('[["a", "b"], ["b", "a"]]', {}, "JSON"),

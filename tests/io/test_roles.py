@@ -3,7 +3,7 @@
 import random
 
 import pytest
-from models import assert_edges, assert_paths, doubted, lines, read
+from models import asks, assert_edges, assert_paths, lines, read
 
 _rng = random.Random(1)
 STATES = ["quay", "mill", "barn", "pond", "forge", "well"]
@@ -30,18 +30,16 @@ def padded(paths, filler, left=False):
     ids=range(12),
 )
 def test_padding_and_separators(text, paths, missing):
-    with doubted(
-        r"only (pads|separates|ends) .*missing=",
-        stops=missing != "END" and missing[-1] not in "0129",
-    ):
+    with asks(r"only (pads|separates|ends) .*missing="):
         read(text, weights=False, id_column=False)
     assert_paths(read(text, missing=missing), paths)
     assert missing in read(text, missing="", weights=False, id_column=False).labels
 
 
-def test_an_absorbing_state_is_only_pointed_out():
-    with pytest.warns(UserWarning, match="'dead' only pads"):
-        assert_paths(read(lines(padded(PATHS, "dead"))), padded(PATHS, "dead"))
+def test_an_absorbing_state_is_asked_about():
+    with pytest.raises(ValueError, match="'dead' only pads"):
+        read(lines(padded(PATHS, "dead")))
+    assert_paths(read(lines(padded(PATHS, "dead")), missing=""), padded(PATHS, "dead"))
 
 
 def test_spmf():
@@ -60,27 +58,27 @@ def table(header, rows):
     [
         (
             table("id,sex,s1,s2,s3,s4", [[i, i % 2, *path] for i, path in enumerate(PANEL)]),
-            'ignore="sex"',
+            "'sex' does not look like a step",
             {"ignore": "sex"},
         ),
         (
             table("", [[path[0], "yn"[i % 2], *path[1:]] for i, path in enumerate(PANEL)]),
-            "ignore=2",
+            "column 2 does not look like a step",
             {"ignore": 2},
         ),
         (
             table("path,sales,order value", [(" > ".join(path), 3, 4.5) for path in PANEL]),
-            'path="path"',
-            {"path": "path"},
+            "'sales' or 'order value' may hold the weights",
+            {"weights": False},
         ),
         (
             table("a,b", [(" > ".join(path), "|".join(path[::-1])) for path in PANEL]),
-            "several columns may hold the paths",
+            "'a' or 'b' may hold the paths",
             {"path": "a"},
         ),
         (
             table("", [(f"u{i}", " ".join(path), "yn"[i % 2]) for i, path in enumerate(PANEL)]),
-            "path=2",
+            "column 2 may hold whole paths",
             {"path": 2},
         ),
     ],
@@ -111,8 +109,7 @@ def test_years_head_columns_of_labels():
     ids=range(4),
 )
 def test_ends_in_doubt(text, options):
-    source, target = (repr(column).replace("'", '"') for column in options.values())
-    with pytest.raises(ValueError, match=f"source={source} target={target}"):
+    with asks("source=COLUMN and target=COLUMN"):
         read(text, "graph", weights=False)
     assert_edges(read(text, **options, weights=False), EDGES)
 
@@ -168,8 +165,8 @@ def test_a_count_after_a_numbered_state_is_no_decimal_comma():
     assert_paths(read(text, weights=True), paths, counts)
 
 
-def test_two_classes_before_the_paths_are_pointed_out():
-    with pytest.warns(UserWarning, match="id_column=True"):
+def test_two_classes_before_the_paths_are_asked_about():
+    with pytest.raises(ValueError, match="id_column=True"):
         read(lines([["yes" if i % 3 else "no", *path] for i, path in enumerate(PATHS)]))
 
 
@@ -177,7 +174,7 @@ def test_two_classes_before_the_paths_are_pointed_out():
 def test_a_line_of_sizes_is_no_edge(sizes, weight):
     edges = [path[:2] for path in NUMBERED]
     text = lines([sizes, *(edge + weight for edge in edges)], " ")
-    with pytest.raises(ValueError, match="numbers of nodes and of edges: pass skip_rows=1"):
+    with pytest.raises(ValueError, match="numbers of nodes and of edges: pass skip_rows=N"):
         read(text, kind="graph", weights=bool(weight))
     assert_edges(read(text, kind="graph", skip_rows=1), edges)
 
@@ -187,10 +184,10 @@ def test_a_line_of_sizes_is_no_edge(sizes, weight):
     ("text", "cause"),
     [
         ("from,a,b,c,d\na,0,1,2,0\nb,3,NA,0,1\nc,1,0,0,5\nd,0,2,1,0\n", "line 3: 'NA'.*adjacency"),
-        (",a,b,c,d\na,NA,1,2,0\nb,3,NA,0,1\nc,1,0,NA,5\nd,0,2,1,NA\n", "line 2: 'NA'.*adjacency"),
+        (",a,b,c,d\na,NA,1,2,0\nb,3,NA,0,1\nc,1,0,NA,5\nd,0,2,1,NA\n", "adjacency|source=COLUMN"),
         (
             "a,b,c,d,from\n0,1,2,0,a\n3,0,0,1,b\n1,0,0,5,c\n0,2,1,0,d\n",
-            "do not start with their labels",
+            "adjacency|=COLUMN",
         ),
         ("from,a,b,c\na,0,1,2\nb,3,0,0\nc,1,4,0\nTotal,4,5,2\n", "hold totals"),
         ("from,a,b,c,Sum\na,0,1,2,3\nb,3,0,0,3\nc,1,4,0,5\n", "hold totals"),

@@ -1,43 +1,41 @@
 """Python calls side by side: their order, their errors, and Ctrl-C."""
 
-import threading
-from functools import partial
+import itertools
+import time
 
 import pytest
 
-from mlpr._runtime.pipeline import call_long, overlap
+from mlpr._runtime.pipeline import in_turns
 
 each = pytest.mark.parametrize("workers", [1, 2, 5])
 
 
 @each
-def test_each_call_sees_the_pieces_in_order(workers):
+def test_each_stage_sees_the_pieces_in_order(workers):
+    def prepare(piece):
+        time.sleep(piece % 3 / 2000)
+        return -piece
+
     first, second = [], []
-    overlap(range(50), lambda i: [partial(first.append, i), partial(second.append, -i)], workers)
-    assert first == [-i for i in second] == list(range(50))
+    in_turns(range(50), prepare, [first.append, second.append], workers)
+    assert first == second == [-piece for piece in range(50)]
 
 
 @each
-def test_long_calls_return_in_order_and_raise_the_first_error(workers):
-    def calls(*texts):
-        return [partial(int, text) for text in texts]
+def test_the_error_is_that_of_the_earliest_piece(workers):
+    def prepare(piece):
+        time.sleep(0.01 if piece == "a" else 0)
+        return int(piece)
 
-    assert call_long(calls(*"0123"), threading.Event(), workers) == [0, 1, 2, 3]
     with pytest.raises(ValueError, match="'a'"):
-        call_long(calls(*"0abc"), threading.Event(), workers)
+        in_turns("0abc", prepare, [str], workers)
 
 
-def test_ctrl_c_in_one_long_call_stops_the_other():
-    stop, both, stopped = threading.Event(), threading.Barrier(2, timeout=60), []
-
-    def interrupted():
-        both.wait()
-        raise KeyboardInterrupt
-
-    def patient():
-        both.wait()
-        stopped.append(stop.wait(60))
+@each
+def test_ctrl_c_ends_an_endless_source(workers):
+    def stage(piece):
+        if piece == 9:
+            raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        call_long([patient, interrupted], stop, 2)
-    assert stopped == [True]
+        in_turns(itertools.count(), int, [stage], workers)

@@ -187,8 +187,8 @@ def test_the_compiled_search_checks_its_arguments(starts, heads, ways):
         (np.empty((0, 2)), {}, ValueError, "no nodes"),
         (nx.Graph(), {}, ValueError, "no nodes"),
         (np.ones((5, 5)), {}, ValueError, "csr_array"),
-        (1 - np.eye(3), {}, ValueError, "adjacency matrix or three weighted edges"),
-        ([[0, 1, 1], [1, 0, 1], [1, 1, 0]], {}, ValueError, "adjacency matrix or three"),
+        (1 - np.eye(3), {}, ValueError, "adjacency matrix or 3 edges"),
+        ([[0, 1, 1], [1, 0, 1], [1, 1, 0]], {}, ValueError, "adjacency matrix or 3"),
         (np.array([[1, 2], [3, np.nan]]), {}, ValueError, "target of edge 1 is missing"),
         ([("a", "b"), (None, "a")], {}, ValueError, "source of edge 1 is missing"),
         ([("a", "b", -1)], {}, ValueError, "weight of edge 0 is -1"),
@@ -239,21 +239,23 @@ def test_keys_are_no_weights():
 
 def test_a_square_of_three_is_asked_about():
     square = np.array([[0, 1, 5], [1, 2, 3], [2, 0, 4]])
-    with pytest.raises(ValueError, match="adjacency matrix or three weighted edges"):
+    with pytest.raises(ValueError, match="adjacency matrix or 3 edges"):
         count_graph(square / 10)
     expected = np.array([[0, 5, 0], [0, 0, 3], [4, 0, 0]])
     for form in (square, square.tolist(), pd.DataFrame(square)):
-        with pytest.warns(UserWarning, match="may be an adjacency matrix"):
-            assert_graph(count_graph(form), expected)
+        with pytest.raises(ValueError, match="may be an adjacency matrix"):
+            count_graph(form)
     assert_graph(count_graph(square, source=0, target=1, weight_column=2), expected)
     assert_graph(count_graph(list(map(tuple, square.tolist()))), expected)
 
 
 def test_the_third_of_three_columns():
     table = pd.DataFrame({"a": [0, 1], "b": [1, 0], "km": [2, 3]})
-    with pytest.warns(UserWarning, match="'km' is read as the weights"):
-        assert_graph(count_graph(table), np.array([[0, 2], [3, 0]]))
-    assert_graph(count_graph(table, weights="km"), np.array([[0, 2], [3, 0]]))
+    with pytest.raises(ValueError, match="'km' may hold the weights"):
+        count_graph(table)
+    with pytest.raises(TypeError, match="weight_column='km'"):
+        count_graph(table, weights="km")
+    assert_graph(count_graph(table, weight_column="km"), np.array([[0, 2], [3, 0]]))
     assert_graph(count_graph(table.rename(columns={"km": "time"})), 1 - np.eye(2))
     with pytest.raises(ValueError, match="items of a Counter"):
         count_graph({(0, 1): 2, (1, 0): 3}.items())

@@ -9,6 +9,8 @@ import pyarrow as pa
 import pytest
 from counted import count_codes, count_events, count_sequences
 
+import mlpr
+
 pytestmark = pytest.mark.filterwarnings("ignore:no path has three states")
 
 
@@ -111,7 +113,7 @@ def test_dates_do_not_become_integers():
         ("trips.csv", TypeError, "mlpr.read"),
         (None, TypeError, "iterable of paths"),
         ({("a", "b"): 3}, TypeError, "weights=paths.values"),
-        (pd.DataFrame({"a": [1]}), TypeError, "from_events"),
+        (pd.DataFrame({"a": [1]}), ValueError, "from_events"),
         ([[1], {1, 2}], TypeError, "path 1 is a set"),
         ([[1], [], [2, [3]]], TypeError, "item 1 of path 2 is a list"),
         ([["a"], ["b", None]], ValueError, "item 1 of path 1 is missing"),
@@ -167,7 +169,7 @@ def test_events_match_sorted_groups_and_ties_keep_row_order(collapse, dtype):
         }
     ).set_axis(rng.integers(9, size=300))
     before = table.copy()
-    for by, time in (("user", "t"), ("user", None), (["user", "day"], "t"), ("user", ["day", "t"])):
+    for by, time in (("user", "t"), ("user", []), (["user", "day"], "t"), ("user", ["day", "t"])):
         paths = {}
         for row in sorted(table.to_dict("records"), key=lambda row: pick(row, time)):
             paths.setdefault(pick(row, by), []).append(row["page"])
@@ -189,6 +191,7 @@ def log(**columns):
     "times",
     [
         ["10", "8.5", " 9"],
+        [10, "8", 9],
         [2**62 + 2, 2**62, 2**62 + 1],
         [str(2**62 + 2), str(2**62), str(2**62 + 1)],
         pd.array([10, 8, 9], dtype="Int64"),
@@ -227,15 +230,14 @@ def test_states_are_the_observed_values_as_plain_objects():
 @pytest.mark.parametrize(
     ("table", "error", "message"),
     [
-        (log(state=["a", None, "b"]), ValueError, "'state' at row 1 is missing.*dropna"),
-        (log(id=[1, 1, np.nan]), ValueError, "'id' at row 2 is missing"),
-        (log(time=pd.to_datetime([None, "2024", "2025"])), ValueError, "'time' at row 0"),
-        (log(state=["a", ["b"], "c"]), TypeError, "'state' at row 1 is a list"),
+        (log(state=["a", None, "b"]), ValueError, "row 1 has nothing in column 'state'"),
+        (log(id=[1, 1, np.nan]), ValueError, "row 2 has nothing in column 'id'"),
+        (log(time=pd.to_datetime([None, "2024", "2025"])), ValueError, "row 0 .* 'time'"),
+        (log(state=["a", ["b"], "c"]), TypeError, "row 1, column 'state' is a list"),
         (log(time=["03/04/2024", "04/03/2024", "05/05/2024"]), ValueError, "day or the month"),
-        (log(time=["soon", "later", "never"]), ValueError, "'time' at row 0: 'soon' is not a"),
-        (log(time=["1", "", "2"]), ValueError, "'time' at row 1 is missing"),
-        (log(time=[1, "2", 3]), TypeError, "cannot be put in order"),
-        (log().drop(columns="time"), ValueError, r"time='time' is not a column.*\['id', 'state'\]"),
+        (log(time=["soon", "later", "never"]), ValueError, "row 0, column 'time': 'soon' is not"),
+        (log(time=["1", "", "2"]), ValueError, "row 1 has nothing in column 'time'"),
+        (log().drop(columns="time"), ValueError, "no column 'time'.* 'id' .* 'state'"),
         (log()[["id", "id", "state", "time"]], ValueError, "several columns"),
         (log().iloc[:0], ValueError, "no rows"),
         ("log.csv", TypeError, "mlpr.read"),
@@ -253,13 +255,11 @@ def test_zoned_times_across_a_clock_change():
     for form in (table, objects, pa.table(table), pl.from_pandas(table)):
         assert tally(count_events(form, "id", "state", "time")) == by_hand(["abc"])
     objects["time"][1] = objects["time"][1].replace(tzinfo=None)
-    with pytest.raises(ValueError, match="row 1: the time has no time zone"):
+    with pytest.raises(ValueError, match=r"row 1, .* has no time zone"):
         count_events(objects, "id", "state", "time")
 
 
-@pytest.mark.parametrize("has_arrow", [True, False])
-def test_polars_needs_no_other_library(has_arrow, monkeypatch):
-    monkeypatch.setattr("importlib.util.find_spec", lambda name: has_arrow)
+def test_the_types_of_polars():
     table = pl.DataFrame(
         {
             "id": [1, 1, 1],
@@ -288,8 +288,7 @@ def test_padded_arrays(filler):
     paths = [[1, 2, 3, 1], [2, 3], [3, 1, 2]]
     rows = [path + [filler] * (4 - len(path)) for path in paths]
     padded = np.array(rows, dtype=object if filler == "" else None)
-    doubt, kind = (pytest.warns, UserWarning) if filler in (0, -1) else (pytest.raises, ValueError)
-    with doubt(kind, match="missing="):
+    with pytest.raises(ValueError, match="missing="):
         count_sequences(padded)
     counts = count_sequences(padded, missing=[filler])
     assert tally(counts) == by_hand(paths)
@@ -305,3 +304,29 @@ def test_the_items_of_a_counter_are_no_paths(paths):
 def test_a_log_is_no_table_of_paths():
     with pytest.raises((TypeError, ValueError), match=r"from_events|ignore="):
         count_sequences(log())
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda weights: mlpr.Tensor.from_sequences([list("aba"), list("bab")], weights),
+        lambda weights: mlpr.Tensor.from_coo([0, 1], [1, 0], [0, 1], weights, normalize=True),
+        lambda weights: mlpr.Tensor.from_graph([(0, 1), (1, 0)], weights=weights),
+        lambda weights: mlpr.Tensor.from_graph(
+            {"u": [0, 1], "v": [1, 0], "w": weights}, weights=True, source="u", target="v"
+        ),
+    ],
+)
+def test_weights_that_are_masked_or_all_zero(build):
+    with pytest.raises(ValueError, match=r"masked|empty cell"):
+        build(np.ma.array([1.0, 2.0], mask=[False, True]))
+    with pytest.raises(ValueError, match=r"all 0.* leave the weights out"):
+        build(np.zeros(2))
+    assert build(np.ma.array([0.0, 2.0])).n == 2
+
+
+def test_masked_edges_are_refused():
+    edges = np.ma.masked_equal([[0, 1], [1, 2], [2, 9], [2, 0]], 9)
+    for form in (edges, list(edges)):
+        with pytest.raises(ValueError, match=r"masked|missing"):
+            mlpr.Tensor.from_graph(form)

@@ -19,7 +19,6 @@ from mlpr._runtime.checks import (
     distribution,
 )
 from mlpr._solvers.higher_order import higher_order_pagerank
-from mlpr._tables.doubts.register import Doubted
 from mlpr._tables.sequences import events_in, paths_in
 from mlpr._tensor import smoothing, tensor_of
 from mlpr._tensor.assemble import from_grams, make_plan
@@ -133,6 +132,8 @@ def select_order(
     time: Any = None,
     day_first: bool | None = None,
     newest_first: bool | None = None,
+    gap: Any = None,
+    where: Any = None,
     workers: int | None = None,
 ) -> OrderSelection:
     """Choose how many states a chain should remember, by how well it foretells left-out steps.
@@ -151,9 +152,9 @@ def select_order(
         About how often chance alone may pass for a gain. A gain below 0.001 never counts.
     alpha, v
         For the rankings, as in `higher_order_pagerank`. They do not affect the choice.
-    collapse_repeats, missing, path, weight_column, ignore, workers
+    collapse_repeats, missing, path, weight_column, ignore, where, workers
         As for `Tensor.from_sequences`.
-    by, state, time, day_first, newest_first
+    by, state, time, day_first, newest_first, gap
         With any of these, `paths` is a table of events, as for `Tensor.from_events`.
 
     Returns
@@ -172,18 +173,15 @@ def select_order(
     settings = check_settings(max_order, significance, alpha)
     _require_paths(paths)
     of_paths = {"weights": weights, "path": path, "weight_column": weight_column, "ignore": ignore}
-    timing = {"day_first": day_first, "newest_first": newest_first}
+    timing = {"day_first": day_first, "newest_first": newest_first, "gap": gap}
     if all(value is None for value in (by, state, time, *timing.values())):
-        try:
-            coded = paths_in(paths, missing=missing, workers=workers, **of_paths)
-        except Doubted as error:
-            mend = "name its columns as by, state and time"
-            error.args = (str(error).replace("use Tensor.from_events", mend),)
-            raise
+        coded = paths_in(paths, missing=missing, where=where, workers=workers, **of_paths)
     elif given := [name for name, value in of_paths.items() if value is not None]:
         raise TypeError(f"{given[0]} is for paths, but by, state and time are for a log of events")
     else:
-        coded = events_in(paths, by, state, time, missing=missing, workers=workers, **timing)
+        coded = events_in(
+            paths, by, state, time, missing=missing, where=where, workers=workers, **timing
+        )
     return select_among(coded, collapse_repeats, *settings, v, workers)
 
 

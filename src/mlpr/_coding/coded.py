@@ -34,3 +34,11 @@ def without_repeats(paths: Paths) -> Paths:
     is_new[paths.offsets] = True
     kept = np.flatnonzero(is_new[:-1])
     return paths._replace(codes=paths.codes[kept], offsets=kept.searchsorted(paths.offsets))
+
+
+def some_paths(paths: Paths, chosen: NDArray[Any]) -> Paths:
+    """The paths that have these numbers, without weights. The number -1 gives an empty one."""
+    lengths = np.append(np.diff(paths.offsets), 0)[chosen]
+    offsets = np.concatenate([[0], np.cumsum(lengths)])
+    places = np.repeat(paths.offsets[chosen] - offsets[:-1], lengths) + np.arange(offsets[-1])
+    return Paths(paths.codes[places], offsets, paths.labels)

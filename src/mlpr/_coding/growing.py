@@ -23,10 +23,6 @@ class Growing:
         self._room[self._count : self._count + len(items)] = items
         self._count += len(items)
 
-    def keep(self, chosen: Any) -> None:
-        self._room = self.array[chosen]
-        self._count = len(self._room)
-
     @property
     def array(self) -> NDArray[Any]:
         return self._room[: self._count]

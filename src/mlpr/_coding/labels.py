@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import math
 import re
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from mlpr._coding.label_order import odd_labels, pick, plain_order
 from mlpr._coding.numbering import Numbered, Place, numbered, with_gaps
-from mlpr._coding.recode import close_up, first_inner_gap, occurrences, renumber
+from mlpr._coding.recode import close_up, occurrences, renumber
 from mlpr._runtime.checks import plain, require_memory
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -77,7 +77,7 @@ def _in_order(cells: Cells, workers: int, out: NDArray[np.int32] | None) -> Cell
         if occurs[code + 1] and is_missing(found[code]):
             occurs[0], occurs[code + 1] = True, False
     if occurs[0] and float in set(map(type, found)):
-        found = [int(x) if type(x) is float and x.is_integer() else x for x in found]
+        found = list(map(_as_integer, found))
     kept = np.flatnonzero(occurs[1:]).astype(np.int64, copy=False)
     labels = found if len(kept) == len(found) else pick(found, kept)
     order: Any = plain_order(labels)
@@ -90,15 +90,33 @@ def _in_order(cells: Cells, workers: int, out: NDArray[np.int32] | None) -> Cell
     return keeping(Cells(codes, found, cells.place), kept, workers, out)
 
 
-def among(cells: Cells, chosen: NDArray[Any]) -> Cells:
-    """Some of the cells, with only the labels that they have."""
-    return occurring(cells._replace(codes=cells.codes[chosen]))
+def relabelled(cells: Cells, labels: Sequence[Any]) -> Cells:
+    """The cells under other labels. Equal ones become one, and None, NaN and "" become empty."""
+    filled = [None if is_missing(label) or label == "" else label for label in labels]
+    numbers, distinct, _ = encode(filled, cells.place)
+    return Cells(_renumbered(cells.codes, numbers), distinct, cells.place)
 
 
-def occurring(cells: Cells, workers: int = 1) -> Cells:
-    """The cells, of which none is empty, with only the labels that they have."""
-    occurs = occurrences(as_codes(cells.codes), 0, len(cells.labels), workers)
-    return keeping(cells, np.flatnonzero(occurs).astype(np.int64, copy=False), workers)
+def under_one_numbering(parts: Sequence[Cells]) -> tuple[list[NDArray[np.int32]], list[Any]]:
+    """The codes of each part, and the labels of all. Beside a part of text, 7 is "7"."""
+    every = [label for part in parts for label in part.labels]
+    kinds = {isinstance(part.labels[0], str) for part in parts if part.labels}
+    if len(kinds) > 1:
+        texts = [label if isinstance(label, str) else str(_as_integer(label)) for label in every]
+        every = texts if len(set(texts)) < len(set(every)) else every
+    numbers, labels = number_values(every, str)
+    each = np.split(numbers, np.cumsum([len(part.labels) for part in parts], dtype=int))
+    return [_renumbered(part.codes, own) for part, own in zip(parts, each, strict=False)], labels
+
+
+def _renumbered(codes: NDArray[Any], numbers: NDArray[np.int32]) -> NDArray[np.int32]:
+    out = np.empty(len(codes), np.int32)
+    renumber(as_codes(codes), -1, np.insert(numbers, 0, -1), out, 1)
+    return out
+
+
+def _as_integer(label: Any) -> Any:
+    return int(label) if type(label) is float and label.is_integer() else label
 
 
 def keeping(cells: Cells, kept: NDArray[np.int64], workers: int, out: Any = None) -> Cells:
@@ -126,16 +144,15 @@ def first_empty(codes: NDArray[Any]) -> int | None:
 
 
 def closed_up(
-    cells: Cells, offsets: NDArray[Any], missing: Any, padded: bool, workers: int = 1
+    cells: Cells, offsets: NDArray[Any], missing: Any, workers: int = 1
 ) -> tuple[Cells, NDArray[np.int64]]:
-    """Paths without what is `missing`. If they are `padded`, they may end in empty cells."""
+    """Paths without their empty cells, and without what is `missing`."""
     codes, offsets = as_codes(cells.codes), np.require(offsets, np.int64, ["C", "A"])
-    kept = _not_missing(cells.labels, missing)
-    if codes.min(initial=0) >= 0:
-        if len(kept) == len(cells.labels):
-            return cells._replace(codes=codes), offsets
-    elif missing is None:
-        _refuse_gap(cells, first_inner_gap(codes, offsets) if padded else first_empty(codes))
+    kept = np.delete(
+        np.arange(len(cells.labels), dtype=np.int64), spelt_like(cells.labels, missing)
+    )
+    if len(kept) == len(cells.labels) and codes.min(initial=0) >= 0:
+        return cells._replace(codes=codes), offsets
     codes, offsets = close_up(codes, offsets, _numbers(cells, kept), workers)
     return Cells(codes, pick(cells.labels, kept), cells.place), offsets
 
@@ -150,45 +167,27 @@ def sorted_as_text(labels: Iterable[str]) -> list[str]:
     return ordered
 
 
-def without(cells: Cells, missing: Any, gaps: NDArray[np.bool_] | None, workers: int = 1) -> Cells:
-    """Empty the cells whose labels are `missing`; if nothing is, refuse the first of the `gaps`."""
-    if missing is None:
-        _refuse_gap(cells, int(gaps.argmax()) if gaps is not None and gaps.any() else None)
-        return cells
-    kept = _not_missing(cells.labels, missing)
-    return cells if len(kept) == len(cells.labels) else keeping(cells, kept, workers)
-
-
-def _refuse_gap(cells: Cells, gap: int | None) -> None:
-    if gap is not None:
-        raise ValueError(
-            f"{cells.place(gap)} is missing, where a state is expected; give it "
-            'a label, or pass missing="" to leave out what is missing'
-        )
-
-
-def _not_missing(labels: list[Any], missing: Any) -> NDArray[np.int64]:
-    """The codes of the labels that neither equal one of the `missing` nor are spelt like one."""
-    codes = np.arange(len(labels), dtype=np.int64)
-    if missing is None:
-        return codes
-    given = missing if isinstance(missing, list | set) else [missing]
+def spelt_like(labels: list[Any], wanted: Any) -> list[int]:
+    """The codes of the labels that equal the `wanted` one, or one in a list, or are spelt so."""
+    given = wanted if isinstance(wanted, list | set) else [wanted]
     values = {plain(value) for value in given if not is_missing(value)}
-    texts = {f"{value}{zero}" for value in values for zero in ("", ".0")[: 1 + _is_whole(value)]}
+    if not values:
+        return []
+    texts = {*map(str, values), *(f"{value}.0" for value in values if _is_whole(value))}
     numbers = {float(text) for text in texts if _NUMBER.fullmatch(text)}
 
-    def is_dropped(label: Any) -> bool:
+    def is_wanted(label: Any) -> bool:
         if label in values or str(label) in texts:
             return True
         return bool(numbers and _SCIENTIFIC.fullmatch(str(label)) and float(label) in numbers)
 
-    # Spelling every label would be slow. A plain one is dropped only if it is among these.
+    # Spelling every label would be slow. A plain one is wanted only if it is among these.
     alike = {*values, *texts, *numbers, *map(int, filter(_is_whole, texts)), math.inf, -math.inf}
     if numbers:
         alike.update(x for x in labels if type(x) is str and "e" in x and _SCIENTIFIC.fullmatch(x))
     suspects = {*itertools.compress(itertools.count(), map(alike.__contains__, labels))}
     suspects.update(odd_labels(labels))
-    return np.delete(codes, [code for code in suspects if is_dropped(labels[code])])
+    return [code for code in suspects if is_wanted(labels[code])]
 
 
 def _is_whole(value: Any) -> bool:
@@ -202,9 +201,9 @@ def check_weights(weights: Any, count: int, item: str, place: Place) -> NDArray[
             f"weights must be a sequence with one number for each {item}, "
             f"not {type(weights).__name__}"
         )
-    if np.ma.is_masked(weights):
+    if isinstance(weights, np.ma.MaskedArray) and np.ma.is_masked(weights):
         raise ValueError(
-            f"the weight of {place(int(np.ma.getmask(weights).argmax()))} is masked; fill such "
+            f"the weight of {place(int(weights.mask.argmax()))} is masked; fill such "
             "weights, as by weights.filled(0)"
         )
     given = np.asarray(weights) if hasattr(weights, "__array__") else list(weights)

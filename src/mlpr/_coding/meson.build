@@ -1,9 +1,10 @@
 sources = [
   '__init__.py',
+  'arrow.py',
   'coded.py',
-  'column_codes.py',
   'event_order.py',
   'event_sort.pyi',
+  'flatten.py',
   'growing.py',
   'integer_codes.pyi',
   'label_order.pyi',

@@ -9,7 +9,7 @@ from mlpr._coding.growing import Growing
 from mlpr._coding.recode import first_places, occurrences, renumber
 from mlpr._coding.words import Words
 
-__all__ = ["TextCoder", "as_they_appear"]
+__all__ = ["TextCoder"]
 
 
 class TextCoder:
@@ -39,17 +39,10 @@ class TextCoder:
         if self.by_value:
             occurs = occurrences(codes, -1, size + 1, self.workers)[1:]
             used: Any = self.words.sorted(np.flatnonzero(occurs))
-            _renumber(codes, size, used, self.workers)
         else:
-            used = as_they_appear(codes, size, self.workers)
+            used = codes[first_places(codes, size)]
+        _renumber(codes, size, used, self.workers)
         return codes, self.words.decode(used)
-
-
-def as_they_appear(codes: NDArray[np.int32], size: int, workers: int) -> NDArray[np.int32]:
-    """Renumber codes below `size` in place, and return the old code of each new one."""
-    used = codes[first_places(codes, size)]
-    _renumber(codes, size, used, workers)
-    return used
 
 
 def _renumber(codes: NDArray[np.int32], size: int, used: NDArray[Any], workers: int) -> None:

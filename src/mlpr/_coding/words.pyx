@@ -1,13 +1,11 @@
 """Text as integer codes: a hash table that numbers the distinct words."""
 
 cimport cython
-from cpython.conversion cimport PyOS_string_to_double
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.mem cimport PyMem_RawFree
 from cpython.unicode cimport PyUnicode_DecodeUTF8
-from libc.math cimport NAN
 from libc.stdint cimport INT32_MAX, UINT32_MAX, int32_t, int64_t, uint8_t, uint32_t, uint64_t
-from libc.string cimport memcmp, memcpy, memset, strchr
+from libc.string cimport memcmp, memcpy, memset
 
 from mlpr._coding.ranges cimport Range, count_ranges, for_ranges
 from mlpr._coding.slots cimport Slot, Table, make_room, scrambled
@@ -19,13 +17,6 @@ import numpy as np
 from mlpr._coding.label_order import span_order
 
 __all__ = ["Words"]
-
-cdef enum:
-    # How a word is spelled; cells.py has the same values.
-    TEXT = 0
-    DIGITS = 1
-    NUMBER = 2
-    FIGURES = 3
 
 cdef enum:
     SIGNAL_MASK = 0xFFFF
@@ -198,10 +189,6 @@ cdef class Words:
     def __len__(self):
         return self.count
 
-    @property
-    def nbytes(self):
-        return self.pool.nbytes + self.places.nbytes + sizeof(Slot) * (self.table.mask + 1)
-
     cdef inline Head* head(self, Py_ssize_t code) noexcept nogil:
         return <Head*>&self.pool[self.places[code]]
 
@@ -320,48 +307,3 @@ cdef class Words:
         places, pool = np.asarray(self.places)[wanted].astype(np.int64), np.asarray(self.pool)
         starts, lengths = 8 * places + 8, pool.view(np.int32)[2 * places + 1]
         return wanted[span_order(pool.view(np.uint8), starts, starts + lengths)]
-
-    def initials(self):
-        """Return the first byte of each word."""
-        places = np.asarray(self.places)[:self.count].astype(np.intp)
-        return np.asarray(self.pool).view(np.uint8)[8 * places + 8]
-
-    def numbers(self):
-        """Return each word's spelling, and its value: NaN unless it is a plain number."""
-        spellings = np.zeros(self.count, dtype=np.uint8)
-        values = np.full(self.count, NAN)
-        cdef uint8_t[::1] spelling = spellings
-        cdef double[::1] value = values
-        cdef Py_ssize_t code
-        for code in range(1, self.count):
-            spelling[code] = parse_number(<char*>(self.head(code) + 1), &value[code])
-            if code & SIGNAL_MASK == 0:
-                PyErr_CheckSignals()
-        return spellings, values
-
-
-cdef int parse_number(const char* word, double* value) except -1:
-    cdef Py_ssize_t length = 0, digits = 0
-    cdef double whole = 0
-    while word[length]:
-        if c'0' <= word[length] <= c'9':
-            digits += 1
-            whole = 10 * whole + (word[length] - c'0')
-        elif strchr("+-.eE,/ '%", word[length]) == NULL:
-            return TEXT
-        length += 1
-    if digits == 0:
-        return TEXT
-    if digits == length and length <= 15:  # exact in a double
-        value[0] = whole
-        return DIGITS
-
-    cdef const char* first = word + (word[0] == c'+' or word[0] == c'-')
-    if not c'0' <= first[first[0] == c'.'] <= c'9':
-        return FIGURES
-    cdef char* end
-    cdef double parsed = PyOS_string_to_double(word, &end, NULL)
-    if end != word + length:
-        return FIGURES
-    value[0] = parsed
-    return DIGITS if digits == length else NUMBER

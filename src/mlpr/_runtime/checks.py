@@ -28,7 +28,7 @@ TYPED = 1e-3 + 1e-12
 
 
 class ReadingWarning(UserWarning):
-    """A doubt about how a file or a table was read, which did not stop the reading."""
+    """Something in a file or a table that was read as typed, such as "Park" beside "park"."""
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

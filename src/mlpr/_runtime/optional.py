@@ -2,6 +2,9 @@
 
 import importlib
 from types import ModuleType
+from typing import Any
+
+import numpy as np
 
 _EXTRAS = {
     "dask": "dask",
@@ -12,7 +15,6 @@ _EXTRAS = {
     "networkx": "networkx",
     "openpyxl": "excel",
     "pandas": "pandas",
-    "pyarrow": "arrow",
     "torch": "torch",
     "tqdm": "progress",
 }
@@ -43,3 +45,15 @@ def is_a(value: object, package: str, *classes: str) -> bool:
 
 def is_sparse(value: object) -> bool:
     return is_a(value, "scipy", "sparray", "spmatrix")
+
+
+def is_table(value: Any) -> bool:
+    """Whether it is a data frame of any library, or an array of records."""
+    if is_a(value, "pandas", "DataFrame") or is_a(value, "polars", "DataFrame", "LazyFrame"):
+        return True
+    if isinstance(value, np.ndarray):
+        return value.ndim == 1 and value.dtype.names is not None
+    described = any(hasattr(value, name) for name in ("schema", "columns"))
+    if hasattr(value, "__arrow_c_stream__"):  # a single column has one too
+        return described or not np.iterable(value)
+    return described and hasattr(value, "to_pandas")

@@ -1,56 +1,54 @@
 """Python code side by side, on the one pool."""
 
+import itertools
 import threading
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 from mlpr._runtime.threads import call_all
 
-Piece = TypeVar("Piece")
 
-
-def overlap(
-    pieces: Iterable[Piece],
-    calls_for: Callable[[Piece], Iterable[Callable[[], object]]],
+def in_turns(
+    pieces: Iterable[Any],
+    prepare: Callable[[Any], Any],
+    stages: Sequence[Callable[[Any], object]],
     workers: int,
 ) -> None:
-    """Make the calls for each piece, in order, while the next one is made. No piece may be None."""
-    make = partial(next, iter(pieces), None)
-    piece = make()
-    while piece is not None:
-        piece, *_ = call_all([make, *calls_for(piece)], workers)
+    """Prepare several pieces at once, and hand each to every stage, in the order of the pieces.
 
+    One thread takes a piece all the way, so it stays in that core's cache. No piece may be None.
+    The error that is raised is that of the earliest piece.
+    """
+    pieces, numbers = iter(pieces), itertools.count()
+    taking, changed = threading.Lock(), threading.Condition()
+    turns = [0] * len(stages)
+    errors: dict[int, BaseException] = {}
 
-def call_long(calls: Sequence[Callable[[], Any]], stop: threading.Event, workers: int) -> list[Any]:
-    """As `call_all`, for calls that take long, and that give up once Ctrl-C has set `stop`."""
-    waiting, running = list(enumerate(calls))[::-1], [threading.Lock() for _ in calls]
-    results: list[Any] = [None] * len(calls)
-    errors: dict[int, Exception] = {}
-    turn = threading.Lock()
+    def take_turn(stage: int, number: int, prepared: Any) -> None:
+        with changed:
+            changed.wait_for(lambda: turns[stage] == number or errors)
+        if not errors:
+            stages[stage](prepared)
+            with changed:
+                turns[stage] += 1
+                changed.notify_all()
 
     def serve() -> None:
+        number = 0
         try:
-            while True:
-                with turn:
-                    if errors or stop.is_set() or not waiting:
+            while not errors:
+                with taking:
+                    number = next(numbers)
+                    if (piece := next(pieces, None)) is None:
                         break
-                    number, call = waiting.pop()
-                    running[number].acquire()
-                try:
-                    results[number] = call()
-                except Exception as error:
-                    errors[number] = error
-                finally:
-                    running[number].release()
-            for lock in running:  # Ctrl-C ends this wait, unlike that of the pool
-                with lock:
-                    pass
-        except BaseException:
-            stop.set()
-            raise
+                prepared = prepare(piece)
+                for stage in range(len(stages)):
+                    take_turn(stage, number, prepared)
+        except BaseException as error:
+            with changed:
+                errors[number if isinstance(error, Exception) else -1] = error  # Ctrl-C is first
+                changed.notify_all()
 
-    call_all([serve] * min(workers, len(calls)), workers)
+    call_all([serve] * workers, workers)
     if errors:
         raise errors[min(errors)]
-    return results

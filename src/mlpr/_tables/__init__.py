@@ -1,1 +1,1 @@
-"""From tables, lists and graphs in memory to coded paths and edges."""
+"""From tables, lists and graphs to coded paths and edges: roles, questions and extraction."""

@@ -1,5 +1,6 @@
-"""The edges of a table, or of a graph in memory: a matrix, a networkx graph or view, or a list."""
+"""The edges of a graph in memory: a matrix, a networkx graph or view, a table, or a list."""
 
+import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,57 +11,14 @@ from numpy.typing import NDArray
 from mlpr._coding.coded import Edges
 from mlpr._coding.labels import check_weights, encode, first_empty
 from mlpr._runtime.checks import plain, require_memory
-from mlpr._runtime.optional import is_a, is_sparse
-from mlpr._tables.cells import states
-from mlpr._tables.crosstab import adjacency_of, is_crosstab, may_be_square
-from mlpr._tables.doubts.register import review, tell
-from mlpr._tables.extract import load_rows, require_one_role_each, weights_of
-from mlpr._tables.infer.edges import assign
-from mlpr._tables.objects import ObjectTable, is_table, read_object
-from mlpr._tables.reading import Choices, Reading
+from mlpr._runtime.optional import is_a, is_sparse, is_table
+from mlpr._tables import label_questions
+from mlpr._tables.layout import Choices
+from mlpr._tables.sequences import table_of
+from mlpr._tables.table import may_be_square
 
 _BYTES_PER_NODE = 64
 _KINDS = "a SciPy sparse matrix, a networkx graph, a table, or edges (source, target[, weight])"
-
-
-def read_edges(reading: Reading) -> Edges:
-    """The edges of a table that lists them, or that is an adjacency matrix."""
-    table, choices = reading.table, reading.choices
-    reading.directed = not choices.two_way if choices.directed is None else choices.directed
-    if choices.source is None and (found := adjacency_of(table, choices.decimal)):
-        for name in ("weight_column", "ignore", "missing"):
-            if getattr(choices, name) is not None:
-                raise ValueError(f"the table is an adjacency matrix: drop {name}=...")
-        matrix, nodes, reading.backwards = found
-        return matrix_edges(matrix, nodes, not reading.directed, choices.weights is not False)
-    assign(reading)
-    require_one_role_each(reading)
-    review(reading, "ends")
-    # Gephi has a column that says whether each edge is directed.
-    types = [
-        column
-        for column in reading.free
-        if choices.directed is None and column.words == ("type",) and column not in reading.states
-        if {"directed", "undirected"}.intersection(map(str.lower, column.labels))
-    ][:1]
-    weight = {reading.weight: "values"} if reading.weight else {}
-    forms = dict.fromkeys(reading.states, "labels") | dict.fromkeys(types, "owners") | weight
-    load_rows(reading, forms, reading.states)
-    loaded, (codes, nodes, _) = reading.loaded, reading.cells
-    if reading.weight:
-        reading.weights = weights_of(reading, loaded.cells[reading.weight], loaded)
-    review(reading, "edges")
-    if not table.in_file and all(type(node) is float and node.is_integer() for node in nodes):
-        nodes = list(map(int, nodes))
-    two_way: Any = np.bool_(not reading.directed)
-    for column in types:
-        places, words, _ = states(loaded.cells[column], table.row)
-        kinds = {str(word).lower() for word in words}
-        two_way = np.array([str(word).lower() == "undirected" for word in words] + [False])[places]
-        two_way |= choices.two_way or kinds == {"undirected"}
-    edges = mixed_edges(codes.reshape(-1, 2), nodes, reading.weights, two_way)
-    reading.directed = not edges.both_ways
-    return edges
 
 
 def mixed_edges(ends: NDArray[Any], labels: Sequence[Any], weights: Any, two_way: Any) -> Edges:
@@ -92,20 +50,24 @@ def edges_in(
     if type(graph).__module__ == "networkx.classes.reportviews" and "Edge" in type(graph).__name__:
         graph, both_ways = _behind_view(graph, both_ways)
     is_network = is_a(graph, "networkx", "Graph")
-    if isinstance(weights, str) and "weight_column" not in roles and not is_network:
-        roles["weight_column"], weights = weights, None
+    if np.ma.is_masked(graph):
+        raise ValueError(
+            "graph has masked entries; drop those edges, as by numpy.ma.compress_rows(graph), or "
+            "fill them"
+        )
     if is_network and weights is None:
         weights = roles.pop("weight_column", None)
+    is_listed = isinstance(graph, Mapping | list | np.ndarray)
+    if isinstance(weights, str) and not is_network:
+        raise TypeError(f"weights is for numbers; name a column by weight_column={weights!r}")
     is_given = not isinstance(weights, bool | None)
     choices = Choices("graph", weights=False if is_given else weights, **roles)
     choices = choices.but(directed=False if both_ways else None if directed is None else True)
 
-    if is_table(graph) or (roles and isinstance(graph, Mapping | list | np.ndarray)):
-        if is_a(graph, "pandas", "DataFrame") and not roles:
-            graph = _labelled(graph, weights is None) or graph
-        if isinstance(graph, ObjectTable) and labels and len(labels) == len(graph.columns) - 1:
-            return read_object(graph, read_edges, choices, 1)._replace(labels=labels)
-        edges = read_object(graph, read_edges, choices, 1)
+    if is_table(graph) or (roles and is_listed):
+        edges, is_matrix = _from_table(graph, choices, bool(roles))
+        if is_matrix and labels and len(labels) == edges.n:
+            return edges._replace(labels=labels)
     elif roles:
         raise TypeError(f"{next(iter(roles))} is for the columns of a table, and graph is none")
     elif is_sparse(graph):
@@ -113,9 +75,7 @@ def edges_in(
     elif is_network:
         return _from_networkx(graph, both_ways, weights, labels)
     else:
-        edges = _from_list(
-            graph, Reading(ObjectTable([], 1), choices.but(weights=weights), "graph")
-        )
+        edges = _from_list(graph, choices.but(weights=weights))
     if is_given:
         if edges.weights is not None:
             raise ValueError("the edges carry their weights already; leave weights out")
@@ -133,19 +93,24 @@ def _behind_view(view: Any, both_ways: bool) -> tuple[Any, bool]:
     return rows, both_ways or not type(view).__name__.startswith(("In", "Out"))
 
 
-def _labelled(table: Any, doubted: bool) -> ObjectTable | None:
-    """A pandas table with its index as the first column, if that makes it a cross table."""
-    if not may_be_square(*table.shape):
-        return None
-    if len(table) <= 3 and list(table.index) == list(table.columns) == list(range(len(table))):
-        if doubted and len(table) == 3:
-            _doubt_small_matrix(table.to_numpy().tolist(), always=True)
-        return None
-    axes = table.index.name, table.columns.name
-    is_named = None not in axes or all(isinstance(name, str) for name in table.columns)
-    corner = "{}/{}".format(*axes) if is_named else ""
-    named = [(corner, list(table.index)), *((plain(name), cells) for name, cells in table.items())]
-    return found if is_crosstab(found := ObjectTable(named, 1, index=table.index)) else None
+def _from_table(graph: Any, choices: Choices, has_roles: bool) -> tuple[Edges, bool]:
+    """The edges, and whether they came from a cross table of pandas, with nodes on both axes."""
+    from mlpr._tables.crosstab import is_crosstab
+    from mlpr._tables.edges import read_edges
+    from mlpr._tables.frames import Frame
+
+    if is_a(graph, "pandas", "DataFrame") and not has_roles and may_be_square(*graph.shape):
+        axes = graph.index.name, graph.columns.name
+        is_named = None not in axes or all(isinstance(name, str) for name in graph.columns)
+        named = [("{}/{}".format(*axes) if is_named else "", list(graph.index))]
+        named += [(plain(name), cells) for name, cells in graph.items()]
+        if len(graph) <= 3 and [*graph.index] == [*graph.columns] == [*range(len(graph))]:
+            if choices.weights is None:
+                _refuse_small_matrix(graph.to_numpy().tolist(), always=len(graph) == 3)
+            choices = choices.but(source=0, target=1) if len(graph) > 1 else choices
+        elif is_crosstab(table := Frame(named, 1, index=graph.index)):
+            return read_edges(table, choices).data, True
+    return read_edges(table_of(graph, choices), choices).data, False
 
 
 def _from_matrix(matrix: Any, both_ways: bool, weights: Any, labels: list | None) -> Edges:
@@ -198,22 +163,19 @@ def _from_networkx(graph: Any, both_ways: bool, attribute: Any, labels: list | N
     )
 
 
-def _from_list(graph: Any, reading: Reading) -> Edges:
-    weights = reading.choices.weights
+def _from_list(graph: Any, choices: Choices) -> Edges:
     is_array = isinstance(graph, np.ndarray) and graph.size > 0
-    flat, own = _split_array(graph) if is_array else _split_rows(graph, weights is None)
-    reading.cells = encode(
-        flat, lambda end: f"the {('source', 'target')[end % 2]} of edge {end // 2}"
-    )
-    codes, nodes, place = reading.cells
-    if (gap := first_empty(codes)) is not None:
-        raise ValueError(f"{place(gap)} is missing; drop such edges")
-    if own is not None and weights is not False:
-        reading.weights = check_weights(own, len(codes) // 2, "edge", "edge {}".format)
-    review(reading, "edges")
-    return mixed_edges(
-        codes.reshape(-1, 2), nodes, reading.weights, reading.choices.directed is False
-    )
+    flat, weights = _split_array(graph) if is_array else _split_rows(graph, choices.weights is None)
+    cells = encode(flat, lambda end: f"the {('source', 'target')[end % 2]} of edge {end // 2}")
+    if (gap := first_empty(cells.codes)) is not None:
+        raise ValueError(f"{cells.place(gap)} is missing; drop such edges")
+    if weights is not None and choices.weights is not False:
+        weights = check_weights(weights, len(cells.codes) // 2, "edge", "edge {}".format)
+    else:
+        weights = None
+    questions = itertools.chain(label_questions.of_states(cells), label_questions.of_edges(cells))
+    label_questions.ask_about_labels([], questions, choices, None)
+    return mixed_edges(cells.codes.reshape(-1, 2), cells.labels, weights, choices.directed is False)
 
 
 def _relabelled(edges: Edges, labels: list) -> Edges:
@@ -240,14 +202,14 @@ def _split_array(edges: Any) -> tuple[NDArray[Any], Any]:
         )
     edges = np.asarray(edges)
     if len(edges) == edges.shape[1]:
-        _doubt_small_matrix(edges.tolist(), always=len(edges) == 3)
+        _refuse_small_matrix(edges.tolist(), always=len(edges) == 3)
     ends, weights = edges[:, :2].ravel(), edges[:, 2] if edges.shape[1] == 3 else None
     if ends.dtype.kind == "f" and (np.abs(ends) < 2.0**63).all() and (ends % 1 == 0).all():
         ends = ends.astype(np.int64)
     return ends, weights
 
 
-def _split_rows(edges: Any, doubted: bool) -> tuple[list, list | None]:
+def _split_rows(edges: Any, may_be_keys: bool) -> tuple[list, list | None]:
     """Do the same for an iterable of edges, which is read once."""
     if is_a(edges, "igraph", "Graph"):
         raise TypeError("for an igraph graph, pass graph.to_networkx()")
@@ -268,11 +230,11 @@ def _split_rows(edges: Any, doubted: bool) -> tuple[list, list | None]:
                 raise ValueError(f"edge {number} is {edge!r:.60}; graph must be {_KINDS}")
         ends += source, target
         weights.append(weight)
-    if bare and doubted:
-        _doubt_keys(ends, weights)
-    if bare and len(weights) == 3:
+    if bare and may_be_keys:
+        _refuse_keys(ends, weights)
+    if bare and len(weights) == 3 and not isinstance(edge, tuple):
         rows = [[*ends[2 * e : 2 * e + 2], weights[e]] for e in range(3)]
-        _doubt_small_matrix(rows, always=not isinstance(edge, tuple))
+        _refuse_small_matrix(rows, always=True)
     paired = ends and all(type(end) is tuple and len(end) == 2 for end in ends[::2])
     if paired and not weighted and all(isinstance(plain(end), int | float) for end in ends[1::2]):
         raise ValueError(
@@ -282,8 +244,8 @@ def _split_rows(edges: Any, doubted: bool) -> tuple[list, list | None]:
     return ends, weights if weighted else None
 
 
-def _doubt_keys(ends: list, weights: list) -> None:
-    """Doubt weights that count 0, 1, ... along the copies of each edge, as a multigraph's keys."""
+def _refuse_keys(ends: list, weights: list) -> None:
+    """Stop at weights that count 0, 1, ... along the copies of an edge, as a multigraph's keys."""
     copies: Counter[Any] = Counter()
     for edge, weight in enumerate(weights):
         pair = repr(ends[2 * edge : 2 * edge + 2])
@@ -292,22 +254,17 @@ def _doubt_keys(ends: list, weights: list) -> None:
         copies[pair] += 1
     what = "the edges' third items look like a multigraph's keys, which are no weights"
     ways = "pass the graph itself or weights=False, or weights=True if they are weights"
-    tell("keys", f"{what}: {ways}", sure=1 < len(copies) < len(weights) > 3)
+    if len(copies) < len(weights) or len(weights) > 3:
+        raise ValueError(f"{what}: {ways}")
 
 
-def _doubt_small_matrix(rows: list, *, always: bool) -> None:
-    """Doubt a square of numbers, unless it need not be doubted and reads better as edges."""
+def _refuse_small_matrix(rows: list, *, always: bool) -> None:
+    """Stop at a square of numbers that looks like a matrix, or `always`."""
     if not all(isinstance(plain(entry), int | float) for row in rows for entry in row):
         return
-    fractions = any(entry % 1 > 0 for row in rows for entry in row[:2]) and (
-        always or len(rows) < 3
-    )
-    only_bits = len(rows) == 3 and all(entry in (0, 1) for row in rows for entry in row)
-    hollow = len(rows) == 3 and (np.transpose(rows) == rows).all() and not np.diagonal(rows).any()
-    if (sure := (always and (only_bits or hollow)) or fractions) or always or only_bits:
-        n, edges = len(rows), "three weighted edges" if len(rows) == 3 else "two edges"
-        what = (
-            f"a {n} x {n} array may be an adjacency matrix or{', as is read,' * (not sure)} {edges}"
+    if always or (len(rows) < 3 and any(entry % 1 > 0 for row in rows for entry in row[:2])):
+        n, weights = len(rows), ", weight_column=2" if len(rows) == 3 else ""
+        raise ValueError(
+            f"a {n} x {n} array may be an adjacency matrix or {n} edges: pass "
+            f"scipy.sparse.csr_array(matrix), or name the columns: source=0, target=1{weights}"
         )
-        ways = "pass scipy.sparse.csr_array(matrix), or name the columns: source=0, target=1"
-        tell("small square", f"{what}; {ways}{', weight_column=2' * (n == 3)}", sure=sure)

@@ -1,28 +1,24 @@
 sources = [
   '__init__.py',
-  'arrow.py',
   'cells.py',
-  'clocks.pyi',
   'crosstab.py',
-  'extract.py',
-  'flatten.py',
+  'edge_roles.py',
+  'edges.py',
+  'events.py',
+  'frames.py',
   'graphs.py',
+  'kinds.py',
+  'label_questions.py',
+  'layout.py',
+  'loading.py',
+  'log_roles.py',
   'names.py',
-  'objects.py',
-  'paths.py',
-  'reading.py',
+  'path_questions.py',
   'sequences.py',
+  'step_roles.py',
+  'steps.py',
   'table.py',
   'times.py',
+  'whole_paths.py',
 ]
 py.install_sources(sources, subdir: 'mlpr/_tables')
-
-modules = [
-  'clocks',
-]
-foreach name : modules
-  py.extension_module(name, name + '.pyx', subdir: 'mlpr/_tables', kwargs: compiled)
-endforeach
-
-subdir('doubts')
-subdir('infer')

@@ -31,8 +31,8 @@ SIDES = _meanings(
     "d tapout tapoff",
     previous="referrer referer referring ref prior preceding predecessor last old before",
     next="following successor new after",
-    citing="citing citer follower",
-    cited="cited followee followed",
+    citing="citing citer follower payer",
+    cited="cited followee followed payee",
 )
 #: These make a pair with any column that has their labels, and not only with their namesake.
 RELATIVE = {"previous", "prev", "prior", "preceding", "predecessor", "next", "following"}
@@ -68,7 +68,7 @@ _USUAL |= {"name", "no", "number", "of", "unnamed", "column", "col", "rank", "ty
 
 #: When an event was, with nothing in the name that makes it the time of something else.
 WHEN = _meanings(
-    time="time timestamp date datetime ts when unixts epoch t at timeframe stamp",
+    time="time timestamp date datetime ts when unixts epoch t at timeframe stamp tstamp",
     filler="event hit click visit view unix utc local server client created occurred review start "
     "started complete arrival ms micros millis seconds float",
 )
@@ -146,7 +146,7 @@ def stem(name: Hashable) -> tuple[str, ...]:
     return tuple(word for word in plain if _ROLES.get(word) not in sides)
 
 
-def thing(name: Hashable) -> tuple[str, ...]:
+def subject(name: Hashable) -> tuple[str, ...]:
     """The words of a name, but for those such as "id" and "name"."""
     return tuple(word for word in words_of(name) if word not in _NAMING)
 
@@ -159,6 +159,12 @@ def is_usual_name(name: str) -> bool:
     words = words_of(name)
     known = bool(words) and all(word in _USUAL for word in words)
     return known or (words[-1:] == ("id",) and not re.search(r"\d", name))
+
+
+def are_twins(first: Hashable, second: Hashable) -> bool:
+    """Whether two names differ by no more than a number or a letter, as "node1" and "node2" do."""
+    one, other = (re.sub(r"[\d\W_]+", "", str(name).lower()) for name in (first, second))
+    return len(one) == len(other) and sum(map(str.__ne__, one, other)) <= 1
 
 
 def known_words(name: Hashable) -> set[str]:

@@ -1,44 +1,53 @@
-"""The one table: all that roles, doubts and extraction see of a file or an object."""
+"""The one table: a sample that gives the columns their roles, and the way to all their cells."""
 
 from __future__ import annotations
 
 import abc
-import datetime
-import functools
 import re
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._coding.labels import Place, is_missing
+from mlpr._coding.coded import Paths
+from mlpr._coding.labels import Cells, Place
 from mlpr._tables import names
-from mlpr._tables.cells import Coded, numbers, side_by_side, value_of
-from mlpr._tables.times import DATE
+from mlpr._tables.cells import DATE, value_of
 
-#: The rows that it takes before their cells speak against a column.
-ENOUGH = 5
-#: So many columns are compared with each other.
-FEW_COLUMNS = 30
+#: The rows that it takes before their cells speak against a column, and before a pattern in all
+#: of them is no chance.
+ENOUGH, PATTERN = 5, 8
+#: So many columns are compared with each other, and so many are looked at.
+FEW_COLUMNS, MANY_COLUMNS = 30, 200
 #: The rows that show a column's labels, and those that show its type.
-_SAMPLED_ROWS, _GLANCED_ROWS = 4000, 200
+_SAMPLED_ROWS, _GLANCED_ROWS = 2000, 200
 #: In seconds, the years 1985 to 2128.
 _UNIX_TIMES = 5e8, 5e9
-_TIMES = datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64
+#: The names under which pandas, Dask and R write the numbers of the rows.
+_INDEX = re.compile(r"Unnamed: 0(\.\d+)?|__index_level_\d+__|__null_dask_index__")
+
+#: Takes the Arrow arrays of a column, one after the other.
+Sink = Callable[[Any], None]
 
 
 def spread(rows: int, most: int = _SAMPLED_ROWS) -> NDArray[np.intp]:
-    """The rows from which a column is judged: all, or so many spread evenly."""
+    """All the rows, or so many spread evenly."""
     return np.linspace(0, rows - 1, min(rows, most)).round().astype(np.intp)
 
 
-def are_unix_times(values: NDArray[Any]) -> bool:
-    """Whether the numbers pass for Unix times in some unit."""
+def unix_ticks(values: NDArray[Any]) -> int | None:
+    """How many of these numbers make a second, if they pass for Unix times."""
     low, high = (values.min(), values.max()) if len(values) else (0, 0)
-    return any(_UNIX_TIMES[0] < low / u <= high / u < _UNIX_TIMES[1] for u in (1, 1e3, 1e6, 1e9))
+    units = (10**power for power in (0, 3, 6, 9))
+    return next((u for u in units if _UNIX_TIMES[0] < low / u <= high / u < _UNIX_TIMES[1]), None)
+
+
+def may_be_square(rows: int, columns: int) -> bool:
+    """Nodes without edges from them, or to them, may be on one axis only."""
+    return rows <= 2 * columns + 9
 
 
 def require_width(widths: NDArray[Any], row: Place, width: int, advice: str = "") -> None:
@@ -48,7 +57,7 @@ def require_width(widths: NDArray[Any], row: Place, width: int, advice: str = ""
 
 
 class Column:
-    """A column's name and number, and what a sample shows. The sample is text from any source."""
+    """A column's name, its number from 1, and what a sample of its cells shows."""
 
     def __init__(self, table: Table, name: Hashable, number: int) -> None:
         self.table, self.name, self.number = table, name, number
@@ -58,30 +67,28 @@ class Column:
         return str(self.number) if self.name in (None, "") else names.quote(self.name)
 
     @cached_property
+    def _cells(self) -> list[Any]:
+        return self.table.sample(self, self.table.sampled)
+
+    @cached_property
     def sample(self) -> list[str | None]:
         """The cells in the same few rows for each column, as a CSV file would hold them."""
-        cells = self.table.sample(self, spread(self.table.size))
-        return [_spelt(cell) or None for cell in cells]
+        return [None if cell in (None, "") else str(cell) for cell in self._cells]
 
     @cached_property
     def filled(self) -> list[str]:
         return [cell for cell in self.sample if cell is not None]
 
-    @cached_property
-    def _glanced(self) -> list[Any]:
-        cells = self.table.sample(self, spread(self.table.size, _GLANCED_ROWS))
-        return [cell for cell in cells if _spelt(cell)] or self.filled[:_GLANCED_ROWS]
-
-    @cached_property
+    @property
     def glance(self) -> list[str]:
         """Fewer cells still, none of them empty, which show how the column is written."""
-        return list(map(_spelt, self._glanced))
+        return self.filled[:: len(self.filled) // _GLANCED_ROWS + 1]
 
     @cached_property
     def type(self) -> str:
         """What most cells are: "integer", "real", "time", "list", "label" or "empty"."""
-        if self._glanced and isinstance(first := self._glanced[0], (*_TIMES, list, np.ndarray)):
-            return "time" if isinstance(first, _TIMES) else "list"
+        if any(isinstance(cell, list) for cell in self._cells):
+            return "list"
         types = Counter(map(_type_of, self.glance))
         if types["real"]:
             types["real"] += types.pop("integer", 0)
@@ -99,22 +106,23 @@ class Column:
     @cached_property
     def labels(self) -> set[str]:
         """The distinct cells of the sample, where 2.0 is 2."""
-        cells = set(self.filled)
-        return (
-            {c[:-2] if c[-2:] in (".0", ",0") else c for c in cells} if self.is_numeric else cells
-        )
+        if self.is_numeric:
+            return {cell[:-2] if cell[-2:] in (".0", ",0") else cell for cell in self.filled}
+        return set(self.filled)
 
     @cached_property
     def is_timelike(self) -> bool:
         if self.is_numeric:
-            return are_unix_times(np.array([x for x in map(value_of, self.glance) if x == x]))
+            return bool(unix_ticks(np.array([x for x in map(value_of, self.glance) if x == x])))
         return self.type == "time"
 
     @property
     def is_index(self) -> bool:
-        """Whether it has the name under which pandas and R write the numbers of the rows."""
-        unnamed = re.fullmatch(r"Unnamed: 0(\.\d+)?|__index_level_\d+__", str(self.name))
-        return bool(unnamed) or (self.name == "" and self.number == 1)
+        return bool(_INDEX.fullmatch(str(self.name))) or (self.name == "" and self.number == 1)
+
+    @property
+    def is_full(self) -> bool:
+        return len(self.filled) == len(self.sample)
 
     @property
     def recurs(self) -> bool:
@@ -134,173 +142,90 @@ class Column:
         """Whether the two columns say the same in other words, as ids and names do."""
         return self.variety(other) == other.variety(self) == 1
 
-    @property
-    def argument(self) -> Hashable:
-        """What names the column and no other, safely within a message or a command."""
-        if not self.table.in_file:
-            return self.name
-        taken = [other.name for other in self.table.columns]
-        if (
-            re.fullmatch(r"\w[\w .:/()-]{0,60}", str(self.name or ""))
-            and taken.count(self.name) < 2
-        ):
-            return self.name
-        number = str(self.number)
-        while number in taken:  # a name comes before a number, but 01 is a number too
-            number = "0" + number
-        return number if number[0] == "0" else self.number
-
 
 class Table(abc.ABC):
-    """Columns that are judged by a sample, and of which some are then loaded whole."""
+    """Columns whose first rows, the head, are at hand, and which can then be read to the end."""
 
-    #: In a file, columns may also be named loosely, or by number.
-    in_file = False
-    #: Whether an edge may end before its weight, and whether paths usually end in one.
-    optional_weights = ends_in_counts = False
+    #: Whether the cells are text as somebody typed it, which has no types, and stray blanks.
+    is_text = False
+    #: Whether it is one part of a larger table, so that `where` may keep none of its rows.
+    is_part = False
+    #: What separates the cells, which bears on how numbers are written.
+    delimiter = ","
 
     def __init__(self, titles: Sequence[Hashable], size: int, named: bool, workers: int) -> None:
         self.columns = [Column(self, name, number) for number, name in enumerate(titles, 1)]
         #: The levels of pandas' index: they have names, but no place among the columns.
         self.levels: list[Column] = []
-        #: The rows that were seen, the number of cells in each, and the usual such number.
-        self.size, self.width = size, len(titles)
+        #: The rows of the head, which are all that a square table has, and those of the sample.
+        self.size, self.sampled = size, spread(size)
+        #: The usual number of cells in a row of the head, and that of each.
+        self.width = len(titles)
         self.widths: NDArray[Any] = np.broadcast_to(self.width, size)
-        #: `length` is all the rows, as far as that is known.
-        self.named, self.workers, self.length = named, workers, size
+        #: A generous guess at the number of all rows.
+        self.expected = size
+        self.named, self.workers = named, workers
 
     @abc.abstractmethod
     def sample(self, column: Column, rows: NDArray[np.intp]) -> list[Any]:
-        """The column's values in some of the rows that were seen."""
+        """The column's cells in some rows of the head: text, numbers, lists or None."""
 
     @abc.abstractmethod
-    def load(self, forms: dict[Column, str]) -> dict[Column, Any]:
-        """Read these columns whole, and no others. This is all the bulk work of a source.
-
-        The forms "labels" and "owners" are `Coded`, and so is "groups", perhaps without labels.
-        "times" is `Stamps` or an array, masked where it is empty. "values" is `Coded` or an
-        array, and "lists" is the same, or else the items' codes and labels, and offsets.
-        """
+    def feed(self, sinks: dict[Column, Sink]) -> None:
+        """Pass all the cells of these columns, and read no others. It is called once."""
 
     @abc.abstractmethod
     def row(self, row: int) -> str:
-        """Where a loaded row is, such as "line 7"."""
+        """Where a row is, such as "line 7"."""
 
-    def cell(self, column: Column, row: int) -> str:
-        return f"column {column} at {self.row(row)}"
+    def objects(self, column: Column) -> NDArray[Any] | None:
+        """A column that is not fed, since Arrow has no type for what it may hold."""
+        return None
 
-    def fetch(self, forms: dict[Column, str]) -> Loaded:
-        """Load the columns, without the rows that repeat the header, as joined files have."""
-        loaded = Loaded(self, self.load(forms))
-        titles = {column: str(column.name) for column in forms}
-        if (
-            not self.named
-            or self.size < ENOUGH * (not self.in_file)
-            or all(map(str.isdecimal, titles.values()))
-        ):
-            return loaded
-        repeats: Any = np.True_
-        for column in sorted(forms, key=lambda column: forms[column] != "labels"):
-            if (held := loaded.holding(column, [titles[column]])) is not None:
-                repeats = repeats & held
-            elif forms[column] != "groups" or loaded.cells[column].labels:
-                return loaded
-        for title in titles.values():  # under the names a and b, an edge from a to b is an edge
-            places = (loaded.holding(column, [title]) for column in forms)
-            if not any(held is not None and (held & ~repeats).any() for held in places):
-                return loaded.without(repeats)
-        return loaded
+    def rows(self) -> Paths | None:
+        """In place of `feed`, all the cells row by row, if the rows may differ in length."""
+        return None
 
-    def rows(self, columns: Sequence[Column], weight: Column | None) -> tuple[Coded, Any, Loaded]:
-        """The cells of the columns row by row, where each row starts, and the rows' weights."""
-        loaded = self.fetch(
-            dict.fromkeys(columns, "labels") | ({weight: "values"} if weight else {})
-        )
-        cells = side_by_side([loaded.cells.pop(column) for column in columns])
-        return cells, np.arange(0, len(cells.codes) + 1, len(columns)), loaded
+    def tidied(self, cells: Cells) -> Cells:
+        """The cells of a column under the labels that its format means."""
+        return cells
 
-    def matrix(
-        self, skip: int, decimal: str | None, advice: str = "", blank: float | None = None
-    ) -> NDArray[np.float64]:
-        """The numbers in all but the first `skip` columns."""
-        loaded = self.fetch(dict.fromkeys(self.columns[skip:], "values"))
-        return np.column_stack(
-            [
-                numbers(cells, loaded.place(c), decimal, blank=blank)
-                for c, cells in loaded.cells.items()
-            ]
-        )
+    def keep_in_sample(self, kept: NDArray[np.bool_]) -> None:
+        """Judge by only some rows of the sample. The columns are made anew."""
+        self.sampled = self.sampled[kept]
+        for columns in (self.columns, self.levels):
+            columns[:] = [Column(self, column.name, column.number) for column in columns]
 
     def find(self, wanted: Any, keyword: str) -> Column:
-        """The column that the argument `keyword` names."""
+        """The column that the argument `keyword` names: exactly, loosely, or as "1", "2" ..."""
         if not isinstance(wanted, Hashable):
             raise TypeError(f"{keyword} must name a column, and not be a {type(wanted).__name__}")
-        spellings: Any = (str, names.loosely) if self.in_file else (lambda name: name,)
-        for spell in spellings if self.named or not self.in_file else ():
-            found = [c for c in (*self.columns, *self.levels) if spell(c.name) == spell(wanted)]
-            if len(found) > 1:
-                mend = "give its number, from 1" if self.in_file else "rename them"
-                raise ValueError(f"several columns are named {names.quote(wanted)}: {mend}")
-            if found:
-                return found[0]
-        if not self.in_file:
-            known = [column.name for column in self.columns]
-            raise ValueError(
-                f"{keyword}={wanted!r} is not a column of the table, which has {known}"
-            )
-        if str(wanted).isdecimal() and 1 <= int(str(wanted)) <= len(self.columns):
-            return self.columns[int(str(wanted)) - 1]
-        raise ValueError(f"there is no column {names.quote(str(wanted))}; {self.listing()}")
+        every = [column for column in (*self.columns, *self.levels) if column.name is not None]
+        found = [column for column in every if column.name == wanted]
+        if isinstance(wanted, str):
+            loose = names.loosely(wanted)
+            found = found or [column for column in every if names.loosely(column.name) == loose]
+            found = found or [c for c in self.columns if loose.lstrip("0") == str(c.number)]
+        if len(found) > 1:
+            mend = "give its number, from 1, or rename them"
+            raise ValueError(f"several columns are named {names.quote(wanted)}: {mend}")
+        if not found:
+            raise ValueError(f"{keyword}: there is no column {wanted!r:.60}; {self.listing()}")
+        return found[0]
 
     def listing(self) -> str:
-        if self.named or not self.in_file:
-            return "the columns are " + ", ".join(map(str, self.columns[:FEW_COLUMNS]))
-        first = (names.quote(column.sample[0] or "") for column in self.columns[:FEW_COLUMNS])
-        return f"the columns are numbered from 1, and the first row is {', '.join(first)}"
+        """Each column with a cell and its number of distinct values."""
+        shown = [
+            f"{column} ({names.quote(column.filled[0])}, {len(column.labels):,} distinct)"
+            if column.filled
+            else f"{column} (empty)"
+            for column in (*self.levels, *self.columns[:FEW_COLUMNS])
+        ]
+        if len(self.columns) > FEW_COLUMNS:
+            shown.append("and more")
+        return f"in {names.counted(len(self.sampled), 'row')}, the columns are {', '.join(shown)}"
 
 
-class Loaded:
-    """Whole columns, less any rows that were left out. `kept` has the numbers of the others."""
-
-    def __init__(self, table: Table, cells: dict[Column, Any], kept: Any = None) -> None:
-        self.table, self.cells, self.kept = table, cells, kept
-
-    def holding(self, column: Column, wanted: Any) -> NDArray[np.bool_] | None:
-        """As `Coded.holding`, for a column in any form."""
-        cells = self.cells[column]
-        if not isinstance(cells, np.ndarray):
-            return None if isinstance(cells, tuple) else cells.holding(wanted)
-        held: Any = np.ma.getmask(cells) if None in wanted else np.False_
-        if cells.dtype == object and column.type != "list":
-            for text in (label for label in wanted if isinstance(label, str)):
-                held = held | (np.ma.getdata(cells) == np.array(text, dtype=object))
-        return held if held.any() else None
-
-    def without(self, rows: NDArray[np.bool_]) -> Loaded:
-        kept = np.flatnonzero(~rows)
-        cells = {column: cells[kept] for column, cells in self.cells.items()}
-        return Loaded(self.table, cells, kept if self.kept is None else self.kept[kept])
-
-    def place(self, column: Column | None = None) -> Place:
-        """What names a row or, given its column, a cell. It holds on to no cells."""
-        table, kept = self.table, self.kept
-
-        def place(row: int) -> str:
-            row = row if kept is None else int(kept[row])
-            return table.row(row) if column is None else table.cell(column, row)
-
-        return place
-
-
-def _spelt(value: Any) -> str:
-    if type(value) in (str, int):
-        return str(value)
-    if isinstance(value, list | np.ndarray):
-        return str(list(np.atleast_1d(value)[:9] if isinstance(value, np.ndarray) else value[:9]))
-    return "" if is_missing(value) else str(value)
-
-
-@functools.lru_cache(maxsize=_GLANCED_ROWS)
 def _type_of(text: str) -> str:
     if re.fullmatch(r"[+-]?(0|[1-9]\d*)([.,]0)?", text):
         return "integer"

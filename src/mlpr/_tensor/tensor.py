@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -147,6 +147,8 @@ class Tensor:
         path: Hashable = None,
         weight_column: Hashable = None,
         ignore: Any = None,
+        id_column: bool | None = None,
+        where: Mapping[Any, Any] | None = None,
         missing: Any = None,
         collapse_repeats: bool = False,
         order: int | Literal["auto"] = 2,
@@ -169,6 +171,10 @@ class Tensor:
         path, weight_column, ignore : names of columns, optional
             The whole paths, as lists or as text such as ``"a > b"``; their weights; and a column,
             or a list of them, to leave out.
+        id_column : bool, optional
+            Whether each row of a table starts with an id, which is dropped.
+        where : mapping, optional
+            Keep only the rows in which each of these columns has its value, or one in a list.
         missing : label or list of labels, optional
             Padding or separators, which are left out along with None and NaN. ``""`` says that
             all other labels are states.
@@ -190,6 +196,7 @@ class Tensor:
         ('home', 'shop', 'work')
         """
         roles = {"path": path, "weight_column": weight_column, "ignore": ignore}
+        roles |= {"id_column": id_column, "where": where}
         order = check_order_or_auto(order)
         coded = paths_in(paths, weights, missing=missing, workers=workers, **roles)
         model = dangling, beta, storage, workers, order, smoothing
@@ -203,6 +210,9 @@ class Tensor:
         by: Any = None,
         state: Any = None,
         time: Any = None,
+        gap: Any = None,
+        where: Mapping[Any, Any] | None = None,
+        ignore: Any = None,
         day_first: bool | None = None,
         newest_first: bool | None = None,
         missing: Any = None,
@@ -216,10 +226,12 @@ class Tensor:
     ) -> Tensor:
         """Count the paths in a table of pandas, Polars or PyArrow: one for each value of `by`.
 
-        `state` names the column of states. Events are ordered by the column `time`, and otherwise
-        by row. `by` and `time` may be lists of columns. Without `by` or `state`, the columns that
-        are not given are found by their usual names. `day_first` says whether 03/04/2024 is the
-        3rd of April, and `newest_first` whether, at the same time, the lower row came first. With
+        `state` names the column of states, and `time` that which orders the events. `by` and
+        `time` may be lists of columns. What is not given is found by its usual name; ``by=""``
+        makes all rows one path, and ``time=""`` keeps the order of the rows. `gap` cuts a path at
+        each longer pause, such as ``"2h"``. It is 30 minutes for the pages that visitors saw at
+        clock times, and otherwise ``"none"``. `day_first` says whether 03/04/2024 is the 3rd of
+        April, and `newest_first` whether, at the same time, the lower row came first. With
         `missing`, events are left out whose owner, state or time is that, or empty. The other
         parameters are those of `from_sequences`.
 
@@ -231,8 +243,9 @@ class Tensor:
         1
         """
         order = check_order_or_auto(order)
-        timing = {"day_first": day_first, "newest_first": newest_first}
-        coded = events_in(table, by, state, time, missing=missing, workers=workers, **timing)
+        timing = {"day_first": day_first, "newest_first": newest_first, "gap": gap}
+        rows = {"missing": missing, "where": where, "ignore": ignore}
+        coded = events_in(table, by, state, time, workers=workers, **timing, **rows)
         model = dangling, beta, storage, workers, order, smoothing
         return tensor_of(assemble.from_paths(coded, collapse_repeats, *model), cls)
 
@@ -246,6 +259,7 @@ class Tensor:
         source: Hashable = None,
         target: Hashable = None,
         weight_column: Hashable = None,
+        where: Mapping[Any, Any] | None = None,
         missing: Any = None,
         labels: Iterable[Hashable] | None = None,
         dead_ends: Any = None,
@@ -272,6 +286,8 @@ class Tensor:
             False ignores any that the edges carry.
         source, target, weight_column : names of columns, optional
             In a table of pandas, Polars or PyArrow; usual names are found without them.
+        where : mapping, optional
+            As for `from_sequences`.
         missing : label or list of labels, optional
             Leave out a table's edges that have such an end, or an empty one.
         labels : sequence, optional
@@ -288,7 +304,7 @@ class Tensor:
         6
         """
         cycles = check_alpha(beta, "beta") > 0
-        roles = {"source": source, "target": target, "weight_column": weight_column}
+        roles = {"source": source, "target": target, "weight_column": weight_column, "where": where}
         counts = count_graph(
             graph, directed, weights, labels, workers, cycles=cycles, missing=missing, **roles
         )

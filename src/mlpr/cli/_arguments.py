@@ -72,9 +72,9 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
             _teleport_flag(problem.add_argument)
         _shared_flags(problem.add_argument, output.add_argument)
         reading_flags(
-            command.add_argument_group("reading, where the file leaves doubt").add_argument
+            command.add_argument_group("reading, where the file leaves a question").add_argument
         )
-    return parser.parse_args(_repeat_flags(argv), argparse.Namespace(argv=list(argv)))
+    return parser.parse_args(_repeat_flags(argv))
 
 
 def _repeat_flags(argv: Sequence[str]) -> list[str]:
@@ -83,7 +83,7 @@ def _repeat_flags(argv: Sequence[str]) -> list[str]:
     for word in argv:
         flag = spelt[-2] if len(spelt) > 1 else ""
         if flag in _LISTS and re.fullmatch(_LISTS[flag], word) and not os.path.exists(word):
-            spelt += [flag] * (word != "-")
+            spelt.append(flag)
         spelt.append(word)
     return spelt
 

@@ -14,7 +14,7 @@ __all__ = ["as_flags", "prepare_streams", "progress", "say", "show_bytes"]
 
 _KEYWORDS = (
     "kind var id_column weights index_base directed collapse_repeats by state time day_first "
-    "newest_first source target weight_column path ignore missing "
+    "newest_first source target weight_column path ignore missing gap where "
     "header skip_rows delimiter decimal comments encoding normalize dangling beta storage "
     "method tol maxiter shift perron corrector predictor tau workers alpha_max order"
 )

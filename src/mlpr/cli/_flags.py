@@ -17,6 +17,13 @@ def whole_number(text: str) -> int:
     return int(text)
 
 
+def condition(text: str) -> tuple[str, str]:
+    column, sign, value = text.partition("=")
+    if not (column and sign):
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form COLUMN=VALUE")
+    return column.strip(), value.strip()
+
+
 def order(text: str, otherwise: str = "") -> int:
     if not (text.isdecimal() and int(text)):
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1{otherwise}")

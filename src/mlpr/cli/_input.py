@@ -3,20 +3,17 @@
 import contextlib
 import dataclasses
 import functools
-import shlex
 from argparse import BooleanOptionalAction, Namespace
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from mlpr import Tensor
 from mlpr._coding.coded import Paths
-from mlpr._tables.doubts.register import Doubted, listed, sentences_of
 from mlpr.cli._console import progress, say, show_bytes
-from mlpr.cli._flags import whole_number
+from mlpr.cli._flags import condition, whole_number
 from mlpr.io._load import Loaded, errors_named, load, load_paths
-from mlpr.io._options import KINDS, Options, as_command
-from mlpr.io._source import Watcher, name_of
-from mlpr.io._vector import States, read_vector
+from mlpr.io._options import KINDS, Options
+from mlpr.io._source import Watcher
 
 __all__ = ["given", "paths", "reading_flags", "tensors", "vector"]
 
@@ -32,9 +29,11 @@ def reading_flags(flag: Any) -> None:
     flag("--index-base", type=int, choices=(0, 1), help="the first index of coordinates")
     flag("--directed", action=switch, help="edges run one way only")
     flag("--undirected", dest="directed", action="store_false", default=None, help="--no-directed")
-    flag("--by", action="append", metavar="COLUMN", help="events: whose path; a name or number")
+    flag("--by", action="append", metavar="COLUMN", help='events: whose path; "" if all are one')
     flag("--state", metavar="COLUMN", help="events: the state visited")
     flag("--time", action="append", metavar="COLUMN", help="events: when")
+    flag("--gap", metavar="PAUSE", help="events: cut paths at longer pauses, as 30min; or none")
+    flag("--where", action="append", type=condition, metavar="COLUMN=VALUE", help="keep such rows")
     flag("--source", metavar="COLUMN", help="edges: where they start")
     flag("--target", metavar="COLUMN", help="edges: where they end")
     flag("--weight-column", metavar="COLUMN", help="edges or paths: their weights")
@@ -58,7 +57,7 @@ def given(args: Namespace, names: Iterable[str]) -> dict[str, Any]:
 
 def tensors(path: str, args: Namespace, *, several: bool = False) -> list[Loaded]:
     """Read a file, and say how it was understood."""
-    with _reading(path, args) as (options, watcher):
+    with _reading(args) as (options, watcher):
         found = load(path, options, several=several, watcher=watcher)
     if len(found) == 1:
         say(found[0].summary)
@@ -70,43 +69,32 @@ def tensors(path: str, args: Namespace, *, several: bool = False) -> list[Loaded
 
 def paths(path: str, args: Namespace) -> Paths:
     """The same for a file's paths, which are not counted yet."""
-    with _reading(path, args) as (options, watcher):
+    with _reading(args) as (options, watcher):
         found, summary = load_paths(path, options, watcher)
     say(summary)
     return found
 
 
 @contextlib.contextmanager
-def _reading(path: str, args: Namespace) -> Iterator[tuple[Options, Watcher | None]]:
+def _reading(args: Namespace) -> Iterator[tuple[Options, Watcher | None]]:
     sources = [*args.files, *(args.v or ()), *(getattr(args, "x0", None) or ())]
     if sources.count("-") > 1:
         raise ValueError("standard input can stand for only one file")
-    options = Options(**given(args, (field.name for field in dataclasses.fields(Options))))
+    keywords = given(args, (field.name for field in dataclasses.fields(Options)))
+    if args.where:
+        keywords["where"] = {
+            name: [x for own, x in args.where if own == name] for name, _ in args.where
+        }
     with progress("reading") as bar:
-        watcher = None if bar is None else functools.partial(show_bytes, bar)
-        try:
-            yield options, watcher
-        except Doubted as error:
-            error.args = (f"{name_of(path)}: {sentences_of(error)}",)
-            if error.answer:
-                error.add_note(f"With each first choice: {_command(args, error.answer)}")
-            raise
-
-
-def _command(args: Namespace, answer: dict[str, Any]) -> str:
-    """The command as it was typed, with the flags that it lacks."""
-    lacking = {
-        name: [x for x in listed(value) if x not in listed(getattr(args, name))] or None
-        for name, value in answer.items()
-    }
-    switches = {name: value for name, value in answer.items() if isinstance(value, bool)}
-    return f"mlpr {shlex.join(args.argv)} {as_command(lacking | switches)}"
+        yield Options(**keywords), None if bar is None else functools.partial(show_bytes, bar)
 
 
 def vector(args: Namespace, name: str, of: Tensor | Paths) -> Any:
     """The vector of the flag --v or --x0, or None."""
     if getattr(args, name) is None:
         return None
+    from mlpr.io._vector import States, read_vector  # it imports PyArrow
+
     with errors_named(f"--{name}"):
         n = of.n if isinstance(of, Tensor) else len(of.labels)
         return read_vector(getattr(args, name), States(n, of.labels), args.encoding)

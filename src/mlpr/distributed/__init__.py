@@ -20,6 +20,7 @@ from mlpr._runtime.checks import (
     warn,
 )
 from mlpr._runtime.optional import require
+from mlpr._tables.layout import Choices
 from mlpr._tensor import Tensor, assemble, tensor_of
 from mlpr._tensor.counts import check_order, check_size, count, lengths_to_count
 from mlpr._tensor.model import check_model
@@ -119,7 +120,10 @@ class ShardedTensor:
         by: Any,
         state: Any,
         time: Any = None,
+        gap: Any = None,
+        where: Any = None,
         day_first: bool | None = None,
+        newest_first: bool | None = None,
         missing: Any = None,
         collapse_repeats: bool = False,
         order: int = 2,
@@ -153,7 +157,18 @@ class ShardedTensor:
                 "a ShardedTensor cannot choose its order; use select_order on a sample"
             )
         order = lengths_to_count(check_order(order), longest=2**63)
-        log = _events.Log(table, by, state, time, day_first, missing, collapse_repeats, order)
+        choices = Choices(
+            by=by,
+            state=state,
+            time=time,
+            gap=gap,
+            where=where,
+            day_first=day_first,
+            newest_first=newest_first,
+            missing=missing,
+            collapse_repeats=collapse_repeats,
+        )
+        log = _events.Log(table, choices, order)
         self = object.__new__(cls)
         self._connect(client, shards, workers)
         pieces, self.labels = _events.regroup(self._client, table, log, len(self._homes))

@@ -8,20 +8,21 @@ import itertools
 import numbers
 import uuid
 import zlib
-from collections import ChainMap
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._coding.labels import encode, without
-from mlpr._runtime.checks import Labels, ReadingWarning, plain, warn
-from mlpr._tables.doubts.register import Finding, hearing
-from mlpr._tables.extract import Trend, read_events, trend
-from mlpr._tables.objects import table_of
-from mlpr._tables.reading import Choices, Reading
-from mlpr._tables.times import Keys, keys_of
+from mlpr._coding.labels import Cells, encode
+from mlpr._runtime.checks import Labels
+from mlpr._tables.events import Events, Trend, gap_for, load_events, of_dates, paths_of, trend
+from mlpr._tables.frames import HEAD, frame_of
+from mlpr._tables.label_questions import warn_of_twins
+from mlpr._tables.layout import Choices, Gap, Layout, ask, listed
+from mlpr._tables.loading import load
+from mlpr._tables.log_roles import log_layout
+from mlpr._tables.times import readings_of
 from mlpr._tensor import assemble
 from mlpr._tensor.counts import coordinates_of, count, path_source
 from mlpr.distributed._shard import by_shard, exchange, owner
@@ -36,37 +37,42 @@ class _Survey(NamedTuple):
     #: What the dates prove: True or False, for the day or the month first.
     day_first: set[Any]
     trend: Trend
-
-
-class _Report(NamedTuple):
-    has_states: bool
-    #: The sentence of each doubt, for the client to tell: nobody sees a worker's warnings.
-    doubts: dict[str, str]
+    gap: Gap | None
 
 
 class Log:
     """The roles of the columns and the options, and what a worker does with them."""
 
-    def __init__(
-        self,
-        table: Any,
-        by: Any,
-        state: Any,
-        time: Any,
-        day_first: bool | None,
-        missing: Any,
-        collapse_repeats: bool,
-        order: int,
-    ) -> None:
-        self.by, self.time = (x if type(x) is list else [x] * (x is not None) for x in (by, time))
-        self.order, self.state = order, state
-        self.day_first, self.missing, self.collapse_repeats = day_first, missing, collapse_repeats
-        known = [*table.columns, *filter(None, [table.index.name])]
-        for role, names in (("by", self.by or [None]), ("state", [state]), ("time", self.time)):
+    def __init__(self, table: Any, choices: Choices, order: int) -> None:
+        if choices.time is None:  # it is found by its name, as in a table in memory
+            head = table.head(HEAD, npartitions=-1)
+            found = log_layout(frame_of(head), choices).time if len(head) else ()
+            choices = choices.but(time=[column.name for column in found])
+        self.by, self.time = (
+            [x for x in listed(own) if x != ""] for own in (choices.by, choices.time)
+        )
+        self.state, self.choices, self.order = choices.state, choices, order
+        known, where = [*table.columns, *filter(None, [table.index.name])], [*(choices.where or ())]
+        by = [None] if choices.by is None else self.by
+        for role, names in {
+            "by": by,
+            "state": [self.state],
+            "time": self.time,
+            "where": where,
+        }.items():
             for name in names:
                 if not isinstance(name, Hashable) or name not in known:
                     raise ValueError(f"{role}={name!r:.60} must name one of the columns, {known}")
-        self.names = list(dict.fromkeys([*self.by, state, *self.time]))
+        self.names = list(dict.fromkeys([*self.by, self.state, *self.time, *where]))
+
+    def events(self, rows: Any, choices: Choices) -> tuple[Layout, Events]:
+        table = frame_of(rows)
+        table.is_part = True
+        by, time, states = (
+            [table.find(x, "") for x in own] for own in (self.by, self.time, [self.state])
+        )
+        layout = Layout(table, choices, states, by=by, time=[c for c in time if c not in by])
+        return layout, load_events(layout)
 
     def columns(self, partition: Any) -> Any:
         """The partition with its index as a column, if that has a role."""
@@ -78,27 +84,22 @@ class Log:
 
     def survey(self, table: Any, number: int) -> tuple[_Survey, list[Any]]:
         """Check a partition; return its survey, and its distinct states as they come."""
-        rows, states = len(table), table[self.state].drop_duplicates().tolist()
+        if not len(table):
+            return _Survey(0, table, set(), Trend(), None), []
         try:
-            for name in self.names if self.missing is None else ():
-                if (gaps := table[name].isna()).any():
-                    where = f"column {name!r} at row {plain(gaps.idxmax())!r}"
-                    raise ValueError(f'{where} is missing: pass missing="" to leave out such rows')
-            table = table if self.missing is None else table.dropna()
-            times = [_keys(table, name, self.day_first) for name in self.time if len(table)]
+            layout, events = self.events(table, self.choices)
+            gap = gap_for(layout, next(iter(events.times.values())))
         except (TypeError, ValueError) as error:
             raise type(error)(f"partition {number}: {error}") from None
-        proved = {time.day_first for time in times if time.otherwise is None} - {None}
-        first, found = table[self.time].iloc[:1].set_axis([number][: len(table)]), Trend()
-        if times:
-            owners = table.groupby(self.by, sort=False, observed=True).ngroup().to_numpy(np.int32)
-            found = trend(owners, [time.keys for time in times], table[self.state].factorize()[0])
-        return _Survey(rows, first, proved, found), states
+        proved = {*events.times} - {None} if len(events.times) == 1 else set()
+        first = table[self.time].dropna().iloc[:1]
+        first = first.set_axis([number][: len(first)])
+        return _Survey(len(table), first, proved, trend(events), gap), events.states.labels
 
     def positions(self, states: Sequence[list[Any]]) -> dict[Hashable, int]:
         """The number of each label, given the states of each partition."""
         cells = encode([*itertools.chain(*states)], lambda _: f"a cell of column {self.state!r}")
-        return dict(zip(without(cells, self.missing, None).labels, itertools.count()))
+        return dict(zip(cells.labels, itertools.count()))
 
     def deal(self, table: Any, buckets: int) -> list[Any]:
         """Deal out the rows so that each path lies whole in one bucket."""
@@ -113,31 +114,32 @@ class Log:
         return [table.take(rows) for rows in np.split(order, cuts)]
 
     def count(
-        self, pieces: list[Any], position: dict[Hashable, int], timing: dict[str, Any], shards: int
+        self,
+        pieces: list[Any],
+        position: dict[Hashable, int],
+        choices: Choices,
+        gap: Gap | None,
+        shards: int,
     ) -> list[Any]:
-        """A bucket's distinct grams and their counts for each shard, then its `_Report`.
+        """A bucket's distinct grams and their counts for each shard, then whether it has any.
 
         A gram from the start of a path has -1 for the older states that it lacks.
         """
         import pandas
 
         found = [[np.empty(0, np.int32)] * (self.order + 1) + [np.empty(0)]]
-        heard: list[Finding] = []
         if pieces := [piece for piece in pieces if len(piece)]:
-            choices = Choices(by=self.by, state=self.state, time=self.time, missing=self.missing)
-            with hearing() as heard:
-                paths = read_events(
-                    Reading(table_of(pandas.concat(pieces)), choices.but(**timing), "events")
-                )
+            layout, events = self.events(pandas.concat(pieces), choices)
+            paths = paths_of(events, next(iter(events.times)), bool(choices.newest_first), gap)
+            ask(of_dates(layout, events, paths, gap))
             states = np.array([position[label] for label in paths.labels], dtype=np.int32)
             if len(paths.codes):
                 found += self._grams(paths._replace(codes=states[paths.codes]), len(position))
         columns = [np.concatenate(parts) for parts in zip(*found, strict=True)]
-        doubts = {finding.name: finding.sentence for finding in heard}
-        return [*by_shard(columns, shards), _Report(len(found) > 1, doubts)]
+        return [*by_shard(columns, shards), len(found) > 1]
 
     def _grams(self, paths: Any, n: int) -> Iterator[list[NDArray[Any]]]:
-        source, lengths = path_source(paths, self.collapse_repeats), [True] * self.order
+        source, lengths = path_source(paths, self.choices.collapse_repeats), [True] * self.order
         grams = count(n, lengths, [source], marginal=False, normalize=False, workers=1)
         for length in range(1, self.order + 1):
             states, counts = coordinates_of(grams[:length])
@@ -158,30 +160,25 @@ def regroup(client: Any, table: Any, log: Log, shards: int) -> tuple[list[list[A
     if not rows:
         raise ValueError("the table has no rows")
     day_first = _agreed_on_times([survey for survey in facts if len(survey.first)], log)
-    newest_first = Trend(*map(sum, zip(*(s.trend for s in facts), strict=True))).newest_first
-    if newest_first:
-        what = "the log runs from the newest event to the oldest"
-        warn(f"{what}, and events at the same time are read from the bottom up", ReadingWarning)
-    timing = {"day_first": day_first, "newest_first": bool(newest_first)}
+    if log.choices.newest_first is None:
+        ask(Trend(*map(sum, zip(*(survey.trend for survey in facts), strict=True))).questions())
+    choices, gap = (
+        log.choices.but(day_first=day_first),
+        next(filter(None, (s.gap for s in facts)), None),
+    )
 
     buckets = max(shards, -(-rows // _BUCKET_ROWS))
     dealt = [delayed(log.deal)(partition, buckets) for partition in partitions]
     splits = [
-        delayed(log.count)([pieces[bucket] for pieces in dealt], position, timing, shards)
+        delayed(log.count)([pieces[bucket] for pieces in dealt], position, choices, gap, shards)
         for bucket in range(buckets)
     ]
     pieces, reports = exchange(client, splits, shards)
-    if not any(report.has_states for report in reports):
-        raise ValueError("there are no states: every event is missing")
-    _warn_once_of_each([report.doubts for report in reports if report.has_states])
-    return pieces, tuple(position.result())
-
-
-def _warn_once_of_each(buckets: list[dict[str, str]]) -> None:
-    for name, sentence in ChainMap(*buckets).items():
-        # That doubt alone says something of all owners.
-        if name != "no owner recurs" or all(name in doubts for doubts in buckets):
-            warn(sentence, ReadingWarning)
+    if not any(reports):
+        raise ValueError("there are no states: every event is missing or left out")
+    labels = list(position.result())
+    warn_of_twins(Cells(np.arange(len(labels)), labels, lambda _: f"column {log.state!r}"))
+    return pieces, tuple(labels)
 
 
 def build(*columns: NDArray[Any], plan: assemble.Plan) -> assemble.Parts:
@@ -194,7 +191,9 @@ def _agreed_on_times(surveys: list[_Survey], log: Log) -> bool | None:
     import pandas
 
     # Dots only suggest that the day is first, so a proof that the month is overrules them.
-    day_first = min(set().union(*(survey.day_first for survey in surveys)), default=log.day_first)
+    day_first = min(
+        set().union(*(survey.day_first for survey in surveys)), default=log.choices.day_first
+    )
     for name in log.time:
         firsts = [survey.first[name] for survey in surveys]
         types = [first.dtype for first in firsts]
@@ -204,16 +203,14 @@ def _agreed_on_times(surveys: list[_Survey], log: Log) -> bool | None:
                 "give all the same, by astype(pandas.CategoricalDtype(...))"
             )
         try:
-            _keys(pandas.concat(firsts).to_frame(name), name, day_first)
+            table = frame_of(pandas.concat(firsts).to_frame(name))
+            loaded = load(table, Choices(), {(column := table.columns[0]): "values"})
+            loaded.drop_missing([column], log.choices.missing)
+            if arrays := loaded.columns[column].arrays:
+                readings_of(arrays, day_first, None, ",", loaded.place(column))
         except (TypeError, ValueError) as error:
             raise type(error)(f"among the first rows of the partitions, {error}") from None
     return day_first
-
-
-def _keys(rows: Any, name: Hashable, day_first: bool | None) -> Keys:
-    table = table_of(rows)
-    loaded = table.fetch({(column := table.find(name, "time")): "times"})
-    return keys_of(loaded.cells[column], day_first, None, loaded.place(column))
 
 
 def _stable_hash(value: Any) -> int:

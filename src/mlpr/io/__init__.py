@@ -1,7 +1,7 @@
 """Tensors from files. The manual's pages on reading and on formats say which."""
 
 import logging
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Literal
 
 from mlpr._tensor import Tensor
@@ -13,7 +13,7 @@ __all__ = ["read"]
 
 
 def read(
-    file: Source | None = None,
+    file: Source,
     /,
     kind: str | None = None,
     *,
@@ -26,10 +26,12 @@ def read(
     by: Columns | None = None,
     state: str | int | None = None,
     time: Columns | None = None,
+    gap: Any = None,
+    where: Mapping[Any, Any] | None = None,
     source: str | int | None = None,
     target: str | int | None = None,
     weight_column: str | int | None = None,
-    path: Any = None,
+    path: str | int | None = None,
     ignore: Columns | None = None,
     missing: Any = None,
     day_first: bool | None = None,
@@ -51,15 +53,14 @@ def read(
     """Read a tensor from a matrix, coordinates, sequences, an event log or a graph.
 
     An option left at None is taken from the file. Where the file allows two readings, the
-    error names the option that decides. How the file was understood is logged, in one line
-    that ends with the flags that repeat the reading, to the logger ``mlpr.io`` at level INFO.
+    error lists its columns and the options that decide. How the file was understood is logged, in
+    one line that ends with the flags that repeat the reading, to ``mlpr.io`` at level INFO.
 
     Parameters
     ----------
     file : str, path-like or open file
         Text, a table, or a file of arrays or of a graph, plain or compressed with gzip, bzip2 or
-        xz; or a folder of Parquet files. ``"-"`` is standard input. If it is not given, `path`
-        names the file.
+        xz; or a folder of Parquet files. ``"-"`` is standard input.
     kind : {"matrix", "tensor", "sequences", "events", "graph"}, optional
         What the file holds; ``"tensor"`` is rows of ``next current previous [older ...] [value]``.
     var : str, optional
@@ -77,7 +78,13 @@ def read(
     by, state, time : str or int, optional
         The columns of an event log, by name or numbered from 1: whose path an event is on,
         the state visited, and when. `by` and `time` may be lists of columns. Usual names are found
-        without them. With `by` and `state` but no `time`, the order is that of the file.
+        without them. ``by=""`` makes all rows one path, and ``time=""`` keeps their order.
+    gap : str, timedelta or number, optional
+        Cut a path at each longer pause: ``"30min"``, ``"2h"``, ``"7d"``, a number if the times are
+        plain numbers, or ``"none"``. The default is 30 minutes for the pages that visitors saw at
+        clock times, and otherwise none.
+    where : mapping, optional
+        Keep only the rows in which each of these columns has its value, or one in a list.
     source, target, weight_column : str or int, optional
         The columns of an edge list; the last also weighs paths.
     path : str or int, optional
@@ -102,7 +109,7 @@ def read(
     comments : str, optional
         The characters that start a comment line; by default ``"#%"``.
     encoding : str, optional
-        The text encoding, for a code page other than Windows-1252.
+        The text encoding, unless it is UTF-8 or has a byte-order mark.
     order : int or "auto", optional
         For sequences and events, how many states the chain remembers, as in
         `Tensor.from_sequences`; by default 2. A stored tensor has an order of its own, which this
@@ -132,8 +139,6 @@ def read(
     """
     given = dict(locals())
     del given["file"]
-    if file is None:
-        file, given["path"] = path, None
     (loaded,) = load(file, Options(**given))
     logging.getLogger(__name__).info("%s", loaded.summary)
     return loaded.tensor

@@ -3,11 +3,9 @@
 import re
 
 from mlpr._runtime.cutoffs import MAX_ORDER
-from mlpr._tables.doubts.register import Answer, tell
-from mlpr._tables.infer.kind import has_decimals
+from mlpr._tables.kinds import has_decimals
 from mlpr._tables.names import counted
-from mlpr._tables.reading import Reading
-from mlpr._tables.table import Column, require_width
+from mlpr._tables.table import Column, Table, require_width
 
 #: The columns of the next state, the current one and so on; and that of the values, if any.
 Axes = tuple[list[Column], list[Column]]
@@ -15,15 +13,15 @@ Axes = tuple[list[Column], list[Column]]
 _OLDER = re.compile(r"(?i)(?:older|(oldest))[ _-]?(\d{0,3})|prev(?:ious)?[ _-]?([2-9]|[1-9]\d)")
 
 
-def find_axes(reading: Reading, order: int | None, ends_in_values: bool) -> Axes:
+def find_axes(table: Table, free: list[Column], order: int | None, ends_in_values: bool) -> Axes:
     """`ends_in_values` says that the format always has them."""
     if order is not None and not 2 <= order <= MAX_ORDER:
         mend = "for ordinary PageRank pass beta=0" if order == 1 else "drop it"
         raise ValueError(f"coordinates have an order from 2 to {MAX_ORDER}, not {order=}: {mend}")
     for roles in (("next", "current", "previous"), ("target", "step", "source")):
-        if all(named := [[c for c in reading.free if c.role == role] for role in roles]):
-            return _by_name(reading, named, order)
-    return _by_place(reading, order, ends_in_values)
+        if all(named := [[c for c in free if c.role == role] for role in roles]):
+            return _by_name(table, free, named, order)
+    return _by_place(table, free, order, ends_in_values)
 
 
 def _age(column: Column) -> tuple[bool, int] | None:
@@ -32,16 +30,17 @@ def _age(column: Column) -> tuple[bool, int] | None:
     return found and (bool(found[1]), int(found[2] or found[3] or 0))
 
 
-def _by_name(reading: Reading, named: list[list[Column]], order: int | None) -> Axes:
-    older = sorted(filter(_age, reading.free), key=lambda column: _age(column) or ())
+def _by_name(
+    table: Table, free: list[Column], named: list[list[Column]], order: int | None
+) -> Axes:
+    older = sorted(filter(_age, free), key=lambda column: _age(column) or ())
     axes = [min(columns, key=lambda column: column in older) for columns in named]
     older = [column for column in older if column not in axes]
-    rest = [c for c in reading.free if c not in (*axes, *older) and c.name is not None]
+    rest = [c for c in free if c not in (*axes, *older) and c.name is not None]
     values = [column for column in rest if column.role == "weight"]
-    if order is None and older and values and reading.choices.normalize:
-        order, answer = 2, Answer(order=2 + len(older))  # counts add up to those of order 2
-        what = f"the counts are added up over column {older[0]}, which may hold an older state"
-        tell("older states", f"{what}: pass {answer} to keep it, or order=2", answer)
+    if older and order == 2:
+        what = f"column {older[0]} holds older states, so the order is {2 + len(older)}"
+        raise ValueError(f"{what}: drop order=2, or add up over it with ignore=COLUMN")
     if order is not None and order > 2:
         if not older:
             older = [column for column in rest if column not in values]
@@ -51,15 +50,14 @@ def _by_name(reading: Reading, named: list[list[Column]], order: int | None) -> 
             raise ValueError(
                 f"{order=} needs {counted(order - 2, 'column')} of older states, not {len(older)}: "
                 "name them 'older1', 'older2' and so on, the newest first, and the values "
-                f"'value'; {reading.table.listing()}"
+                f"'value'; {table.listing()}"
             )
     if len(values := values or rest) > 1:
         raise ValueError("it is unclear which column holds the values: name one 'value'")
-    return axes + older * (order != 2), values
+    return axes + older, values
 
 
-def _by_place(reading: Reading, order: int | None, ends_in_values: bool) -> Axes:
-    table, free = reading.table, reading.free
+def _by_place(table: Table, free: list[Column], order: int | None, ends_in_values: bool) -> Axes:
     dropped = len(table.columns) - len(free)
     width = table.width - dropped
     if order is None and 4 <= width <= MAX_ORDER + 2:
@@ -76,8 +74,8 @@ def _by_place(reading: Reading, order: int | None, ends_in_values: bool) -> Axes
                 f"the value, or order={width - 1} if it is a state"
             )
     count = (order or 2) + 1
-    width = min(max(width, count + ends_in_values * (count > 3)), count + 1)
-    older = f", {counted(count - 3, 'older state')}" * (count > 3)
+    width = min(max(width, count + int(ends_in_values and count > 3)), count + 1)
+    older = f", {counted(count - 3, 'older state')}" if count > 3 else ""
     require_width(
         table.widths, table.row, width + dropped, f": next, current, previous{older} [value]"
     )

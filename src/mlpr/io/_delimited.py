@@ -1,56 +1,115 @@
 """Delimited text as a table, with what its comments and its markers say about it."""
 
+import bisect
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._coding.growing import Growing
-from mlpr._coding.words import Words
-from mlpr._runtime.checks import check_workers
-from mlpr._runtime.pipeline import overlap
-from mlpr._tables.cells import Coded, Vocabulary, spans_of
-from mlpr._tables.crosstab import may_be_square
-from mlpr._tables.doubts.register import inquire
-from mlpr._tables.infer.steps import MANY_COLUMNS
-from mlpr._tables.table import Column, Loaded, Table
-from mlpr._tables.times import Stamps
-from mlpr.io._header import below_heading, strip_heading
+from mlpr._coding.coded import Paths
+from mlpr._coding.labels import Cells
+from mlpr._runtime.checks import check_workers, require_memory
+from mlpr._runtime.pipeline import in_turns
+from mlpr._tables.cells import tidied
+from mlpr._tables.layout import ask
+from mlpr._tables.names import counted, quote
+from mlpr._tables.table import MANY_COLUMNS, Column, Sink, Table, may_be_square
+from mlpr.io import _encoding
+from mlpr.io._dialect import Dialect, find_dialect
+from mlpr.io._header import below, find_heading
 from mlpr.io._options import Found, Options
-from mlpr.io._rows import Rows
-from mlpr.io._source import Content
+from mlpr.io._rows import Rows, coded_rows, require_data
+from mlpr.io._source import CHUNK, Content
+from mlpr.io._splitting import Piece, numbered, plain_columns, split
 from mlpr.io._tables import declared_kind, read_table
-from mlpr.io._text import Text
+
+_DATA = re.compile(rb"(?m)^[ \t,;]*+[^\s#%]")
+#: So much text, at the least, shows the dialect and the header.
+_HEAD = CHUNK // 2
 
 
 def read_text(content: Content, options: Options) -> Found:
-    def attempt(options: Options, rehearsal: bool) -> Found:
-        lines = content.lines(options.encoding, options.notes, rehearsal)
-        text = Text(lines, options, lambda: content.share)
-        options = _as_declared(text, options, content.suffix)
-        table = TextTable(strip_heading(text.head, options), options, text)
-        if declared_kind(options, content.suffix) != "events":
-            table.look_further()
-        table.ends_in_counts = content.suffix == ".ngram"
-        return read_table(table, options, content.suffix)
+    texts = content.lines(options)
+    dialect, texts = _dialect_of(texts, options)
+    options.decided["delimiter"] = dialect.name or None
+    pieces = numbered(texts, dialect)
+    first, head = _head_of(pieces, dialect)
+    if margin := next(index for index in itertools.count() if head.column(index).any()):
+        cells = rf"(?m)^(?:[ \"]*[{re.escape(dialect.delimiter)}]){{{margin}}}"  # as from column B
+        dialect.rewrites.append(partial(re.compile(cells.encode()).sub, b""))
+        head = require_data(coded_rows(first, dialect, 1))
+    options = _as_declared(head, dialect, options, content.suffix)
 
-    return inquire(attempt, options)
+    heading = find_heading(head, options)
+    if heading.question:
+        mend = "pass header=True if it is a header or a title, or header=False if it is data"
+        ask([f"{heading.question}: {mend}"], TextTable(head, 1))
+    if heading.title:
+        top, bottom = head.lines[[0, heading.title - 1]]
+        options.notes.append(
+            f"title on {f'line {top}' if top == bottom else f'lines {top} to {bottom}'} skipped"
+        )
+        options.decided["skip_rows"] = int(head.lines[heading.title]) - 1
+    if heading.has_header:
+        options.notes.append(f"header on line {head.lines[heading.title]}")
+    body = below(head, heading, options)
+    if heading.has_header or not body.header:
+        options.decided["header"] = heading.has_header
+    workers = check_workers(options.workers) if content.share < 1 or first[1:] else 1
+    table = TextTable(body, workers, itertools.chain(first, pieces), dialect)
+    table.expected = int(1.5 * len(body) / content.share)
+    found = read_table(table, options, content.suffix)
+    comments = table.comments
+    if body.header and not heading.has_header:
+        comments = [comment for comment in comments if comment[0] > body.lines[0]]
+    if options.comments is None:
+        ask(itertools.islice(_of_comments(comments, body, found.data.labels or ()), 1))
+    if comments:
+        options.notes.append(f"{counted(len(comments), 'comment')} skipped")
+    return found
 
 
-def _as_declared(text: Text, options: Options, suffix: str) -> Options:
+def _dialect_of(texts: Iterator[bytes], options: Options) -> tuple[Dialect, Iterator[bytes]]:
+    """The dialect, and all the text again."""
+    first, size = [], 0
+    for text in texts:
+        first.append(text)
+        size += len(text) if _DATA.search(text) else 0
+        require_memory(_encoding.BYTES_PER_BYTE * CHUNK * len(first), "the text above its data")
+        if size > _HEAD:
+            break
+    head = b"".join(first)
+    if hint := re.match(rb'"?sep=([^\w\r\n])"?[^\w\n]*(?=\n)', head):  # Excel's first line
+        options = options.but(delimiter=options.delimiter or hint[1].decode(errors="replace"))
+        head = head[hint.end() :]
+    return find_dialect(_encoding.tidied(head), options), itertools.chain([head or b"\n"], texts)
+
+
+def _head_of(pieces: Iterator[Piece], dialect: Dialect) -> tuple[list[Piece], Rows]:
+    """The first pieces and their rows, which are all the rows if they may make a matrix."""
+    first = list(itertools.islice(pieces, 1))
+    while True:
+        head = coded_rows(first, dialect, 1)
+        is_enough = len(head) and not may_be_square(len(head), head.width)
+        if is_enough or not (more := list(itertools.islice(pieces, 3 * len(first)))):
+            return first, require_data(head)
+        first += more
+
+
+def _as_declared(head: Rows, dialect: Dialect, options: Options, suffix: str) -> Options:
     """The options that the conventions of networkx, SPMF, KONECT and SNAP imply."""
-    head, kind = text.head, declared_kind(options, suffix)
-    if text.dialect.is_ruled and options.header is None:
+    kind = declared_kind(options, suffix)
+    if dialect.is_ruled and options.header is None:
         return options.but(header=True)
-    if text.dialect.networkx:  # the attribute that holds the weights has become the third column
+    if dialect.networkx:  # the attribute that holds the weights has become the third column
         column = None if options.weights is False else 3
         options.decided["weight_column"] = options.weight_column or column
         return options.but(kind=options.kind or "graph", weight_column=column, header=False)
-    if options.missing is None and head.text(0)[-2:] == ["-1", "-2"]:
+    if options.missing is None and head.words.decode(head.cells(0)[-2:]) == ["-1", "-2"]:
         end_of_step, end_of_row = head.cells(0)[-2:]
         if (head.column(-1) == end_of_row).all():
             is_state = (head.codes != end_of_step) & (head.codes != end_of_row)
@@ -64,160 +123,126 @@ def _as_declared(text: Text, options: Options, suffix: str) -> Options:
             given = {name: bool(getattr(options, name)) for name in ("id_column", "weights")}
             return options.but(kind=options.kind or "sequences", missing=["-1", "-2"], **given)
 
-    comments = [line.lstrip("#% \t").lower() for line in head.preamble]
-    konect = comments[0].split() if comments and head.preamble[0].lstrip("% ")[:1] != "#" else []
+    preamble = [text for line, text in head.comments if line < head.lines[0]]
+    comments = [line.lstrip("#% \t").lower() for line in preamble]
+    konect = comments[0].split() if comments and preamble[0].lstrip("% ")[:1] != "#" else []
     is_konect = konect[:1] in (["sym"], ["asym"], ["bip"])
     if kind is None and (is_konect or re.search("directed graph|fromnodeid", " ".join(comments))):
         options = options.but(kind=(kind := "graph"))
     if kind not in (None, "graph"):
         return options
-    if is_konect and (konect[0] == "bip" or "dynamic" in konect):
+    if is_konect and konect[0] == "bip":
         raise ValueError(
             "this KONECT graph is bipartite, so one id names two different nodes: give the two "
             "sides distinct ids and remove the first line"
-            if konect[0] == "bip"
-            else "this is a dynamic KONECT graph, whose lines add and remove edges: list the edges "
+        )
+    if is_konect and "dynamic" in konect:
+        raise ValueError(
+            "this is a dynamic KONECT graph, whose lines add and remove edges: list the edges "
             "that exist at one time"
         )
     if is_konect and options.source is None:
         weighed = options.weights is None and head.widths.max() > 2
         options = options.but(source=1, target=2, weights=weighed or options.weights)
-    if konect[:1] == ["sym"] or any(re.match(r"undirected\b", line) for line in comments):
-        return options.but(two_way=True)
-    return options
+    is_undirected = konect[:1] == ["sym"] or any(re.match(r"undirected\b", x) for x in comments)
+    return options.but(directed=False) if is_undirected and options.directed is None else options
 
 
-class TextTable(Table):
-    """The rows of a text. While they are only its head, columns are picked from the rest."""
-
-    in_file = True
-
-    def __init__(self, rows: Rows, options: Options, text: Text | None = None) -> None:
-        self.options, self.text = options, text
-        # Between blanks, a weight of 1 is commonly left out.
-        self.optional_weights = " " in rows.words.delimiter
-        self._judge(rows)
-
-    def _judge(self, rows: Rows) -> None:
-        titles: list[str | None] = [*(rows.header or ())]
-        titles += [None] * (min(int(rows.widths.max()), MANY_COLUMNS) - len(titles))
-        super().__init__(titles, len(rows), bool(rows.header), check_workers(self.options.workers))
-        self.cells, self.lines, self.widths, self.width = (
-            rows,
-            [rows.lines],
-            rows.widths,
-            rows.width,
+def _of_comments(
+    comments: list[tuple[int, str]], body: Rows, labels: Sequence[Any]
+) -> Iterator[str]:
+    """A comment that starts as a label would, such as a hashtag, or that looks like a row."""
+    suspects = [(line, text) for line, text in comments if text[1:2].strip("#% \t")][:1000]
+    texts = set(map(str, labels)) if suspects else set()
+    initials = {label[0] for label in texts if label[1:2].strip()}
+    for line, text in suspects:
+        first, *others = map(str.strip, re.split(f"[{re.escape(body.delimiter)}]", text))
+        is_below = line > body.lines[0] and " " not in body.delimiter
+        is_row = others and (
+            is_below or texts.issuperset(others) or re.fullmatch(r"#N/A|#[A-Z/0]+[!?]", first)
         )
+        if is_row or text[0] in initials:
+            yield (
+                f"line {line}, which starts with {quote(first)}, may be a comment or data: pass "
+                f'comments="{text[0]}" to skip such lines, or comments="" to read them'
+            )
 
-    def look_further(self) -> None:
-        """Judge by all the rows, unless the names of the columns will do."""
-        will_do = self.named and not may_be_square(self.size, self.width)
-        if self.text and not self.text.is_short and not will_do:
-            self._judge(self._whole())
 
-    def _whole(self) -> Rows:
-        if text := self.text:
-            self.text, rows = None, text.whole()
-            self.cells = self.cells if text.is_short else below_heading(rows, self.cells)
-            self.lines = [self.cells.lines]
-        return self.cells
+class LinesTable(Table):
+    """A table in a text, which remembers the line of each row as it passes."""
+
+    def __init__(self, titles: Sequence[Any], lines: Any, named: bool, workers: int) -> None:
+        super().__init__(titles, len(lines), named, workers)
+        #: The lines of each piece's rows, and the number of each piece's first row.
+        self.lines, self.first_rows = [lines], [0]
 
     def row(self, row: int) -> str:
-        return f"line {np.concatenate([np.asarray(lines) for lines in self.lines])[row]}"
+        piece = bisect.bisect(self.first_rows, row, hi=len(self.lines)) - 1
+        return f"line {self.lines[piece][row - self.first_rows[piece]]}"
 
-    def cell(self, column: Column, row: int) -> str:
-        return f"{self.row(row)}, column {column}"
+    def tidied(self, cells: Cells) -> Cells:
+        return tidied(cells)
 
-    def sample(self, column: Column, picked: Any) -> list[Any]:
-        rows = self.cells
-        cells = rows.offsets[picked] + column.number - 1
-        codes = np.where(cells < rows.offsets[picked + 1], rows.codes.take(cells, mode="clip"), 0)
-        return rows.words.decode(codes)
+    def feed_from(self, pieces: Iterable[Piece], columns_of: Any, sinks: Sequence[Sink]) -> None:
+        """`columns_of` gives an array for each sink, and the rows' lines, of a piece."""
+        self.lines, self.first_rows = [], [0]
 
-    def rows(self, columns: Sequence[Column], weight: Column | None) -> tuple[Coded, Any, Loaded]:
-        if any(a.number > b.number for a, b in itertools.pairwise(columns)):
-            return super().rows(columns, weight)
-        rows, kept = self._whole(), set(columns)
-        weights = {weight: Coded(rows.column(weight.number - 1), rows.words)} if weight else {}
-        codes, offsets = rows.codes, rows.offsets
-        for index in [column.number - 1 for column in self.columns[::-1] if column not in kept]:
-            has = np.diff(offsets) > index
-            codes = np.delete(codes, offsets[:-1][has] + index)
-            offsets = offsets - np.concatenate([[0], np.cumsum(has)])
-        return Coded(codes, rows.words), offsets, Loaded(self, weights)
+        def note(prepared: Any) -> None:
+            lines = prepared[1]
+            is_run = len(lines) and lines[-1] - lines[0] < len(lines)
+            self.lines.append(range(lines[0], lines[-1] + 1) if is_run else lines)
+            self.first_rows.append(self.first_rows[-1] + len(lines))
 
-    def matrix(
-        self, skip: int, decimal: str | None, advice: str = "", blank: float | None = None
-    ) -> NDArray[np.float64]:
-        rows = self._whole()
-        present = np.arange(rows.widths.max()) < rows.widths[:, None]
-        codes = np.zeros(present.shape, dtype=np.int32)
-        codes[present] = rows.codes
-        values = rows.weights(codes[:, skip:].ravel(), decimal, advice, blank=blank)
-        values = values.reshape(len(rows), -1)
-        return np.pad(values, ((0, 0), (0, max(len(rows.header or ()) - len(codes[0]), 0))))
+        def pour(index: int, prepared: Any) -> None:
+            sinks[index](prepared[0][index])
 
-    def load(self, forms: dict[Column, str]) -> dict[Column, Any]:
-        delimiter, decimal = self.cells.words.delimiter, self.options.decimal
-        # Among semicolons, 1.234 may be a thousand and more.
-        points = decimal == "." or (decimal is None and delimiter != ";")
-        timed = [column for column, form in forms.items() if form == "times"]
-        expected = self.text.expected_rows if self.text else 0
-        found: dict[Column, Any] = {
-            column: Stamps(points, self.workers, delimiter, expected) for column in timed
-        }
-        if self.text and (timed or not self.text.is_short):
-            return self._picked(self.text, forms, found)
-        rows = self._whole()
-        if rows.header:
-            _require_no_surplus(rows.widths, rows.lines, len(rows.header))
-        for column in forms:
-            if column in found:
-                found[column].add(*spans_of(rows.words.decode(rows.column(column.number - 1))))
-            else:
-                found[column] = Coded(rows.column(column.number - 1), rows.words)
-        return found
-
-    def _picked(self, text: Text, forms: dict[Column, str], found: dict[Column, Any]) -> Any:
-        """Code these columns as the text passes by. Only the states share their words."""
-        head, shared = self.cells, Words()
-        words = {c: shared if forms[c] == "labels" else Words() for c in forms if c not in found}
-        codes = {column: Growing(np.int32, text.expected_rows) for column in words}
-        lines: list[Any] = []
-
-        def pieces() -> Iterator[tuple[Any, Any]]:
-            for spans in text.spans():
-                first = int(np.searchsorted(spans.lines, head.lines[0]))
-                spans = spans._replace(offsets=spans.offsets[first:], lines=spans.lines[first:])
-                most = len(head.header or ()) or head.width
-                _require_no_surplus(np.diff(spans.offsets), spans.lines, most)
-                if len(spans.lines):
-                    yield {column: spans.column(column.number - 1) for column in forms}, spans.lines
-
-        def code(spans: Any, own: Words) -> None:
-            for column in (column for column in words if words[column] is own):
-                codes[column].add(own.add(*spans[column]))
-
-        def calls_for(piece: tuple[Any, Any]) -> list[Any]:
-            spans, own = piece
-            text.admit(sum(map(len, lines)) * len(forms), *{*words.values()})
-            lines.append(range(own[0], own[-1] + 1) if own[-1] - own[0] < len(own) else own)
-            calls = [partial(code, spans, table) for table in dict.fromkeys(words.values())]
-            return calls + [partial(stamps.add, *spans[column]) for column, stamps in found.items()]
-
-        overlap(pieces(), calls_for, 1 if text.is_short else self.workers)
-        text.comments.settle(self.options, *{*words.values()})
-        self.text, self.lines = None, lines
-        vocabularies = {own: Vocabulary(own, head.words.delimiter) for own in words.values()}
-        for column, own in words.items():
-            found[column] = Coded(codes[column].array, vocabularies[own])
-        return found
+        stages: list[Any] = [note, *(partial(pour, index) for index in range(len(sinks)))]
+        in_turns(pieces, columns_of, stages, self.workers)
 
 
-def _require_no_surplus(widths: NDArray[Any], lines: NDArray[Any], most: int) -> None:
-    """Report a row that is longer than the header, since its cells may have shifted."""
-    if (surplus := widths > most).any():
-        raise ValueError(
-            f"line {lines[surplus.argmax()]} has more cells than the table's {most} columns; "
-            "put quotes around a cell that holds the delimiter"
-        )
+class TextTable(LinesTable):
+    """The rows of a text below its heading. The `pieces` are all the text, and hold the `head`."""
+
+    is_text = True
+
+    def __init__(
+        self, head: Rows, workers: int, pieces: Iterable[Piece] = (), dialect: Any = None
+    ) -> None:
+        titles: list[str | None] = [*(head.header or ())]
+        titles += [None] * (min(int(head.widths.max()), MANY_COLUMNS) - len(titles))
+        super().__init__(titles, head.lines, bool(head.header), workers)
+        self.head, self.pieces, self.dialect = head, pieces, dialect
+        self.widths, self.width, self.delimiter = head.widths, head.width, head.delimiter
+        self.comments: list[tuple[int, str]] = []
+
+    def sample(self, column: Column, rows: NDArray[np.intp]) -> list[Any]:
+        return self.head.words.decode(self.head.column(column.number - 1, rows))
+
+    def rows(self) -> Paths:
+        rows = coded_rows(self.pieces, self.dialect, self.workers)
+        rows = rows.rows_from(int(rows.lines.searchsorted(self.head.lines[0])))
+        self.lines, self.comments = [rows.lines], rows.comments
+        return Paths(rows.codes - 1, rows.offsets, rows.words.decode(np.arange(1, len(rows.words))))
+
+    def feed(self, sinks: dict[Column, Sink]) -> None:
+        indices, dialect = [column.number - 1 for column in sinks], self.dialect
+        width = len(self.head.header or ()) or int(self.widths.max())
+        is_plain = len(dialect.delimiter) == 1 and not dialect.rewrites and max(indices) < width
+
+        def columns_of(piece: Piece) -> tuple[list[Any], Any]:
+            is_data = piece.line > self.head.lines[0]
+            if is_plain and is_data and (found := plain_columns(piece, dialect, width, indices)):
+                return found
+            rows = split(piece, dialect)
+            self.comments += rows.comments
+            first = int(rows.lines.searchsorted(self.head.lines[0]))
+            rows = rows._replace(offsets=rows.offsets[first:], lines=rows.lines[first:])
+            if (surplus := np.diff(rows.offsets) > width).any():  # its cells may have shifted
+                raise ValueError(
+                    f"line {rows.lines[surplus.argmax()]} has more cells than the table's {width} "
+                    "columns; put quotes around a cell that holds the delimiter"
+                )
+            return list(map(rows.column, indices)), rows.lines
+
+        self.feed_from(self.pieces, columns_of, list(sinks.values()))
+        self.comments.sort()

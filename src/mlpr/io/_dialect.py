@@ -2,20 +2,19 @@
 
 import itertools
 import re
-from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 from mlpr._tables.names import is_usual_name, role
-from mlpr._tables.paths import WRAPPED
+from mlpr._tables.whole_paths import WRAPPED
 from mlpr.io._options import Options
 
 BLANKS = " \t"
 
-_SAMPLE = 1 << 18
+_SAMPLE = 1 << 17
 _NAMED = {"space": BLANKS, "whitespace": BLANKS, "tab": "\t", "\\t": "\t"}
-_ONE_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|\.\d+)([eE][+-]?\d+)?(/\d+)?")
+_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|\.\d+)([eE][+-]?\d+)?(/\d+)?")
 _ARROW = r"(?<! ) ++[-=]*+> +|(?<!-)-++>|=>|→"
 _NETWORKX = re.compile(rb"(?:#.*\n)*+[^{\n]+[\t ,;|:]\{(?:'.*)?\} *(?:\n|$)")
 _COUNT = rb"\d[\d,.]* (?i:row|record|zeile|ligne|fila|rig[ah]|linha)(?:[sne]|\(s\))?"
@@ -33,53 +32,40 @@ _RULED = re.compile(rb"\s*+.++\n(?=.*--)(-++(?: ++-++)++) *\n")
 
 class Dialect(NamedTuple):
     delimiter: str
+    #: The delimiter as the caller would give it.
+    name: str
     #: The characters that start a comment.
     marks: str
-    #: The comments above the first row, with their marks.
-    preamble: list[str]
+    marks_are_given: bool
     #: What is done to each piece of the text before it is split.
     rewrites: list[Callable[[bytes], bytes]]
     #: Whether the rows end in the attributes of networkx, which have become weights.
-    networkx: bool
+    networkx: bool = False
     #: Whether a header stood above a rule, as a database prints it.
-    is_ruled: bool
+    is_ruled: bool = False
 
 
 def find_dialect(head: bytes, options: Options) -> Dialect:
     """The dialect of a text that starts with `head`, unless the options name it."""
-    rewrites: list[Callable[[bytes], bytes]] = [_without_footer]
-    if _BORDER.match(head.lstrip()):
-        rewrites.append(partial(_BORDER.sub, b""))
-    elif options.delimiter is None and (cutter := _column_cutter(head)):
-        return Dialect("\t", options.comments or "", [], [*rewrites, cutter], False, True)
-    is_ruled = len(rewrites) > 1 and bool(re.match(rb"\s*+.*\n.*\n\+[-=]", head))
-    marks = options.comments
+    head, marks = without_footer(head), options.comments
     if marks is None:  # SPMF describes its items in lines of @
         marks = "#%@" if re.match(rb"\s*@(CONVERTED_FROM|ITEM=)", head) else "#%"
     if not marks.isascii():
         raise ValueError(f"comments must be ASCII characters, not {marks!r}")
+    rewrites: list[Callable[[bytes], bytes]] = []
+    if _BORDER.match(head.lstrip()):
+        rewrites.append(partial(_BORDER.sub, b""))
+    elif options.delimiter is None and (cutter := _column_cutter(head)):
+        return Dialect("\t", "", options.comments or "", True, [cutter], is_ruled=True)
+    is_ruled = bool(rewrites and re.match(rb"\s*+.*\n.*\n\+[-=]", head))
     if networkx := bool(_NETWORKX.match(head[:_SAMPLE].lstrip())):
         rewrites.append(_attribute_reader(head, options))
     for rewrite in rewrites:
-        head = rewrite(head[:_SAMPLE] if networkx else head)
+        head = rewrite(head[:_SAMPLE])
 
-    preamble, sample = _sample(head, marks)
-    delimiter = options.delimiter or _find_delimiter(sample)
-    if options.delimiter is None and sample and sample[0].strip() == options.path:
-        delimiter = "\t"  # the header names no other column
-    elif options.delimiter is None and options.kind != "graph" and _are_lists(sample):
-        delimiter = "\t"
-    elif options.delimiter is None and delimiter == BLANKS and sample:
-        arrows = 2 * sum(map(_has_arrow, sample)) > len(sample)
-        is_named = role(sample[0]) == "path" and is_usual_name(sample[0]) and " " not in sample[0]
-        is_named = is_named and 2 * sum(">" in line for line in sample) > len(sample) and not arrows
-        if is_named or (options.path is not None and (arrows or " " not in sample[0])):
-            delimiter = "\t"  # the paths are the only column
-        elif arrows:
-            delimiter = "->"
+    delimiter = options.delimiter or _delimiter_of(_sample(head, marks), options)
     delimiter = _NAMED.get(delimiter, delimiter)
-    spelt = {BLANKS: "space", "\t": "tab"}.get(delimiter, delimiter)
-    options.decided["delimiter"] = spelt
+    name = {BLANKS: "space", "\t": "tab"}.get(delimiter, delimiter)
     if delimiter in ("->", "=>", "-->", "→"):
         delimiter = "\t"
         rewrites.append(partial(re.compile(_ARROW.encode()).sub, b"\t"))
@@ -89,12 +75,35 @@ def find_dialect(head: bytes, options: Options) -> Dialect:
         )
     if options.comments is None:
         marks = "".join(mark for mark in marks if mark not in delimiter)
-    return Dialect(delimiter, marks, preamble, rewrites, networkx, is_ruled)
+    given = options.comments is not None
+    return Dialect(delimiter, name, marks, given, rewrites, networkx, is_ruled)
 
 
-def _without_footer(piece: bytes) -> bytes:
-    cut = piece.rfind(b"\n", 0, max(len(piece) - _FOOTER_BYTES, 0)) + 1
-    return piece[:cut] + _FOOTER.sub(b"", piece[cut:]) if _FOOTER.search(piece, cut) else piece
+def has_footer(text: bytes) -> bool:
+    return bool(_FOOTER.search(text[-_FOOTER_BYTES:].replace(b"\r", b"")))
+
+
+def without_footer(text: bytes) -> bytes:
+    cut = text.find(b"\n", -_FOOTER_BYTES) + 1 if len(text) > _FOOTER_BYTES else 0
+    return text[:cut] + _FOOTER.sub(b"", text[cut:]) if has_footer(text) else text
+
+
+def _delimiter_of(lines: list[str], options: Options) -> str:
+    """A tab stands for none, where whole paths are the only column."""
+    if (
+        not lines
+        or lines[0].strip() == options.path
+        or (options.kind != "graph" and _are_lists(lines))
+    ):
+        return "\t"
+    if (mark := _common_mark([line.partition(" # ")[0] for line in lines])) != BLANKS:
+        return mark
+    arrows = 2 * sum(bool(re.search(_ARROW, line)) for line in lines[:200]) > len(lines[:200])
+    is_named = role(lines[0]) == "path" and is_usual_name(lines[0]) and " " not in lines[0]
+    is_named = is_named and 2 * sum(">" in line for line in lines) > len(lines) and not arrows
+    if is_named or (options.path is not None and (arrows or " " not in lines[0])):
+        return "\t"
+    return "->" if arrows else BLANKS
 
 
 def _are_lists(lines: list[str]) -> bool:
@@ -118,7 +127,7 @@ def _column_cutter(head: bytes) -> Callable[[bytes], bytes] | None:
         return "\n".join("\t".join(line[a:b] for a, b in spans) for line in lines).encode()
 
     try:
-        cut(_without_footer(head[: head.rfind(b"\n", 0, _SAMPLE) + 1]))
+        cut(head[: head.rfind(b"\n", 0, _SAMPLE) + 1])
     except ValueError:
         return None
     return cut
@@ -138,75 +147,48 @@ def _attribute_reader(head: bytes, options: Options) -> Callable[[bytes], bytes]
     return partial(re.compile(rb"(?m)\{(?:'.*)?\} *$").sub, weight)
 
 
-def _sample(text: bytes, marks: str) -> tuple[list[str], list[str]]:
-    """The opening comments, and the first lines of data with their quoted cells masked."""
-    start = 0
-    preamble = []
-    for line in re.finditer(rb"\S.*", text):
-        start = line.start()
-        if chr(text[start]) not in marks:
-            break
-        preamble.append(line[0].decode())
-    head = text[start : start + _SAMPLE].decode(errors="ignore").split("\n")
+def _sample(text: bytes, marks: str) -> list[str]:
+    """The first lines of data, with their quoted cells masked."""
+    start = next((x.start() for x in re.finditer(rb"\S.*", text) if chr(x[0][0]) not in marks), 0)
+    head = text[start : start + _SAMPLE].decode(errors="ignore").split("\n")[:2000]
     lines = (line.strip(" ") for line in head)
     data = "\n".join(line for line in lines if line.strip() and line.lstrip()[0] not in marks)
-    masked = re.sub(r'(?<![^\s,;|])"[^"]*(?:""[^"]*)*"', "q", data)
-    return preamble, masked.split("\n")[:2000]
+    return re.sub(r'"(?<![^\s,;|]")[^"]*(?:""[^"]*)*"', "q", data).split("\n")
 
 
-def _has_arrow(line: str) -> bool:
-    return re.search(_ARROW, line) is not None
+def _common_mark(lines: list[str]) -> str:
+    """The first mark that is in the first line, and in three quarters as many as the commonest.
 
-
-def _find_delimiter(lines: list[str]) -> str:
-    """The mark that most lines hold. Blanks come last, since labels have spaces in them."""
-    lines = [line.partition(" # ")[0] for line in lines]
-    if all("::" in line for line in lines) and not all(
-        re.search(r"[\s,;|]", line) for line in lines
+    Of marks that are about as common, the later is part of the cells, as in 1,5;2,5.
+    """
+    holding = {mark: sum(mark in line for line in lines) for mark in ("\t", ";", ",", "|", "::")}
+    if not (most := max(holding.values())):
+        return BLANKS
+    common = [mark for mark in holding if holding[mark] >= 0.75 * most]
+    mark = next((mark for mark in common if mark in lines[0]), common[0])
+    counts = {own: {line.count(own) for line in lines} for own in common}
+    if (
+        mark == ";"
+        and len(counts[mark]) > 1
+        and counts.get(",") == {1}
+        and not re.search(r";[\d.]+,\d+$", lines[-1])
     ):
-        return "::"
-    holding = {mark: [line for line in lines if mark in line] for mark in "\t;,|"}
-    most = max(map(len, holding.values()))
-    if not most:
-        return BLANKS
-    # Of marks that are about as common, the later is part of the cells: 1,5;2,5.
-    mark = next(mark for mark in holding if len(holding[mark]) >= 0.75 * most)
+        return ","  # whole paths and their counts
     others = [line for line in lines if mark not in line]
-    pieces = {piece.strip() for line in holding[mark] for piece in line.split(mark)}
-    if sum(" " in line and line not in pieces for line in others) > len(holding[mark]):
+    cells = {cell.strip() for line in lines if mark in line for cell in line.split(mark)}
+    if sum(" " in line and line not in cells for line in others) > holding[mark]:
         return BLANKS
-
-    if later := _regular_mark(lines, mark):
-        return later
-
     body = [line.split() for line in lines[len(lines) // 2 :]]  # clear of titles and headers
-    if mark == "\t":
-        padded = any("\t\t" in line.strip() for line in lines) or others
-        if any(" " in piece for piece in pieces):
-            spaced = any(" " in line for line in lines[len(lines) // 2 :])
-            if spaced and all(_ONE_NUMBER.fullmatch(cell) for row in body for cell in row):
-                return BLANKS
-        elif padded and (
-            len({len(line.split()) for line in lines}) == 1 or any(" " in x for x in others)
-        ):
-            return BLANKS
+    if mark == "\t" and any(" " in cell for cell in cells):  # numbers, between tabs and spaces
+        is_spaced = any(" " in line for line in lines[len(lines) // 2 :])
+        return (
+            BLANKS if is_spaced and all(_NUMBER.fullmatch(x) for row in body for x in row) else mark
+        )
+    if mark == "\t" and (others or any("\t\t" in line.strip() for line in lines)):
+        is_padded = len({len(line.split()) for line in lines}) == 1 or any(" " in x for x in others)
+        return BLANKS if is_padded else mark
     if mark == "," and all(len(row) > 2 for row in body):
         with_comma = [cell for row in body for cell in row if "," in cell]
         if with_comma and all(re.fullmatch(r"-?\d+,\d+([eE][+-]?\d+)?", x) for x in with_comma):
             return BLANKS  # decimal commas
     return mark
-
-
-def _regular_mark(lines: list[str], mark: str) -> str | None:
-    """The mark that gives every row the same width where `mark` does not: that is in the cells."""
-    if len(lines) < 2 or len({line.count(mark) for line in lines}) == 1 or mark == "\t":
-        return None
-    for other in ",;|".replace(mark, ""):
-        (count, rows), *_ = Counter(line.count(other) for line in lines).most_common()
-        inner = re.compile(
-            r"(?<![^;|]) *[-+]?[\d.]+,\d+(?![^;|])|, "
-        )  # as in 1,5 or in Paris, Texas
-        own = sum(len(inner.findall(line)) < count for line in lines) if other == "," else rows
-        if count and rows == len(lines) and (2 * own > rows or mark not in lines[0]):
-            return other
-    return None

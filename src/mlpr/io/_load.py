@@ -10,11 +10,10 @@ from typing import Any, NamedTuple
 
 from mlpr._coding.coded import Edges, Paths, without_repeats
 from mlpr._tables.names import counted
-from mlpr._tables.sequences import events_in, paths_in
+from mlpr._tables.sequences import paths_or_events_in
 from mlpr._tensor import Tensor, assemble, tensor_of
 from mlpr._tensor.counts import check_paths
 from mlpr._tensor.graphs import count_edges
-from mlpr.io._formats import parquet, read_any
 from mlpr.io._options import Found, Options
 from mlpr.io._source import Source, Watcher, name_of, opened
 
@@ -26,6 +25,8 @@ class Loaded(NamedTuple):
     summary: str
     #: One of `KINDS`.
     kind: str
+    #: The `Paths` or `Edges` that were counted, or the tensor again.
+    data: Any
 
 
 @contextlib.contextmanager
@@ -55,9 +56,8 @@ def load(
                 facts += f", order {tensor.order}"
             if found.kind not in ("matrix", "tensor"):
                 facts += f", {counted(tensor.nnz, 'tensor entry')}"
-            loaded.append(
-                Loaded(tensor, var, _summary(name, var, found, facts, options), found.kind)
-            )
+            summary = _summary(name, var, found, facts, options)
+            loaded.append(Loaded(tensor, var, summary, found.kind, found.data))
     return loaded
 
 
@@ -85,17 +85,11 @@ def coded_paths(data: Any, weights: Any = None, **reading: Any) -> Paths:
     """
     is_given = not isinstance(weights, bool | None)
     options = Options(**reading, weights=False if is_given else weights)
-    roles = {name: getattr(options, name) for name in ("path", "weight_column", "ignore")}
-    of_log = {name: getattr(options, name) for name in ("by", "state", "time")}
-    of_log |= {"day_first": options.day_first, "newest_first": options.newest_first}
-    common: Any = {"missing": options.missing, "workers": options.workers}
     if isinstance(data, str | os.PathLike) or hasattr(data, "readline"):
         paths, summary = load_paths(data, options)
         logging.getLogger("mlpr.io").info("%s", summary)
-    elif options.kind == "events" or any(value is not None for value in of_log.values()):
-        paths = events_in(data, **of_log, **common)
     else:
-        paths = paths_in(data, options.weights, **roles, **common)
+        paths = paths_or_events_in(data, options, options.workers)
     paths = check_paths(paths._replace(weights=weights) if is_given else paths)
     return without_repeats(paths) if options.collapse_repeats else paths
 
@@ -104,6 +98,8 @@ def _find(
     source: Source, options: Options, several: bool, watcher: Watcher | None
 ) -> dict[str, Found]:
     """What the file holds. Its memory is free again before a tensor needs it."""
+    from mlpr.io._formats import parquet, read_any  # they import PyArrow
+
     if isinstance(source, str | os.PathLike) and source != "-" and os.path.isdir(source):
         return {"": parquet.read_folder(Path(source), options)}
     with opened(source, watcher) as content:
@@ -122,10 +118,10 @@ def _build(found: Found, options: Options) -> Tensor:
 
 def _size(found: Found) -> str:
     if isinstance(edges := found.data, Edges):
-        return counted(len(edges.source), f"{'un' * edges.both_ways}directed edge")
+        return counted(len(edges.source), "undirected edge" if edges.both_ways else "directed edge")
     if isinstance(paths := found.data, Paths):
-        events = f"{counted(len(paths.codes), 'event')} on " * (found.kind == "events")
-        return events + counted(len(paths.offsets) - 1, "path")
+        size = counted(len(paths.offsets) - 1, "path")
+        return f"{counted(len(paths.codes), 'event')} on {size}" if found.kind == "events" else size
     return found.size
 
 

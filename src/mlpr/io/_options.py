@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from mlpr._tables.doubts.register import listed
-from mlpr._tables.reading import Choices
+from mlpr._tables.layout import Choices, listed
 from mlpr._tensor.counts import check_order_or_auto
 
 KINDS = ("matrix", "tensor", "sequences", "events", "graph")
 
 Columns = str | int | Sequence[str | int]
+COLUMN_KEYWORDS = "by", "state", "time", "source", "target", "weight_column", "path", "ignore"
 
 _ONLY_FOR = {
     "id_column": ("sequences",),
@@ -23,6 +23,8 @@ _ONLY_FOR = {
     "by": ("events",),
     "state": ("events",),
     "time": ("events",),
+    "gap": ("events",),
+    "where": ("sequences", "graph", "events", "tensor"),
     "day_first": ("events",),
     "newest_first": ("events",),
     "labels": ("matrix",),
@@ -33,12 +35,12 @@ _ONLY_FOR = {
     "ignore": ("sequences", "graph", "events", "tensor"),
     "missing": ("sequences", "graph", "events"),
 }
-_FOR_TABLES = ("source", "target", "path", "ignore", "missing")
+_FOR_TABLES = ("source", "target", "path", "ignore", "missing", "where")
 #: The options that say how a file is read, in the order in which their flags are shown.
 _FLAGS = (
-    "kind var encoding delimiter decimal comments skip_rows header by state time day_first "
-    "newest_first source target directed path id_column ignore weight_column weights missing "
-    "index_base normalize collapse_repeats order"
+    "kind var encoding delimiter decimal comments skip_rows header where by state time gap "
+    "day_first newest_first source target directed path id_column ignore weight_column weights "
+    "missing index_base normalize collapse_repeats order"
 )
 _SWITCHES = "id_column weights directed collapse_repeats day_first newest_first header"
 
@@ -64,6 +66,7 @@ class Options(Choices):
     decided: dict[str, Any] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         choices: dict[str, tuple[Any, ...]] = {
             "kind": KINDS,
             "index_base": (0, 1),
@@ -87,6 +90,8 @@ class Options(Choices):
     def flags(self, kind: str) -> str:
         """The flags of the command that repeat the reading."""
         settled = {name: getattr(self, name) for name in _FLAGS.split()}
+        kept = (self.where or {}).items()
+        settled["where"] = [f"{name}={value}" for name, values in kept for value in listed(values)]
         return as_command(settled | {"kind": kind} | self.decided)
 
     def require_fit(self, kind: str, *, is_table: bool = False) -> None:
@@ -103,11 +108,11 @@ class Options(Choices):
                 )
         if kind == "graph" and self.order not in (None, 2):
             mend = "for ordinary PageRank pass beta=0" if self.order == 1 else "drop it"
+            if is_table:
+                mend += '; if the rows are paths, pass kind="sequences"'
             raise ValueError(
                 f"the file is read as a graph, whose 3-cycles give order 2, and "
                 f"order={self.order!r} is for paths: {mend}"
-                + '; if the rows are paths, pass kind="sequences"'
-                * is_table
             )
         if kind in ("matrix", "tensor") and self.order == "auto":
             raise ValueError(
@@ -142,8 +147,6 @@ class Found(NamedTuple):
     kind: str
     #: The size of a tensor in the file's own terms, such as "12 entries".
     size: str = ""
-    #: Whether it was read by its shape, and not by the names of its columns.
-    guessed: bool = False
 
 
 def as_command(keywords: dict[str, Any]) -> str:

@@ -1,6 +1,9 @@
 """A text as rows of coded cells, before anything is known of its columns."""
 
+import itertools
+import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,22 +11,34 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._coding.labels import Place
-from mlpr._tables.cells import Coded, Vocabulary, indices, numbers, states
+from mlpr._coding.arrow import spans_of
+from mlpr._coding.growing import Growing
+from mlpr._coding.labels import Cells, Place, as_codes
+from mlpr._coding.recode import occurrences
+from mlpr._coding.words import Words
+from mlpr._runtime.checks import check_workers, require_memory
+from mlpr._runtime.pipeline import in_turns
+from mlpr._tables.cells import numbers, require_indices, require_weights, states, value_of
 from mlpr._tables.names import counted, quote
 from mlpr._tables.table import require_width
+from mlpr.io._dialect import Dialect, find_dialect
+from mlpr.io._options import Options
+from mlpr.io._source import CHUNK
+from mlpr.io._splitting import Piece, Split, numbered, split
+
+_BYTES_PER_CELL = 32  # in the end, with its share of the tensor
 
 
 @dataclass(frozen=True)
 class Rows:
-    """Rows of any length: row r is ``codes[offsets[r]:offsets[r + 1]]``, on line ``lines[r]``."""
+    """Row r is ``codes[offsets[r]:offsets[r + 1]]``, on line ``lines[r]``. Code 0 is empty."""
 
-    words: Vocabulary
+    words: Words
     codes: NDArray[np.int32]
     offsets: NDArray[np.int64]
     lines: NDArray[np.int64]
-    #: The comments above the first row, with their marks.
-    preamble: list[str]
+    delimiter: str
+    comments: list[tuple[int, str]]
     header: list[str] | None = None
 
     def __len__(self) -> int:
@@ -39,23 +54,18 @@ class Rows:
         tally = np.bincount(self.widths)
         return int(self.widths[np.argmax(tally[self.widths])])
 
-    @cached_property
-    def counts(self) -> NDArray[np.intp]:
-        """How often each word occurs."""
-        return np.bincount(self.codes, minlength=self.words.size)
-
     def cells(self, row: int) -> NDArray[np.int32]:
         return self.codes[self.offsets[row] : self.offsets[row + 1]]
 
-    def text(self, row: int) -> list[str]:
-        return self.words.decode(self.cells(row))
+    def text(self, row: int, most: int | None = None) -> list[str]:
+        return self.words.decode(self.cells(row)[:most])
 
-    def column(self, index: int) -> NDArray[np.int32]:
+    def column(self, index: int, rows: Any = slice(None)) -> NDArray[np.int32]:
         """A cell of each row, empty where the row is too short; -1 is each row's last."""
         if index < 0:
-            return self.codes[self.offsets[1:] - 1]
-        cells = self.codes.take(self.offsets[:-1] + index, mode="clip")
-        cells[self.widths <= index] = 0
+            return self.codes[self.offsets[1:][rows] - 1]
+        cells = self.codes.take(self.offsets[:-1][rows] + index, mode="clip")
+        cells[self.widths[rows] <= index] = 0
         return cells
 
     def rows_from(self, row: int) -> "Rows":
@@ -89,20 +99,33 @@ class Rows:
             return lambda cell: f"line {self.line_of_cell(cell)}"
         return lambda cell: f"line {self.lines[cell // (len(codes) // len(self))]}"
 
+    def _labelled(self, codes: NDArray[Any]) -> Cells:
+        occurs = occurrences(as_codes(codes), 0, len(self.words), 1)
+        occurs[0] = False
+        labels = self.words.decode(np.flatnonzero(occurs))
+        return Cells((np.cumsum(occurs, dtype=np.int32) - 1)[codes], labels, self._place(codes))
+
+    def are_numbers(self, codes: NDArray[Any]) -> NDArray[np.bool_]:
+        places, labels, _ = self._labelled(codes)
+        return ~np.isnan([*map(value_of, labels), math.nan])[places]
+
     def weights(
-        self, codes: NDArray[Any], decimal: str | None, advice: str = "", **rules: Any
+        self, codes: NDArray[Any], decimal: str | None, advice: str = "", signed: bool = False
     ) -> NDArray[np.float64]:
-        return numbers(Coded(codes, self.words), self._place(codes), decimal, advice, **rules)
+        cells = self._labelled(codes)
+        return require_weights(numbers(cells, decimal, self.delimiter), cells, advice, signed)
 
     def indices(self, codes: NDArray[Any], low: int = 0, high: int | None = None) -> NDArray[Any]:
-        return indices(Coded(codes, self.words), self._place(codes), low, high)
+        return require_indices(
+            self.weights(codes, None, signed=True), self._place(codes), low, high
+        )
 
     def states(self, codes: NDArray[Any]) -> tuple[NDArray[np.int32], list[str]]:
         """The cells `codes`, of which none may be empty, as states, and the labels of those."""
         if not codes.all():
             where = self._place(codes)(int(codes.argmin()))
             raise ValueError(f"{where}: an empty cell stands where a state is expected")
-        return states(Coded(codes, self.words), self._place(codes))[:2]
+        return states(self._labelled(codes), is_text=True)[:2]
 
     def sizes(self, row: int, count: int) -> list[int]:
         """The `count` whole numbers on a row that declares the size of what follows."""
@@ -113,3 +136,40 @@ class Rows:
             what = f"should give {counted(count, 'size')}, not {quote(' '.join(cells))}"
             raise ValueError(f"line {self.lines[row]} {what}")
         return [int(cell) for cell in cells]
+
+
+def coded_rows(pieces: Iterable[Piece], dialect: Dialect, workers: int) -> Rows:
+    words, codes, comments = Words(), Growing(np.int32), list[tuple[int, str]]()
+    offsets, lines = [np.zeros(1, np.int64)], [np.zeros(0, np.int64)]
+
+    def add(rows: Split) -> None:
+        offsets.append(rows.offsets[1:] + len(codes.array))
+        lines.append(rows.lines)
+        comments.extend(rows.comments)
+        if len(rows.cells):
+            codes.add(words.add(*spans_of(rows.cells)))
+        count = len(codes.array) + 4 * len(comments)
+        require_memory(_BYTES_PER_CELL * count, f"its {count:,} or more cells")
+
+    in_turns(pieces, lambda piece: split(piece, dialect), [add], workers)
+    joined = np.concatenate(offsets), np.concatenate(lines)
+    return Rows(words, codes.array, *joined, dialect.delimiter, comments)
+
+
+def require_data(rows: Rows) -> Rows:
+    if not len(rows):
+        advice = '; if the lines that start with # or % are data, pass comments=""'
+        raise ValueError("there is no data in it" + (advice if rows.comments else ""))
+    return rows
+
+
+def tabulate(text: bytes, options: Options) -> Rows:
+    """Split a whole text into a table, finding the delimiter unless the options name it."""
+    text, ends = text if text.endswith(b"\n") else text + b"\n", [0]
+    while ends[-1] < len(text):
+        ends.append(text.find(b"\n", ends[-1] + CHUNK) + 1 or len(text))
+    dialect = find_dialect(text[: 2 * CHUNK], options)
+    pieces = numbered((text[start:end] for start, end in itertools.pairwise(ends)), dialect)
+    return require_data(
+        coded_rows(pieces, dialect, check_workers(options.workers) if ends[2:] else 1)
+    )

@@ -4,7 +4,6 @@ import bz2
 import contextlib
 import gzip
 import io
-import itertools
 import lzma
 import os
 import re
@@ -12,11 +11,12 @@ import stat
 import sys
 import zlib
 from collections.abc import Callable, Iterator
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import IO, Any
 
 from mlpr._runtime.checks import require_memory
-from mlpr.io._encoding import utf8_lines
+from mlpr.io._encoding import whole_lines, without_first
+from mlpr.io._options import Options
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 #: Is told the bytes read so far, and the size of the file if that is known.
@@ -92,6 +92,8 @@ class Content:
         found = (opener for mark, opener in _COMPRESSED.items() if re.match(mark, raw.start))
         opener = next(found, None)
         self._raw, self._stream, self._expanded = raw, opener(raw) if opener else raw, 0
+        #: The path of a file that need not be read from front to back.
+        self.plain_file = Path(name) if raw.size is not None and not opener else None
         self.head = self._next()
         self._whole: bytes | None = None
 
@@ -124,10 +126,10 @@ class Content:
             yield chunk
             chunk = self._next()
 
-    def lines(self, encoding: str | None, notes: list[str], again: bool = False) -> Iterator[bytes]:
-        """The text, in pieces of whole lines. It can be had `again`, but only its start."""
-        pieces = utf8_lines([self.head] if again else self.chunks(), encoding, notes)
-        return itertools.islice(pieces, 1 if again and len(self.head) >= CHUNK else None)
+    def lines(self, options: Options) -> Iterator[bytes]:
+        """The text, in pieces of whole lines."""
+        pieces = whole_lines(self.chunks(), options.encoding, options.notes)
+        return without_first(pieces, options.skip_rows)
 
     def whole(self) -> bytes:
         if self._whole is None:
@@ -140,13 +142,3 @@ class Content:
                 )
             self._whole = content.getvalue()
         return self._whole
-
-    def seekable(self) -> IO[bytes]:
-        """The content as an open file, for a format that is not read from front to back."""
-        is_plain = self._stream is self._raw and self._raw.size is not None
-        return self._raw.stream if is_plain else io.BytesIO(self.whole())
-
-
-def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
-    """A whole text in UTF-8, with line feeds, composed accents and ordinary spaces."""
-    return b"".join(utf8_lines([data], encoding, notes))

@@ -7,10 +7,11 @@ import numpy as np
 
 from mlpr._coding.labels import first_empty
 from mlpr._runtime.checks import require_memory
-from mlpr._tables.cells import indices, numbers, side_by_side, states
+from mlpr._tables.cells import require_indices, states
+from mlpr._tables.crosstab import matrix_of
+from mlpr._tables.loading import load
 from mlpr._tables.names import counted
-from mlpr._tables.reading import Reading
-from mlpr._tables.table import FEW_COLUMNS, require_width
+from mlpr._tables.table import FEW_COLUMNS, Table, require_width
 from mlpr._tensor import Tensor
 from mlpr._tensor.matrices import order_of
 from mlpr.io._axes import find_axes
@@ -40,10 +41,9 @@ def _label_cells(n: int, width: int) -> int | None:
     return next((cells for cells in (0, 1) if order_of((n, width - cells))), None)
 
 
-def read_matrix(reading: Reading, options: Options) -> Found:
+def read_matrix(table: Table, options: Options) -> Found:
     """Rows of numbers, each perhaps after its state's label."""
-    table, labels, top = reading.table, None, 0
-    first, width = table.columns[0], table.width
+    first, width, labels, top = table.columns[0], table.width, None, 0
     require_width(table.widths, table.row, width)
     skip = _label_cells(table.size - 1, width)
     fits = width - table.size**2 in (0, 1)
@@ -56,7 +56,7 @@ def read_matrix(reading: Reading, options: Options) -> Found:
     if _label_cells(n, width) and (first.is_index or np.isnan(first.numbers[top:]).all()):
         labels = [cell or "" for cell in first.sample[top:]]
         options.notes.append("first cell is a label")
-    matrix = table.matrix(int(labels is not None), options.decimal)[top:]
+    matrix = matrix_of(table, options, labels is not None)[0][top:]
     if not order_of((n, matrix.shape[1])):
         advice = (
             "it looks transposed" if order_of((width, n)) else "if it is no matrix, pass kind=KIND"
@@ -69,47 +69,47 @@ def read_matrix(reading: Reading, options: Options) -> Found:
     return from_matrix(matrix, options, labels)
 
 
-def read_coordinates(
-    reading: Reading,
-    options: Options,
-    n: int | None = None,
-    order: int | None = None,
-    ends_in_values: bool = False,
-) -> Found:
+def read_coordinates(table: Table, options: Options, ends_in_values: bool) -> Found:
     """Rows of next, current, previous, any older states, and perhaps a value."""
-    table = reading.table
-    axes, rest = find_axes(reading, order or options.order, ends_in_values)
+    axes, rest = find_axes(table, options.free(table), options.order, ends_in_values)
     if table.named:
-        roles = "next, current, previous" + ", older" * (len(axes) > 3)
+        roles = "next, current, previous, older" if axes[3:] else "next, current, previous"
         options.notes.append(f"{roles} are {', '.join(map(str, axes))}")
-    if len(axes) > 3:
-        options.decided["order"] = len(axes) - 1
+    has_labels = (
+        np.isnan([axis.numbers for axis in axes]).mean() > 0.5 and options.index_base is None
+    )
+    forms = dict.fromkeys(axes, "labels" if has_labels else "values") | dict.fromkeys(
+        rest, "values"
+    )
+    loaded = load(table, options, forms)
+    values = loaded.numbers(rest[0], options.decimal) if rest else None
+    if not has_labels:
+        columns = (loaded.numbers(axis, None, signed=True) for axis in axes)
+        entries = [require_indices(own, loaded.place(), options.index_base or 0) for own in columns]
+        return from_indices(entries, values, None, options)
+    codes, labels, place = states(loaded.side_by_side(axes), table.is_text)
+    if (gap := first_empty(codes)) is not None:
+        raise ValueError(f"{place(gap)}: an empty cell stands where a state is expected")
+    return _from_entries([*codes.reshape(-1, len(axes)).T], values, labels, options)
 
+
+def from_indices(entries: list[Any], values: Any, n: int | None, options: Options) -> Found:
+    """Coordinates that count from 0 or 1, in a file that may declare the number of states."""
     base = options.index_base
-    has_labels = n is base is None and np.isnan([axis.numbers for axis in axes]).mean() > 0.5
-    forms = dict.fromkeys(axes, "labels" if has_labels else "values")
-    loaded = table.fetch(forms | dict.fromkeys(rest, "values"))
-    place, cells = loaded.place(), [loaded.cells[axis] for axis in axes]
-    values = numbers(loaded.cells[rest[0]], place, options.decimal) if rest else None
-    if has_labels:
-        codes, labels, _ = states(side_by_side(cells), place)
-        if (gap := first_empty(codes)) is not None:
-            where = place(gap // len(axes))
-            raise ValueError(f"{where}: an empty cell stands where a state is expected")
-        entries = [codes[axis :: len(axes)] for axis in range(len(axes))]
-    else:
-        entries = [
-            indices(own, place, base or 0, n and n - 1 + (base or 0) + (base is None))
-            for own in cells
-        ]
-        if base is None:
-            base = int(min(own.min() for own in entries) > 0)
-        if n and (top := max(own.max() for own in entries)) >= n + base:
-            raise ValueError(f"the indices run from 0 to {top}, but the size is {n}")
-        entries = [own - base for own in entries]
-        labels = numbered_labels(n or int(max(own.max() for own in entries)) + 1, base)
-        options.notes.append(f"indices from {base}")
-        options.decided["index_base"] = base
+    if base is None:
+        base = int(min(own.min() for own in entries) > 0)
+    top = int(max(own.max() for own in entries))
+    if n and top >= n + base:
+        raise ValueError(f"the indices run from {base} to {top}, but the size is {n}")
+    options.notes.append(f"indices from {base}")
+    options.decided["index_base"] = base
+    labels = numbered_labels(n or top + 1 - base, base)
+    return _from_entries([own - base for own in entries], values, labels, options)
+
+
+def _from_entries(entries: list[Any], values: Any, labels: list[Any], options: Options) -> Found:
+    if len(entries) > 3:
+        options.decided["order"] = len(entries) - 1
     model: Any = options.model("teleport") | {"labels": labels, "normalize": options.normalize}
     tensor = Tensor.from_coo(entries[0], entries[1], entries[2], values, older=entries[3:], **model)
     return Found(tensor, "tensor", counted(len(entries[0]), "entry"))

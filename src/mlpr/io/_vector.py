@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from mlpr._tables.cells import parse_number
 from mlpr._tables.names import quote, role
 from mlpr.io._formats import load_arrays
-from mlpr.io._header import strip_heading
+from mlpr.io._formats.text import decoded
+from mlpr.io._header import below, find_heading
 from mlpr.io._load import errors_named
 from mlpr.io._options import Options
-from mlpr.io._rows import Rows
-from mlpr.io._source import name_of, opened, to_utf8
-from mlpr.io._text import tabulate
+from mlpr.io._rows import Rows, tabulate
+from mlpr.io._source import name_of, opened
 
 Vector = dict[Hashable, float] | NDArray[Any]
 
@@ -62,16 +62,16 @@ def _from_file(path: str, states: States, options: Options) -> Vector:
         vector = found[0].toarray() if hasattr(found[0], "toarray") else found[0]
         return _in_state_order(vector.ravel(), states)
 
-    text = to_utf8(data, options.encoding, [])
+    text = decoded(data, options)
     if re.search(rb"=\s*[\d./eE+-]+\s*$", text[-200:]):
         text, options = re.sub(rb"=(?=[^=\n]*$)", b"\t", text, flags=re.M), Options(delimiter="\t")
     table = _without_header(tabulate(text, options), states)
-    if table.width == 1 or (len(table) == 1 and table.words.numeric[table.codes].sum() == states.n):
+    if table.width == 1 or (len(table) == 1 and table.are_numbers(table.codes).sum() == states.n):
         table.require_width(table.width)
         return _in_state_order(table.weights(table.codes, None), states)
     # `mlpr solve` writes a rank first.
     skip = table.width == 3 and [role(name) == "state" for name in table.header or ()] == [0, 1, 0]
-    if " " not in table.words.delimiter:  # otherwise a label's words are cells of their own
+    if " " not in table.delimiter:  # otherwise a label's words are cells of their own
         table.require_width(2 + skip, ": a label and its weight")
     table.require(table.widths > 1 + skip, "needs a label and its weight")
     weights = table.weights(table.column(-1), None, "; give the label, then its weight")
@@ -82,9 +82,10 @@ def _from_file(path: str, states: States, options: Options) -> Vector:
 def _without_header(table: Rows, states: States) -> Rows:
     """A first row that names a state or ends in a number is data."""
     names = map(str, states.labels or range(states.n))
-    if table.words.numeric[table.cells(0)[-1]] or table.text(0)[0] in names:
+    if table.are_numbers(table.cells(0))[-1] or table.text(0)[0] in names:
         return table
-    return strip_heading(table, Options(header=True))
+    options = Options(header=True)
+    return below(table, find_heading(table, options), options)
 
 
 def _in_state_order(vector: NDArray[Any], states: States) -> NDArray[Any]:

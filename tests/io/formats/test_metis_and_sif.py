@@ -75,7 +75,8 @@ def test_faults(named, name, text, message):
 def test_sif(named):
     edges = [("a", "b"), ("a", "c"), ("c", "a"), ("a", "b")]
     text = "a pp b c\nc pd a\na pp b\na pd b\n"
-    with pytest.warns(UserWarning, match="directed=False"):
-        assert_edges(named("a.sif", text), edges)
+    with pytest.raises(ValueError, match="directed=False"):
+        named("a.sif", text)
+    assert_edges(named("a.sif", text, directed=True), edges)
     tensor = named("a.sif", "a b\tbinds to\tc\nlonely\n", directed=False)
     assert tensor.labels == ("a b", "c", "lonely")

@@ -81,8 +81,8 @@ def test_an_edge_has_its_own_direction_and_the_caller_overrules_both():
 
 
 def test_other_attributes_are_weights_only_on_request():
-    with pytest.warns(UserWarning, match="'length' is not read"):
-        assert_edges(read(gml("length")), PLAIN)
+    with pytest.raises(ValueError, match="'length' may be their weight"):
+        read(gml("length"))
     assert_edges(read(gml("length"), weights=True), EDGES)
     assert_edges(read(gml(), weights=False), PLAIN)
     assert_edges(read(gml("length"), weight_column="length"), EDGES)

@@ -65,8 +65,8 @@ def test_options_overrule_the_file():
 
 
 def test_infomap_links_have_no_stated_direction():
-    with pytest.warns(UserWarning, match="directed=False"):
-        assert_edges(read(f"{NAMES}*Links\n{LINES}"), ARCS)
+    with pytest.raises(ValueError, match="directed=False"):
+        read(f"{NAMES}*Links\n{LINES}")
     for heading in ("*Links", "*Bipartite 3"):
         assert_edges(read(f"{NAMES}{heading}\n{LINES}", directed=False), ARCS, False)
 
@@ -88,8 +88,6 @@ def test_paths():
     assert_paths(read(text, collapse_repeats=True), [paths[0][:3], *paths[1:]], [0.5, 7, 1])
     bare = NAMES + "*Paths\n1 2 3 3\n4 2 1\n1 2 4\n"
     assert_paths(read(bare, weights=False), paths)
-    with pytest.warns(UserWarning, match="weights=False"):
-        read(bare)
 
 
 @pytest.mark.parametrize(

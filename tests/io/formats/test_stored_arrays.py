@@ -140,7 +140,7 @@ def test_version_4(tmp_path):
 def test_text_in_utf_16_is_not_version_4(tmp_path):
     for encoding in ("utf-16", "utf-16-le", "utf-16-be"):
         (tmp_path / "text.mat").write_bytes(MATRIX.encode(encoding))
-        assert_is_r(mlpr.read(tmp_path / "text.mat"))
+        assert_is_r(mlpr.read(tmp_path / "text.mat", encoding=encoding))
 
 
 def test_hdf5_groups():

@@ -18,6 +18,7 @@ from models import assert_edges, assert_paths, read
 
 import mlpr
 from mlpr import Tensor
+from mlpr._tables import frames
 from mlpr.cli import main
 from mlpr.io import _source
 from mlpr.io._formats import json_lines, parquet
@@ -33,8 +34,9 @@ EDGES = [("a", "b", 1.5), ("a", "c", 2.25), ("b", "c", 1000.125), ("b", "a", 4),
 @pytest.fixture(params=["whole", "in pieces"])
 def _sizes(request, monkeypatch):
     if request.param != "whole":
-        monkeypatch.setattr(parquet, "_HEAD", 48)
-        monkeypatch.setattr(parquet, "_BATCH", 7)
+        monkeypatch.setattr(parquet, "HEAD", 48)
+        monkeypatch.setattr(parquet, "BATCH", 7)
+        monkeypatch.setattr(frames, "BATCH", 7)
         monkeypatch.setattr(json_lines, "_HEAD", 30)
         monkeypatch.setattr(_source, "CHUNK", 700)
 
@@ -90,7 +92,7 @@ def test_int96_keeps_its_years_and_its_nanoseconds(times):
 
 
 @pytest.mark.usefixtures("_sizes")
-@pytest.mark.parametrize("names", [("source", "target"), ("node", "parent")])
+@pytest.mark.parametrize("names", [("source", "target"), ("node1", "node2")])
 def test_an_index_that_is_only_in_the_metadata(names):
     edges = [(node, 10 + 2 * (node * 7 % 40)) for node in range(10, 210, 2)]
     table = pd.DataFrame(
@@ -99,6 +101,74 @@ def test_an_index_that_is_only_in_the_metadata(names):
     assert_edges(read(table.to_parquet(), "graph"), edges)
     for form in (table, pa.table(table)):
         assert_edges(Tensor.from_graph(form), edges)
+
+
+def test_what_is_no_part_of_a_folder(tmp_path):
+    LOG[:40].to_parquet(tmp_path / "part-0.parquet")
+    LOG[40:80].to_parquet(tmp_path / "part-1.parquet.gz", compression="gzip")
+    (tmp_path / "part-2.parquet.gz").write_bytes(gzip.compress(LOG[80:].to_parquet()))
+    LOG.to_parquet(tmp_path / "part-3.parquet._COPYING_")
+    for hidden in ("_temporary", ".staging=1"):
+        (tmp_path / hidden).mkdir()
+        LOG.to_parquet(tmp_path / hidden / "part-0.parquet")
+    assert_paths(mlpr.read(tmp_path), PATHS)
+    for name in ("part-4.json", "part-4", "part-4.snappy.orc"):
+        (tmp_path / name).write_text("{}")
+        with pytest.raises(ValueError, match=f"'{name}' is not Parquet"):
+            mlpr.read(tmp_path)
+        (tmp_path / name).unlink()
+
+
+@pytest.mark.parametrize("nodes", [[3, 10, 7], ["3", "10", "7"], ["a/b", "c d", "é=1"]])
+def test_the_keys_of_folders_are_the_labels_that_they_were(nodes, tmp_path):
+    edges = [(nodes["abc".index(a)], nodes["abc".index(b)], weight) for a, b, weight in EDGES]
+    table = pd.DataFrame(edges, columns=["source", "target", "weight"])
+    table.to_parquet(tmp_path, partition_cols=["source"], index=False)
+    assert_edges(tensor := mlpr.read(tmp_path), edges)
+    assert set(tensor.labels) == set(nodes)
+
+
+def test_parts_with_different_ordered_categories(tmp_path):
+    def write(part, pages, times, order):
+        times = pd.Categorical(times, order, ordered=True)
+        pd.DataFrame({"user": 1, "page": pages, "time": times}).to_parquet(tmp_path / part)
+
+    roles = {"by": "user", "state": "page", "time": "time"}
+    write("0", ["c", "b"], ["eve", "noon"], ["noon", "eve"])
+    write("1", ["a"], ["morn"], ["morn", "noon"])
+    assert_paths(mlpr.read(tmp_path, **roles), ["abc"])
+    write("1", ["a"], ["morn"], ["morn"])
+    with pytest.raises(ValueError, match="different ordered categories"):
+        mlpr.read(tmp_path, **roles)
+
+
+def test_the_intervals_of_duckdb(tmp_path):
+    duckdb, file = pytest.importorskip("duckdb"), tmp_path / "log.parquet"
+    times = "(values ('c', interval 2 day), ('a', interval 1 second), ('b', interval 256 second))"
+    log = duckdb.sql(f"select 1 as trip_id, * from {times} as log(stop, time)")
+    assert_paths(Tensor.from_events(pa.table(log), time="time"), ["abc"])
+    log.write_parquet(str(file))
+    assert_paths(mlpr.read(file, time="time"), ["abc"])
+
+
+def test_a_stream_of_arrow_in_a_file():
+    table = pa.table(LOG)
+    with pa.ipc.new_stream(file := io.BytesIO(), table.schema) as stream:
+        stream.write_table(table, max_chunksize=9)
+    assert_paths(read(file.getvalue()), PATHS)
+
+
+def test_the_index_of_dask_is_no_data():
+    table = pd.DataFrame(EDGES).iloc[:, :2].set_axis(["u", "v"], axis=1)
+    table = table.set_axis(pd.Index([7, 7, 8, 9, 3], name="__null_dask_index__"))
+    assert_edges(read(table.to_parquet()), [edge[:2] for edge in EDGES])
+
+
+@pytest.mark.parametrize("escaped", [False, True])
+def test_labels_of_json_do_not_depend_on_escapes(escaped):
+    ends = [("Cafe\u0301", "a\xa0b"), ("a b", "Café"), ("Café", "c")]
+    text = "".join(json.dumps({"from": a, "to": b}, ensure_ascii=escaped) + "\n" for a, b in ends)
+    assert read(text).labels == ("Café", "a b", "c")
 
 
 def test_a_folder_on_the_command_line(tmp_path, capsys):
@@ -184,7 +254,10 @@ def test_json_lines():
         ('{"user": 1, "page": "a", "time": 3', "line 81 is not one JSON object"),
         ("[1, 2]", "line 81 is not one JSON object"),
         ('{"user": 1, "time": 3}', "line 81 has nothing in column 'page'"),
-        ('{"user": 1, "page": "a", "time": "soon"}', "line 81: 'soon' is not a number"),
+        (
+            '{"user": 1, "page": "a", "time": "soon"}',
+            "line 81, column 'time': 'soon' is not a finite number",
+        ),
     ],
 )
 def test_faults_of_json_lines(line, message):
@@ -216,7 +289,7 @@ def test_numbers_in_a_sheet_have_no_decimal_mark():
     [
         ([HEADER, *EDGES, ("#REF!", "a", 1)], "line 7.*#REF!"),
         ([HEADER, *EDGES, ("a", "=A2", 1)], "line 7.*formula without a value"),
-        ([HEADER, *EDGES, ("a", "b", "=C2*2")], "line 7 has a formula without a value"),
+        ([HEADER, *EDGES, ("a", "b", "=C2*2")], "line 7.* has a formula without a value"),
         ([["a", "b", "c"], ["b", "a", "=A1"], ["c", "a"]], "line 2.*formula without a value"),
     ],
 )

@@ -77,7 +77,7 @@ def read_any(content: Content, options: Options, several: bool) -> dict[str, Fou
     start, noted = opening_of(content.head, options.skip_rows), len(options.notes)
     is_table = declared_kind(options.but(directed=None, kind=None), "") or options.collapse_repeats
     is_table = is_table or options.id_column is not None or options.kind not in (None, "graph")
-    for takes, sniff, read in _BY_SIGNATURE + _BY_NAME * (not is_table):
+    for takes, sniff, read in _BY_SIGNATURE if is_table else _BY_SIGNATURE + _BY_NAME:
         if not sniff(content, start):
             continue
         if takes == "content":

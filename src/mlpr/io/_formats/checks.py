@@ -9,6 +9,7 @@ from mlpr._tensor.coordinates import check_entries_fit
 from mlpr.io._options import Options
 
 _BYTES_PER_NAMED_STATE = 300  # its label, its share of the tensor, and its place in the ranking
+_AS_TYPED = {"header": True, "skip_rows": 0, "decimal": "."}
 
 
 def settle(
@@ -22,6 +23,14 @@ def settle(
         if getattr(options, option) is not None and option not in takes:
             raise ValueError(f"this {name} file leaves nothing to choose: drop {option}=...")
     options.notes.append(note or name)
+
+
+def require_typed(name: str, options: Options) -> None:
+    """Note a format whose columns have names and types, and refuse the options of text."""
+    for option in ("var", "delimiter", "comments", "encoding", *_AS_TYPED):
+        if getattr(options, option) not in (None, _AS_TYPED.get(option)):
+            raise ValueError(f"the columns of {name} are named and typed: drop {option}=...")
+    options.notes.append(name)
 
 
 def require_room(n: int) -> None:

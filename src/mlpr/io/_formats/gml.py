@@ -32,12 +32,12 @@ def _mended(text: str) -> str:
         nonlocal depth
         word = token[0]
         if word[0] in '"#':
-            return word.replace("\n", " ") * (word[0] == '"')
+            return word.replace("\n", " ") if word[0] == '"' else ""
         depth += (word[-1] == "[") - (word == "]")
         if word[0] == "g":  # so that repeated edges stay, and each keeps its direction
-            return word + " multigraph 1 directed 1 " * (depth == 1)
+            return f"{word} multigraph 1 directed 1 " if depth == 1 else word
         if word == "directed":
             return "declared" if depth == 1 else word
-        return word + ".0" * word.isdecimal()  # 1e-05 would be the number 1, and then the key e
+        return f"{word}.0" if word.isdecimal() else word  # else 1e-05 is 1, and then the key e
 
     return _TO_MEND.sub(mend, text)

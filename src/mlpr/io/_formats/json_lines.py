@@ -1,7 +1,6 @@
 """JSON Lines, an object on each line. PyArrow reads the fields that have a role."""
 
 import contextlib
-import io
 import itertools
 import json
 import re
@@ -9,17 +8,30 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.json
+from numpy.typing import NDArray
 
+from mlpr._coding.arrow import from_texts
 from mlpr._runtime.checks import check_workers, require_memory
-from mlpr._runtime.optional import require
-from mlpr._tables.table import Column
-from mlpr.io._formats.parquet import FileTable, arrow_errors, flat
+from mlpr._tables.cells import composed
+from mlpr._tables.frames import flat
+from mlpr._tables.table import Column, Sink
+from mlpr.io._delimited import LinesTable
+from mlpr.io._encoding import tidied
+from mlpr.io._formats.checks import require_typed
 from mlpr.io._options import Found, Options
 from mlpr.io._source import Content
+from mlpr.io._splitting import Piece, numbered
+from mlpr.io._tables import read_table
+
+#: A field, by its keys from the outermost.
+Field = tuple[str, ...]
 
 #: So many objects give the columns their names and their types.
 _HEAD = 10_000
-_BYTES_PER_CELL = 48  # of the columns that are kept
+_TYPES: dict[frozenset[type], Any] = {frozenset({int}): pa.int64(), frozenset({bool}): pa.bool_()}
+_TYPES[frozenset({float})] = _TYPES[frozenset({int, float})] = pa.float64()
 
 
 def opens(content: Content, start: bytes) -> bool:
@@ -28,110 +40,108 @@ def opens(content: Content, start: bytes) -> bool:
 
 
 def read(content: Content, options: Options) -> Found:
-    pieces = _numbered(content.lines(options.encoding, options.notes))
-    with arrow_errors("JSON Lines"):
-        table = _Lines(pieces, check_workers(options.workers))
-        return table.read("JSON Lines", options.but(encoding=None))
+    require_typed("JSON Lines", options.but(encoding=None))
+    table = _Lines(numbered(content.lines(options), None), check_workers(options.workers))
+    table.expected = int(1.5 * table.size / content.share)
+    return read_table(table, options)
 
 
-def _numbered(pieces: Iterator[bytes]) -> Iterator[tuple[bytes, range]]:
-    line = 1
-    for piece in filter(None, pieces):
-        count = piece.count(b"\n") + (not piece.endswith(b"\n"))
-        yield piece, range(line, line := line + count)
-
-
-def _objects(piece: bytes, lines: range) -> Iterator[tuple[int, dict[tuple[str, ...], Any]]]:
-    """Each line's number, and its fields by their keys from the outermost."""
-    for line, text in zip(lines, piece.split(b"\n"), strict=False):
+def _objects(piece: Piece) -> Iterator[tuple[int, dict[str, Any]]]:
+    for line, text in enumerate(tidied(piece.text, piece.line).decode().split("\n"), piece.line):
         try:
             if text.strip():
-                yield line, dict(_fields(json.loads(text), ()))
+                if not isinstance(found := json.loads(text), dict):
+                    raise ValueError(f"it is a {type(found).__name__}")
+                yield line, found
         except (ValueError, RecursionError) as error:
             cause = getattr(error, "msg", error)
             raise ValueError(f"line {line} is not one JSON object ({cause}); mend it") from None
 
 
-def _fields(value: Any, keys: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
-    if isinstance(value, dict):
-        for key, inner in value.items():
-            yield from _fields(inner, (*keys, key))
-    elif keys:
-        yield keys, value
-    else:
-        raise ValueError(f"it is a {type(value).__name__}")
+def _fields(objects: list[Any], outer: Field = ()) -> Iterator[Field]:
+    for key in dict.fromkeys(itertools.chain(*objects)):
+        cells = [own.get(key) for own in objects]
+        if (inner := [cell for cell in cells if type(cell) is dict]) and len(outer) < 20:
+            yield from _fields(inner, (*outer, key))
+        else:
+            yield (*outer, key)
 
 
-class _Lines(FileTable):
+def _cells(objects: list[Any], field: Field) -> list[Any]:
+    for key in field:
+        objects = [own.get(key) if type(own) is dict else None for own in objects]
+    return objects
+
+
+def _type_of(cells: list[Any]) -> Any:
+    """The type that holds them all. Beside "7", 7 is text too."""
+    types = frozenset(map(type, cells)) - {type(None)}
+    if types == {list}:
+        return pa.list_(_type_of([item for cell in cells if cell for item in cell]))
+    return _TYPES.get(types, pa.string())
+
+
+def _array(cells: list[Any]) -> Any:
+    def as_text(cell: Any) -> Any:
+        if type(cell) is list and pa.types.is_list(kind):
+            return [None if item is None else str(item) for item in cell]
+        return "" if cell is None else str(cell)
+
+    if (kind := _type_of(cells)) != pa.string():
+        with contextlib.suppress(pa.ArrowException, OverflowError, UnicodeError):
+            return pa.array(cells, kind)
+    if pa.types.is_list(kind):
+        return pa.array([as_text(cell or []) for cell in cells], pa.list_(pa.string()))
+    return from_texts(list(map(as_text, cells)))
+
+
+def _struct(types: dict[Field, Any]) -> list[tuple[str, Any]]:
+    inner: dict[str, dict[Field, Any]] = {}
+    for (key, *rest), kind in types.items():
+        inner.setdefault(key, {})[tuple(rest)] = kind
+    return [(key, own[()] if () in own else pa.struct(_struct(own))) for key, own in inner.items()]
+
+
+class _Lines(LinesTable):
     """A field within an object is a column too, such as ``context.page.url``."""
 
-    def __init__(self, pieces: Iterator[tuple[bytes, range]], workers: int) -> None:
-        first, rows = [], list[dict[tuple[str, ...], Any]]()
-        self.lines: list[Any] = [[]]
+    def __init__(self, pieces: Iterator[Piece], workers: int) -> None:
+        first, head = [], dict[int, Any]()
         for piece in pieces:
             first.append(piece)
-            for line, row in itertools.islice(_objects(*piece), _HEAD - len(rows)):
-                self.lines[0].append(line)
-                rows.append(row)
-            if len(rows) == _HEAD:
+            head.update(itertools.islice(_objects(piece), _HEAD - len(head)))
+            if len(head) == _HEAD:
                 break
-        self.pieces: Any = itertools.chain(first, pieces) if len(rows) == _HEAD else None
-        keys = list(dict.fromkeys(key for row in rows for key in row))
-        if not keys:
+        self.head, self.pieces = list(head.values()), itertools.chain(first, pieces)
+        keys = len(set(itertools.chain(*self.head)))
+        require_memory(80 * keys * len(head), f"a table of {keys:,} fields")
+        self.fields = list(_fields(self.head))
+        if not self.fields:
             raise ValueError("there is no data in it")
-        require_memory(8 * len(keys) * len(rows), f"a table of {len(keys):,} fields")
-        super().__init__([(".".join(key), [row.get(key) for row in rows]) for key in keys], workers)
-        self.keys = dict(zip(self.columns, keys, strict=True))
+        super().__init__(list(map(".".join, self.fields)), list(head), True, workers)
 
-    def row(self, row: int) -> str:
-        return f"line {np.concatenate([np.asarray(lines, np.int64) for lines in self.lines])[row]}"
+    def sample(self, column: Column, rows: NDArray[np.intp]) -> list[Any]:
+        cells = _cells([self.head[row] for row in rows], self.fields[column.number - 1])
+        return [composed(cell).strip(" \t") if type(cell) is str else cell for cell in cells]
 
-    def load(self, forms: dict[Column, str]) -> dict[Column, Any]:
-        if self.pieces and not self.rehearsal:
-            self._read_on(self.pieces, list(forms))
-        for column, cells in ((c, self.cells[c]) for c in forms):  # beside "7", 7 is "7" too
-            types = set() if hasattr(cells, "type") else set(map(type, cells))
-            if str in types and list not in types:
-                self.cells[column] = [None if cell is None else str(cell) for cell in cells]
-        return super().load(forms)
+    def feed(self, sinks: dict[Column, Sink]) -> None:
+        fields = [self.fields[column.number - 1] for column in sinks]
+        schema = pa.schema(_struct({field: _type_of(_cells(self.head, field)) for field in fields}))
+        parsing = pyarrow.json.ParseOptions(
+            explicit_schema=schema, unexpected_field_behavior="ignore"
+        )
 
-    def _read_on(self, pieces: Iterator[tuple[bytes, Any]], columns: list[Column]) -> None:
-        import pyarrow
+        def columns_of(piece: Piece) -> tuple[list[Any], Any]:
+            with contextlib.suppress(pa.ArrowException, KeyError):
+                whole = pyarrow.json.ReadOptions(use_threads=False, block_size=len(piece.text) + 1)
+                table = flat(pyarrow.json.read_json(pa.py_buffer(piece.text), whole, parsing))
+                table.validate(full=True)
+                if len(table) == len(piece.feeds):
+                    arrays = [table[".".join(field)].combine_chunks() for field in fields]
+                    return arrays, range(piece.line, piece.line + len(table))
+            objects = dict(_objects(piece))  # where a type changes, or a line is blank or faulty
+            return [_array(_cells(list(objects.values()), field)) for field in fields], list(
+                objects
+            )
 
-        parser, schema = require("pyarrow.json", "reading JSON Lines"), self._schema(columns)
-        parse = parser.ParseOptions(schema, False, "ignore")
-        parts, self.lines, self.pieces, size = [], [], None, 0
-        for piece, lines in pieces:
-            table = None
-            with contextlib.suppress(pyarrow.ArrowException):
-                blocks = parser.ReadOptions(use_threads=False, block_size=len(piece) + 1)
-                table = schema and parser.read_json(io.BytesIO(piece), blocks, parse)
-            if table and len(table) == len(lines):
-                parts.append([flat(table)[str(column.name)] for column in columns])
-            else:  # where a type changes, or a line is blank or faulty
-                lines = list(rows := dict(_objects(piece, lines)))
-                parts.append([[row.get(self.keys[c]) for row in rows.values()] for c in columns])
-            self.lines.append(lines)
-            size += _BYTES_PER_CELL * len(lines) * len(columns)
-            require_memory(size, f"its {size // _BYTES_PER_CELL:,} or more cells")
-        for column, own in zip(columns, zip(*parts, strict=True), strict=True):
-            try:
-                arrays = [pyarrow.table({"": part}) for part in own]
-                self.cells[column] = pyarrow.concat_tables(arrays, promote_options="permissive")[0]
-            except (pyarrow.ArrowException, OverflowError):
-                lists = (part if isinstance(part, list) else part.to_pylist() for part in own)
-                self.cells[column] = list(itertools.chain(*lists))
-
-    def _schema(self, columns: list[Column]) -> Any:
-        """The types of these fields in the first objects, or None if some have several."""
-        import pyarrow
-
-        def fields(keys: list[tuple[str, ...]], depth: int) -> Iterator[tuple[str, Any]]:
-            for name, group in itertools.groupby(sorted(keys), lambda key: key[depth]):
-                inner = list(group)
-                is_leaf = len(inner[0]) == depth + 1
-                yield name, types[inner[0]] if is_leaf else pyarrow.struct(fields(inner, depth + 1))
-
-        with contextlib.suppress(pyarrow.ArrowException, OverflowError):
-            types = {self.keys[c]: pyarrow.array(list(self.cells[c])).type for c in columns}
-            return pyarrow.schema(fields(list(types), 0))
+        self.feed_from(self.pieces, columns_of, list(sinks.values()))

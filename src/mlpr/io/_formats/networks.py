@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlpr._coding.labels import check_weights, sorted_as_text
-from mlpr._tables.doubts.register import tell
+from mlpr._runtime.checks import ReadingWarning, warn
 from mlpr._tables.graphs import matrix_edges, mixed_edges
 from mlpr._tables.names import quote
 from mlpr.io._options import Found, Options
 from mlpr.io._rows import Rows
 
 #: Of the attributes of edges, the first of these is the weight. "value" is usual in GML.
-_WEIGHTS = "weight", "weights", "value"
+_WEIGHTS = "weight", "weights", "value", "count"
 
 
 def from_adjacency(matrix: Any, labels: Sequence[str], symmetric: bool, options: Options) -> Found:
@@ -34,7 +34,7 @@ def states_of(ids: Sequence[Any], names: Sequence[Any]) -> tuple[NDArray[np.int3
     labels = [str(node if name in (None, "") else name) for node, name in pairs]
     while len(counts := Counter(labels)) < len(labels):
         what = f"several nodes are named {quote(counts.most_common(1)[0][0])}"
-        tell("format", f"{what}; such nodes stay apart, with their ids added")
+        warn(f"{what}; such nodes stay apart, with their ids added", ReadingWarning)
         pairs = zip(ids, labels, strict=True)
         labels = [f"{name} ({node!r})" if counts[name] > 1 else name for node, name in pairs]
     state = {label: code for code, label in enumerate(sorted_as_text(labels))}
@@ -51,9 +51,9 @@ def fan_out(table: Rows, skip: int = 1) -> tuple[NDArray[np.intp], NDArray[np.in
 def unstated_direction(options: Options) -> bool:
     """Whether edges are directed, in a format that has both kinds and does not say which."""
     if options.directed is None:
-        what = "the file does not say whether its edges are directed, and they are read as directed"
-        tell("format", f"{what}: pass directed=True or directed=False")
-    return options.directed is not False
+        what = "the file does not say whether its edges are directed"
+        raise ValueError(f"{what}: pass directed=True or directed=False")
+    return options.directed
 
 
 def from_networkx(graph: Any, names: Sequence[Any], directed: bool, options: Options) -> Found:
@@ -106,6 +106,6 @@ def _weight_attribute(attributes: list[dict[str, Any]], options: Options) -> str
     if options.weights and len(numeric) != 1:
         raise ValueError("no one attribute of the edges holds weights: pass weight_column=NAME")
     if numeric and not options.weights:
-        what = f"the edges' attribute {quote(numeric[0])} is not read as their weight"
-        tell("format", f"{what}: pass weight_column=NAME or weights=False")
+        what = f"the edges' attribute {quote(numeric[0])} may be their weight"
+        raise ValueError(f"{what}: pass weight_column=NAME or weights=False")
     return numeric[0] if options.weights else None

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlpr._coding.coded import Paths
-from mlpr._tables.doubts.register import tell
 from mlpr._tables.graphs import mixed_edges
 from mlpr._tables.names import quote
 from mlpr.io._encoding import line_at
@@ -227,10 +226,10 @@ def _weights(table: Rows, options: Options) -> NDArray[np.float64]:
         return weights
     advice = "; to read only the ends of each edge, pass weights=False"
     third, fourth = table.column(2), table.column(3)
-    words = np.unique(third[~table.words.numeric[third]])
+    words = np.unique(third[~table.are_numbers(third)])
     drawing = [bool(_DRAWING.fullmatch(word)) for word in table.words.decode(words)]
     given = (third != 0) & ~np.isin(third, words[np.array(drawing, dtype=bool)])
-    table.require(~(given & table.words.numeric[fourth]), "has two numbers after an edge" + advice)
+    table.require(~(given & table.are_numbers(fourth)), "has two numbers after an edge" + advice)
     weighted = table.rows_where(given)
     weights[given] = weighted.weights(weighted.column(2), options.decimal, advice)
     return weights
@@ -282,13 +281,6 @@ def _read_paths(tables: list[Rows], vertices: _Vertices, options: Options) -> Fo
         )
     steps = tables if weights is None else [table.without_last() for table in tables]
     ids = np.concatenate([_ids(table, table.codes, vertices) for table in steps])
-    if (
-        weights is not None
-        and not options.weights
-        and np.ptp(weights)
-        and np.isin(weights, ids).all()
-    ):
-        tell("format", f"the last number of each path is read as its weight, as in Infomap{advice}")
     options.notes.append("no weights" if weights is None else "last cell is a weight")
     codes, labels = _states(ids, vertices)
     offsets = np.cumsum([0, *itertools.chain.from_iterable(table.widths for table in steps)])

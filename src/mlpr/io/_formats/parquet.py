@@ -1,294 +1,266 @@
-"""Parquet files and folders of them, and Feather. Only columns that have a role are read whole."""
+"""Parquet files and folders of them, and Arrow's own files and streams.
+
+`pyarrow.dataset` is not used: it imports pandas, and wants one type for a column in all parts.
+"""
 
 import contextlib
-import io
 import itertools
 import json
 import re
-import threading
-import urllib.parse
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import Any, NamedTuple
+from urllib.parse import unquote
 
 import numpy as np
+import pyarrow as pa
 
+from mlpr._coding.arrow import from_numpy, from_texts, numbers_of
 from mlpr._runtime.checks import check_workers, require_memory
-from mlpr._runtime.optional import require
-from mlpr._runtime.pipeline import call_long
-from mlpr._tables import arrow
-from mlpr._tables.crosstab import may_be_square
-from mlpr._tables.doubts.register import inquire, tell
+from mlpr._tables.frames import BATCH, HEAD, Frame, columns_of, counted_index, flat, sample_of
 from mlpr._tables.names import by_number, counted, quote
-from mlpr._tables.objects import ObjectTable
-from mlpr._tables.table import Column, spread
-from mlpr._tables.times import combined
+from mlpr._tables.table import Column, may_be_square, spread
+from mlpr.io._formats.checks import require_typed
 from mlpr.io._options import Found, Options
-from mlpr.io._source import Content
+from mlpr.io._source import Content, opened
 from mlpr.io._tables import read_table
 
-SIGNATURE = re.compile(rb"PAR1[\x00-\x1f]|ARROW1\x00|FEA1\x00")
+SIGNATURE = re.compile(rb"PAR1[\x00-\x1f]|ARROW1\x00|FEA1\x00|\xff{4}...\x00", re.DOTALL)
 
-_DAMAGE = OSError, TypeError, OverflowError, KeyError, UnicodeError, json.JSONDecodeError
-#: The rows that are read at a time, those that are judged, and the files that they come from.
-_BATCH, _HEAD, _HEAD_FILES = 1 << 17, 1 << 14, 16
+_DAMAGE = pa.ArrowException, OSError, OverflowError, KeyError, UnicodeError, json.JSONDecodeError
+_HEAD_FILES = 16
 _BYTES_PER_ROW = 64
-#: The options that only text has, with the value that they may have all the same.
-_FOR_TEXT: dict[str, Any] = {"header": True, "skip_rows": 0, "decimal": "."}
-_FOR_TEXT |= dict.fromkeys(("var", "delimiter", "comments", "encoding"))
 #: Such folders keep the files of earlier versions too.
 _VERSIONED = {"_delta_log": "Delta", ".hoodie": "Hudi", "metadata/*.metadata.json": "Iceberg"}
-_TABLES = re.compile(r"(?i)\.([ct]sv|jsonl|ndjson|orc|avro|feather)(\.\w+)?$")
+#: Files that are hidden, still being written, or about the data.
+_NO_PART = re.compile(r"\.|_[^=]*$|.*\.(_COPYING_|crc|tmp|inprogress)$")
+_ABOUT = re.compile(
+    r"(?i)(readme|licen[cs]e|manifest|schema|metadata)\b|.*\.(md|log|ya?ml|sql|py)$"
+)
 _NO_KEY = "__HIVE_DEFAULT_PARTITION__"
-
-
-class FileTable(ObjectTable):
-    """The named columns of a file, which are all in memory unless a subclass reads on."""
-
-    in_file = True
-
-    def row(self, row: int) -> str:
-        return f"row {row + 1}"
-
-    def read(self, name: str, options: Options) -> Found:
-        for option, usual in _FOR_TEXT.items():
-            if getattr(options, option) not in (None, usual):
-                raise ValueError(f"the columns of {name} are named and typed: drop {option}=...")
-
-        def attempt(options: Options, rehearsal: bool) -> Found:
-            self.rehearsal = rehearsal
-            return read_table(self, options)
-
-        options.notes.append(name)
-        found = inquire(attempt, options)
-        if found.guessed and found.kind in ("graph", "sequences"):  # as its CSV file would be read
-            texts = [str(x).removesuffix(".0" * (type(x) is float)) for x in found.data.labels]
-            found = found._replace(data=found.data._replace(labels=texts))
-        return found
+_INTERVAL = "FIXED_LEN_BYTE_ARRAY", "INTERVAL"
+_LAST_NANOSECOND = (2**63 - 1) // 1000  # in microseconds
 
 
 @contextlib.contextmanager
-def arrow_errors(name: str, part: str = "it") -> Iterator[Any]:
-    pyarrow = require("pyarrow", f"reading {name}")
+def _damage(name: str, part: str = "") -> Iterator[None]:
     try:
-        yield pyarrow
-    except (pyarrow.ArrowException, *_DAMAGE) as error:
-        raise ValueError(f"{part} cannot be read as {name}: {error!s:.300}") from None
+        yield
+    except _DAMAGE as error:
+        raise ValueError(f"{part or 'it'} cannot be read as {name}: {error!s:.300}") from None
 
 
-def _is_nested(schema: Any) -> bool:
-    return any(str(kind).startswith("struct<") for kind in schema.types)
-
-
-def flat(table: Any) -> Any:
-    """The table with a column, such as ``page.url``, for each field of a struct."""
-    while _is_nested(table.schema):
-        table = table.flatten()
-    return table
-
-
-def _flat_schema(file: Any) -> Any:
-    schema = file.schema_arrow
-    return flat(schema.empty_table()).schema if _is_nested(schema) else schema
-
-
-def _unified(schemas: list[Any]) -> Any:
-    """The columns of all the parts. One whose types have nothing in common is text."""
-    import pyarrow
-
-    found: dict[str, set[Any]] = {}
-    for field in itertools.chain(*schemas):
-        found.setdefault(field.name, set()).add(field.type)
-    types = dict.fromkeys(found, pyarrow.large_string())
-    for name, own in found.items():
-        plain = (t.value_type if own - {t} and hasattr(t, "index_type") else t for t in own)
-        with contextlib.suppress(pyarrow.ArrowException):
-            each = [pyarrow.schema({name: kind}) for kind in plain]
-            types[name] = pyarrow.unify_schemas(each, promote_options="permissive").types[0]
-    return pyarrow.schema(types, schemas[0].metadata)
-
-
-def _named(table: Any) -> list[tuple[str, Any]]:
-    """The columns. pandas stores its index last, and writes it first."""
-    if not table.num_rows or not table.num_columns:
-        raise ValueError("there is no data in it")
-    index = (table.schema.pandas_metadata or {}).get("index_columns", [])
-    named = zip(table.column_names, table.columns, strict=True)
-    return sorted(named, key=lambda column: column[0] not in index)
+class _Stored(Frame):
+    def row(self, row: int) -> str:
+        return f"row {row + 1}"
 
 
 def read(content: Content, options: Options) -> Found:
-    stream, workers = content.seekable(), check_workers(options.workers)
-    name = "Parquet" if content.head.startswith(b"PAR1") else "Feather"
-    with arrow_errors(name) as pyarrow:
+    name = "Parquet" if content.head.startswith(b"PAR1") else "Arrow"
+    require_typed(name, options)
+    with _damage(name):
         if name == "Parquet":
-            return _Parquet({"": stream}, workers).read(name, options)
-        if content.head.startswith(b"ARROW1"):  # its batches may be compressed
-            file = pyarrow.ipc.open_file(stream)
-            size = file.num_record_batches and file.num_record_batches * file.get_batch(0).nbytes
-            require_memory(2 * size, f"it expands to some {size:,} bytes, which")
-        stream.seek(0)
-        table = require("pyarrow.feather", name).read_table(stream, use_threads=False)
+            return read_table(_Parquet([_Part("", _source(content), {})], options), options)
+        table = _arrow_table(content.whole())
         table.validate(full=True)
-        levels = arrow.counted_index(table.schema, len(table))
-        return FileTable(_named(flat(table)), workers, levels).read(name, options)
+        if not table.num_rows or not table.num_columns:
+            raise ValueError("there is no data in it")
+        levels = counted_index(table.schema, len(table))
+        return read_table(
+            _Stored(columns_of(table), check_workers(options.workers), levels), options
+        )
+
+
+def _arrow_table(data: bytes) -> Any:
+    if data.startswith(b"FEA1"):
+        from pyarrow import feather
+
+        return feather.read_table(pa.BufferReader(data))
+    if data.startswith(b"ARROW1"):
+        file = pa.ipc.open_file(data)
+        stream = map(file.get_batch, range(file.num_record_batches))
+    else:
+        stream = file = pa.ipc.open_stream(data)
+    batches, size = [], 0
+    for batch in stream:  # they may be compressed
+        batches.append(batch)
+        size += batch.get_total_buffer_size()
+        require_memory(2 * size, f"it expands to over {size:,} bytes, which")
+    return pa.Table.from_batches(batches, file.schema)
+
+
+def _source(content: Content) -> Path | bytes:
+    return content.plain_file or content.whole()
 
 
 def read_folder(folder: Path, options: Options) -> Found:
     """The parts in the order of their numbers, with a column for each folder such as ``day=3``."""
-    parts = {path.relative_to(folder).as_posix(): path for path in _parts_in(folder, set())}
+    paths = {path.relative_to(folder).as_posix(): path for path in _files_in(folder, set())}
+    parts, others = [], []
+    for name in sorted(paths, key=by_number):
+        with opened(paths[name]) as content:
+            if content.head.startswith(b"PAR1") or content.suffix in (".parquet", ".parq", ".pq"):
+                pairs = re.findall(r"([^/=]+)=([^/]*)/", name)
+                keys = {unquote(key): unquote(value) for key, value in pairs}
+                parts.append(_Part(name, _source(content), keys))
+            elif content.head and not _ABOUT.match(paths[name].name):
+                others.append(name)
     if not parts:
         raise ValueError("it is a folder without Parquet files; name one file")
-    order = sorted(parts, key=by_number)
-    with arrow_errors("Parquet"):
-        table = _Parquet({part: parts[part] for part in order}, check_workers(options.workers))
-        return table.read(counted(len(parts), "Parquet file"), options)
+    if others:
+        raise ValueError(
+            f"{quote(others[0])} is not Parquet: convert it, or move it out of the folder"
+        )
+    require_typed(counted(len(parts), "Parquet file"), options)
+    with _damage("Parquet"):
+        return read_table(_Parquet(parts, options), options)
 
 
-def _parts_in(folder: Path, seen: set[Path]) -> Iterator[Path]:
+def _files_in(folder: Path, seen: set[Path]) -> Iterator[Path]:
     """Each file once, wherever links lead."""
     for marker, system in _VERSIONED.items():
         if any(folder.glob(marker)):
             what = f"this is a {system} table, whose files may hold deleted rows"
             raise ValueError(f"{what}: export its present rows as plain Parquet")
     for path in sorted(folder.iterdir()):
-        if (path.name[0] in "._" and "=" not in path.name) or path.resolve() in seen:
-            continue
-        seen.add(path.resolve())
-        if path.is_dir():
-            yield from _parts_in(path, seen)
-        elif path.is_file() or not path.exists():
-            with path.open("rb") as file:
-                if file.read(4) == b"PAR1" or path.suffix.lower() in (".parquet", ".parq", ".pq"):
-                    yield path
-                elif _TABLES.search(path.name):
-                    what = f"{quote(path.name)} is not Parquet, and is left out"
-                    tell("format", f"{what}: convert it, or move it out of the folder")
+        if not _NO_PART.match(path.name) and path.resolve() not in seen:
+            seen.add(path.resolve())
+            if path.is_dir():
+                yield from _files_in(path, seen)
+            elif path.is_file() or not path.exists():
+                yield path
 
 
-class _Reader(io.RawIOBase):
-    """A place of one's own in a stream that threads share, each in its `turn`."""
-
-    def __init__(self, stream: IO[bytes], turn: threading.Lock) -> None:
-        self.stream, self.turn, self.place = stream, turn, 0
-
-    def readable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        with self.turn:
-            self.stream.seek(self.place)
-            self.place = self.stream.seek(offset, whence)
-        return self.place
-
-    def read(self, size: int = -1) -> bytes:
-        with self.turn:
-            self.stream.seek(self.place)
-            data = self.stream.read(size)
-        self.place += len(data)
-        return data
-
-
-class _Parquet(FileTable):
-    """The parts are paths, which are open only while read, or a stream, by their names."""
-
-    def __init__(self, parts: dict[str, Any], workers: int) -> None:
-        import pyarrow
-
-        self.parts, self.sizes, schemas, self.int96 = [], [], [], set()
-        self.stop, self.turn = threading.Event(), threading.Lock()
-        for part in parts.items():
-            with self._file(*part) as file:
-                if file.metadata.num_rows:
-                    self.parts.append(part)
-                    self.sizes.append(file.metadata.num_rows)
-                    schemas.append(_flat_schema(file))
-                    self.int96 |= {c.path for c in file.schema if c.physical_type == "INT96"}
-        if not schemas:
-            raise ValueError("there is no data in it")
-        self.keys = [dict(re.findall(r"([^/=]+)=([^/]*)/", name)) for name, _ in self.parts]
-        self.schema = schemas[0]
-        if not all(schema.equals(self.schema) for schema in schemas):
-            self.schema = _unified(schemas)
-        for key in dict.fromkeys(key for keys in self.keys for key in keys):
-            if key not in self.schema.names:
-                self.schema = self.schema.append(pyarrow.field(key, pyarrow.string()))
-        rows = sum(self.sizes)
-        is_whole = rows <= _HEAD or may_be_square(rows, len(self.schema))
-        chosen = range(len(self.parts)) if is_whole else spread(len(self.parts), _HEAD_FILES)
-        size = _BATCH if is_whole else _HEAD // len(chosen)
-        batches = [self._batches(part, None, size) for part in chosen]
-        firsts = [b for own in batches for b in (own if is_whole else [next(own)])]
-        head = pyarrow.Table.from_batches(firsts, self.schema)
-        # Each item of a list counts. The columns' own metadata would tell, but where that is
-        # damaged, PyArrow aborts the process on being asked.
-        lists = [c for column in head.columns for c in column.chunks if hasattr(c, "values")]
-        values = rows * max([1, *(len(c.values) // len(c) for c in lists if len(c))])
-        require_memory(_BYTES_PER_ROW * values, f"a column of {values:,} values")
-        own = [dict(arrow.counted_index(*part)) for part in zip(schemas, self.sizes, strict=True)]
-        shared = [name for name in own[0] if all(name in index for index in own)]
-        self.counted = {name: np.concatenate([index[name] for index in own]) for name in shared}
-        levels = [(name, cells[: len(head)]) for name, cells in self.counted.items()]
-        super().__init__(_named(head), workers, levels)
-        self.length = rows
+class _Part(NamedTuple):
+    name: str
+    #: A file, which is open only while it is read, or its content.
+    source: Path | bytes
+    #: What the names of its folders say.
+    keys: dict[str, Any]
+    rows: int = 0
+    schema: Any = None
 
     @contextlib.contextmanager
-    def _file(self, name: str, part: Any, unit: str = "us") -> Iterator[Any]:
-        parquet = require("pyarrow.parquet", "reading Parquet")
-        with arrow_errors("Parquet", name or "it"), contextlib.ExitStack() as stack:
-            stream = stack.enter_context(part.open("rb") if name else _Reader(part, self.turn))
+    def file(self, unit: str = "us") -> Iterator[Any]:
+        from pyarrow import parquet
+
+        source: Any = self.source
+        opener = pa.BufferReader if isinstance(source, bytes) else partial(Path.open, mode="rb")
+        with _damage("Parquet", self.name), opener(source) as stream:
             yield parquet.ParquetFile(stream, coerce_int96_timestamp_unit=unit)
 
-    def _batches(self, part: int, name: str | None, size: int, unit: str = "us") -> Iterator[Any]:
-        """The batches of a part, with one column or all, in the types that all parts have."""
-        import pyarrow
+    def arrays(self, name: str, size: int, unit: str = "us") -> Generator[Any, None, None]:
+        """A column, so many rows at a time."""
+        if name not in self.schema.names:
+            for start in range(0, self.rows, size):
+                yield _repeated(self.keys.get(name), min(size, self.rows - start))
+            return
+        with self.file(unit) as file:
+            types = [(c.physical_type, c.converted_type) for c in file.schema if c.path == name]
+            is_int96 = ("INT96", "NONE") in types
+            # INT96 has nanoseconds, and years that overflow them.
+            finer = self.arrays(name, size, "ns") if is_int96 and unit == "us" else None
+            for batch in file.iter_batches(size, columns=[name], use_threads=False):
+                array = flat(pa.table(batch)).column(0).chunk(0)
+                exact = finer and next(finer)
+                if finer and abs(numbers_of(array.drop_null())).max(initial=0) < _LAST_NANOSECOND:
+                    array = exact
+                array.validate(full=True)
+                yield _durations(array) if _INTERVAL in types else array
 
-        schema = self.schema if name is None else pyarrow.schema([self.schema.field(name)])
-        with self._file(*self.parts[part], unit) as file:
-            own = None if name is None else [name] * (name in _flat_schema(file).names)
-            for batch in file.iter_batches(size, columns=own, use_threads=False):
-                if self.stop.is_set():
-                    raise InterruptedError
-                if _is_nested(batch.schema):
-                    (batch,) = flat(pyarrow.table(batch)).to_batches()
-                if not batch.schema.equals(schema) and not (unit == "ns" and own):
-                    arrays = [self._array(part, batch, field) for field in schema]
-                    batch = pyarrow.RecordBatch.from_arrays(arrays, schema=schema)
-                yield batch
 
-    def _array(self, part: int, batch: Any, field: Any) -> Any:
-        import pyarrow
+def _durations(array: Any) -> Any:
+    """Intervals, which Arrow leaves as the bytes of their months, days and milliseconds."""
+    valid, memory = array.buffers()
+    fields = np.frombuffer(memory, "<u4", 3 * (array.offset + len(array))).reshape(-1, 3)
+    lengths = pa.py_buffer(fields @ np.array([30 * 86_400_000, 86_400_000, 1], np.int64))
+    return pa.Array.from_buffers(
+        pa.duration("ms"), len(array), [valid, lengths], offset=array.offset
+    )
 
-        if field.name in batch.schema.names:
-            return batch.column(field.name).cast(field.type)
-        if (key := self.keys[part].get(field.name, _NO_KEY)) == _NO_KEY:
-            return pyarrow.nulls(len(batch), field.type)
-        return pyarrow.repeat(urllib.parse.unquote(key), len(batch)).cast(field.type)
 
-    def arrays(self, column: Column, cells: Any, unit: str = "us") -> Iterator[Any]:
-        if self.rehearsal or (self.size == self.length and unit == "us"):
-            return iter(cells.chunks)
-        parts = (self._batches(p, str(column.name), _BATCH, unit) for p in range(len(self.parts)))
-        return (batch.column(0) for batches in parts for batch in batches)
+def _repeated(key: str | int | None, count: int) -> Any:
+    if isinstance(key, str):
+        return from_texts([key]).take(from_numpy(np.zeros(count, np.int8)))
+    return pa.nulls(count) if key is None else from_numpy(np.full(count, key, np.int64))
 
-    def load(self, forms: dict[Column, str]) -> dict[Column, Any]:
-        if not self.rehearsal:
-            self.cells.update((level, self.counted[str(level.name)]) for level in self.levels)
-        calls = [partial(self._whole, column, forms) for column in forms]
-        workers = self.workers if self.length > _BATCH else 1
-        found = dict(zip(forms, call_long(calls, self.stop, workers), strict=True))
-        for column, cells in found.items():
-            # INT96 has nanoseconds, and years that overflow them: take each from its own reading.
-            if forms[column] == "times" and column.name in self.int96 and not self.rehearsal:
-                pieces = self.arrays(column, None, "ns")
-                exact = arrow.load(lambda: pieces, self.cells[column].type, "times", str, 1)  # noqa: B023
-                coarse, fine = (np.ma.filled(t.view(np.int64), 0) for t in (cells, exact))
-                keys = combined(coarse.copy(), (fine - 1000 * coarse).clip(0, 999), 1000)
-                found[column] = np.ma.array(keys.view("m8[ns]"), mask=np.ma.getmask(cells))
+
+def _with_typed_keys(parts: list[_Part]) -> list[_Part]:
+    """A key that is a whole number in every folder is a column of them."""
+    keys = [{name: x for name, x in part.keys.items() if x != _NO_KEY} for part in parts]
+    texts = {
+        name for own in keys for name, x in own.items() if not re.fullmatch(r"0|-?[1-9]\d{0,17}", x)
+    }
+    keys = [{name: x if name in texts else int(x) for name, x in own.items()} for own in keys]
+    return [part._replace(keys=own) for part, own in zip(parts, keys, strict=True)]
+
+
+class _Parquet(_Stored):
+    """The parts may differ in their columns and in their types."""
+
+    def __init__(self, parts: list[_Part], options: Options) -> None:
+        self.parts = []
+        for part in _with_typed_keys(parts):
+            with part.file() as file:
+                rows, schema = file.metadata.num_rows, file.schema_arrow
+                if any(map(pa.types.is_struct, schema.types)):
+                    schema = flat(schema.empty_table()).schema
+            if rows and len(schema):
+                self.parts.append(part._replace(rows=rows, schema=schema))
+        if not self.parts:
+            raise ValueError("there is no data in it")
+        index = (self.parts[0].schema.pandas_metadata or {}).get("index_columns", [])
+        names = [name for part in self.parts for name in (*part.schema.names, *part.keys)]
+        names = sorted(dict.fromkeys(names), key=lambda name: name not in index)
+        rows = sum(part.rows for part in self.parts)
+        require_memory(_BYTES_PER_ROW * rows, f"a table of {rows:,} rows")
+        is_whole = rows <= HEAD or may_be_square(rows, len(names))
+        self.judged = (
+            self.parts
+            if is_whole
+            else [self.parts[at] for at in spread(len(self.parts), _HEAD_FILES)]
+        )
+        self.each = rows if is_whole else HEAD // len(self.judged)
+        size = sum(min(part.rows, self.each) for part in self.judged)
+        own = [dict(counted_index(part.schema, part.rows)) for part in self.parts]
+        levels = [
+            (name, pa.chunked_array([x[name] for x in own]))
+            for name in own[0]
+            if all(name in x for x in own)
+        ]
+        super().__init__(
+            [(name, range(rows)) for name in names], check_workers(options.workers), levels
+        )
+        self.size, self.sampled, self.widths = size, spread(size), np.broadcast_to(self.width, size)
+
+    def sample(self, column: Column, rows: Any) -> list[Any]:
+        """From the first rows of some of the parts."""
+        if column.number < 1:
+            return super().sample(column, rows)
+        found, start = [], 0
+        for part in self.judged:
+            count = min(part.rows, self.each)
+            with contextlib.closing(part.arrays(str(column.name), count)) as arrays:
+                first = pa.chunked_array(arrays if count == part.rows else [next(arrays)])
+            chosen = rows[(rows >= start) & (rows < start + count)] - start
+            found += sample_of(first, np.minimum(chosen, len(first) - 1))
+            start += count
         return found
 
+    def objects(self, column: Column) -> None:
+        return None
+
+    def arrays(self, column: Column) -> Iterator[Any]:
+        if column.number < 1:
+            return super().arrays(column)
+        return itertools.chain.from_iterable(
+            part.arrays(str(column.name), BATCH) for part in self.parts
+        )
+
     def row(self, row: int) -> str:
-        part = int(np.searchsorted(np.cumsum(self.sizes), row, side="right"))
-        name = self.parts[part][0]
-        return f"row {row - sum(self.sizes[:part]) + 1}" + f" of {name}" * bool(name)
+        for part in self.parts:
+            if row < part.rows:
+                break
+            row -= part.rows
+        return f"row {row + 1} of {part.name}" if part.name else f"row {row + 1}"

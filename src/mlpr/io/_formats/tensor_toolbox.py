@@ -8,13 +8,11 @@ from numpy.typing import NDArray
 
 from mlpr._runtime.checks import TYPED
 from mlpr._tables.names import counted
-from mlpr._tables.reading import Reading
-from mlpr.io._delimited import TextTable
 from mlpr.io._formats.checks import require_room, settle
 from mlpr.io._formats.text import COMMENTS, rows_of
 from mlpr.io._options import Found, Options
 from mlpr.io._rows import Rows
-from mlpr.io._tensors import from_matrix, read_coordinates
+from mlpr.io._tensors import from_indices, from_matrix
 
 SIGNATURE = re.compile(
     COMMENTS + rb'(?:"?sptensor"?[ \t,;]*\n|(?:k?tensor|matrix)[ \t,;]*\n\s*\d[ \t,;]*\n\s*\d)'
@@ -56,7 +54,10 @@ def _read_sparse(table: Rows, n: int, order: int, options: Options) -> Found:
             f"line {table.lines[3]} promises {counted(count, 'entry')}, and {len(body):,} follow"
         )
     body.require_width(order + 2)
-    return read_coordinates(Reading(TextTable(body, options), options), options, n, order)
+    entries = [
+        body.indices(body.column(axis), options.index_base or 0, n) for axis in range(order + 1)
+    ]
+    return from_indices(entries, body.weights(body.column(-1), options.decimal), n, options)
 
 
 def _read_matrix(table: Rows, options: Options) -> Found:

@@ -3,10 +3,9 @@
 import dataclasses
 import re
 
+from mlpr.io._encoding import tidied, whole_lines, without_first
 from mlpr.io._options import Options
-from mlpr.io._rows import Rows
-from mlpr.io._source import to_utf8
-from mlpr.io._text import tabulate, without_first
+from mlpr.io._rows import Rows, tabulate
 
 #: For signatures: any blank lines and comments. It never gives back, so a search stays linear.
 COMMENTS = rb"(?:\s|[#%].*)*+"
@@ -21,18 +20,15 @@ def opening_of(head: bytes, skip_rows: int) -> bytes:
     """The start of a text, good enough for a signature in ASCII, whatever its encoding."""
     text = head[:_OPENING].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")
     text = re.sub(rb"\r+\n|\r", b"\n", text).replace(b"\xc2\xa0", b" ")
-    return _skipped(re.sub(rb"\A```.*", b"", text), skip_rows)
+    return next(without_first([text], skip_rows))
 
 
 def decoded(data: bytes, options: Options) -> bytes:
     """The whole text in UTF-8, with the rows to skip left blank."""
     declared = _XML_CODE_PAGE.match(data)
     encoding = options.encoding or (declared[1].decode() if declared else None)
-    return _skipped(to_utf8(data, encoding, options.notes), options.skip_rows)
-
-
-def _skipped(text: bytes, rows: int) -> bytes:
-    return next(without_first(iter([text]), rows))
+    lines = whole_lines([data], encoding, options.notes)
+    return tidied(b"".join(without_first(lines, options.skip_rows)))
 
 
 def rows_of(

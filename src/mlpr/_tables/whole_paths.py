@@ -6,13 +6,12 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mlpr._coding.labels import Cells, Place, in_order, is_missing, number_values, sorted_as_text
-from mlpr._tables.cells import Coded
+from mlpr._coding.coded import Paths
+from mlpr._coding.labels import Cells, number_values, relabelled
+from mlpr._tables.names import quote
 from mlpr._tables.table import Column
 
 _LIST = "[]"
@@ -123,36 +122,17 @@ def states_in(texts: Sequence[str], *, expected: bool) -> Counter[str]:
     return Counter(itertools.chain(*paths) if joined else ())
 
 
-def split_paths(column: Column, cells: Any, row: Place) -> tuple[Cells, NDArray[np.int64]]:
-    """The states of all the paths in a column that was loaded as "lists", and where each starts."""
-
-    def place(state: int) -> str:
-        return row(int(np.searchsorted(offsets, state, side="right")) - 1)
-
-    if isinstance(cells, tuple):
-        codes, found, offsets = cells
-        return in_order(Cells(codes, found, place), column.table.workers), offsets
-    cells = cells.labels.decode(cells.codes) if isinstance(cells, Coded) else cells
-    is_text = isinstance(next((cell for cell in cells if not is_missing(cell)), ""), str)
-    split = _splitter(column.filled)
-    states: list[Any] = []
-    ends = [0]
-    for number, cell in enumerate(cells):
-        if isinstance(cell, str) and is_text:
-            states += split(cell)
-        elif isinstance(cell, list | tuple | np.ndarray) and not is_text:
-            states += cell.tolist() if isinstance(cell, np.ndarray) else cell
-        elif not is_missing(cell):
-            raise ValueError(f"{row(number)} is {cell!r:.60}, which is no path")
+def split_paths(column: Column, cells: Cells) -> Paths:
+    """The path that each label of the cells spells. Its states are text."""
+    split, states, ends = _splitter(column.filled), list[str](), [0]
+    for code, label in enumerate(cells.labels):
+        path = split(label) if isinstance(label, str) else None
+        if path is None or ("..." in path and WRAPPED.fullmatch(label)):
+            fault = "is no path" if path is None else "was cut short when it was written"
+            where = cells.place(int(np.argmax(cells.codes == code)))
+            raise ValueError(f"{where}: {quote(label)} {fault}")
+        states += path
         ends.append(len(states))
-    offsets = np.array(ends, dtype=np.int64)
-    codes, found = number_values(states, place, column.table.workers)
-    if not is_text:
-        return in_order(Cells(codes, found, place), column.table.workers), offsets
-    if "..." in found and joint_of(column.filled) == _LIST:
-        where = place(int(np.argmax(codes == found.index("..."))))
-        raise ValueError(f"{where} was cut short when it was written: it holds '...'")
-    labels = sorted_as_text({state.strip() for state in found} - {""})
-    number_of = dict(zip(labels, itertools.count()))
-    renumbered = np.array([number_of.get(state.strip(), -1) for state in found], dtype=np.int32)
-    return Cells(renumbered[codes], labels, place), offsets
+    found = Cells(*number_values(states, str, column.table.workers), str)
+    codes, labels, _ = relabelled(found, [state.strip() for state in found.labels])
+    return Paths(codes, np.array(ends, dtype=np.int64), labels)

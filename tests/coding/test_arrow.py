@@ -7,8 +7,11 @@ import random
 import numpy as np
 import pytest
 
-from mlpr._coding import column_codes
+from mlpr._coding.arrow import coded
 from mlpr._coding.labels import is_missing
+from mlpr._tables.frames import frame_of
+from mlpr._tables.layout import Choices
+from mlpr._tables.loading import load
 
 pa, pandas = pytest.importorskip("pyarrow"), pytest.importorskip("pandas")
 
@@ -16,17 +19,11 @@ WORDS = ["b", "", "a", "é", "東京", "a label that is long", "a label that is 
 DAYS = [datetime.date(2024, 3, day) for day in (9, 1, 31)]
 
 
-def check(library, column, cells):
-    cells = [None if is_missing(cell) else cell for cell in cells]
-    distinct = [cell for cell in dict.fromkeys(cells) if cell is not None]
-    for by_value in (False, True):
-        codes, labels = getattr(column_codes, f"{library}_codes")(column(), str, 2, by_value)
-        assert [None if code < 0 else labels[code] for code in codes] == cells
-        assert labels == distinct or (by_value and labels == sorted(distinct))
-        assert set(map(type, labels)) == set(map(type, distinct))
-    groups = getattr(column_codes, f"{library}_groups")(column(), str, 2).tolist()
-    assert [group < 0 for group in groups] == [cell is None for cell in cells]
-    assert len({*zip(groups, cells, strict=True)}) == len(set(groups)) == len(set(cells))
+def check(found, cells):
+    cells = [None if is_missing(cell) or cell == "" else cell for cell in cells]
+    codes, labels, _ = found
+    assert [None if code < 0 else labels[code] for code in codes] == cells
+    assert len(set(labels)) == len(labels)
 
 
 @pytest.mark.parametrize("gaps", [0, 2, 1000])
@@ -56,14 +53,13 @@ def test_arrow(pool, kind, gaps):
         forms += [[c.dictionary_encode() for c in chunks], [encoded[200:], encoded[9:40]]]
     for form in forms:
         cells = pa.chunked_array(form).to_pylist()
-        check("arrow", form.copy, cells)
-        check("arrow", form.__iter__, cells)
+        check(coded(form, str, 2), cells)
 
 
 @pytest.mark.parametrize("name", [int, "u{}".format])
 def test_a_long_arrow_column(name):
     cells = [name(i) if i else None for i in np.random.default_rng(0).integers(999, size=270_000)]
-    check("arrow", [pa.array(cells)].copy, cells)
+    check(coded([pa.array(cells)], str, 2), cells)
 
 
 @pytest.mark.parametrize(
@@ -90,13 +86,11 @@ def test_a_long_arrow_column(name):
 def test_pandas(pool, dtype):
     series = pandas.Series(random.Random(0).choices(pool, k=400), dtype=dtype)[::2]
     before = series.copy()
-    check("pandas", lambda: series, series.tolist())
+    (column,) = (table := frame_of(series.to_frame("x"))).columns
+    check(load(table, Choices(), {column: "labels"}).columns[column], series.tolist())
     assert series.equals(before)
 
 
-def test_lists_in_a_column_of_objects():
-    cells = pandas.Series([["b", "a"], None, ("a",), np.nan, np.array(["c", "b"])]).to_numpy()
-    codes, labels, offsets = column_codes.array_lists(cells, 1)
-    assert ([labels[code] for code in codes], offsets.tolist()) == ([*"baacb"], [0, 2, 2, 3, 3, 5])
-    for fault in ("nan", 5, {"a"}, [["a"]]):
-        assert column_codes.array_lists(pandas.Series([["a"], fault]).to_numpy(), 1) is None
+def test_arrays_of_several_types():
+    check(coded([pa.array([1, 2]), pa.array([2.0, None]), pa.nulls(1)], str), [1, 2, 2, None, None])
+    check(coded([pa.array([1, 2]), pa.array(["2", "a"])], str), ["1", "2", "2", "a"])

@@ -1,4 +1,4 @@
-"""Cells that are no states are doubted, and the mend that is named gives the right tensor."""
+"""Cells that are no states are asks, and the mend that is named gives the right tensor."""
 
 import datetime
 import io
@@ -8,7 +8,7 @@ import warnings
 import numpy as np
 import pytest
 import scipy.sparse
-from models import assert_edges, assert_paths, doubted, lines, read
+from models import asks, assert_edges, assert_paths, lines, read
 
 import mlpr
 
@@ -24,7 +24,7 @@ NUMBERED_EDGES = [tuple(PAGES.index(page) + 1 for page in edge) for edge in EDGE
 @pytest.mark.parametrize("pad", ["(not set)", "[gap]", "void", "no_visit", "99"])
 def test_padding(pad):
     text = lines(path + [pad] * (7 - len(path)) for path in PATHS)
-    with doubted("only pads", stops=pad == "(not set)"):
+    with asks("only pads"):
         read(text)
     assert_paths(read(text, missing=pad), PATHS)
 
@@ -38,7 +38,7 @@ def test_variants_of_spmf(tail):
 @pytest.mark.parametrize("answers", [["yes", "no"], ["TRUE", "FALSE"]])
 def test_an_outcome_after_each_path(answers):
     text = lines([*path, answers[count % 2]] for path, count in zip(PATHS, COUNTS, strict=True))
-    with doubted("only end the paths", stops=False):
+    with asks("only ends paths"):
         read(text)
     assert_paths(read(text, missing=answers), PATHS)
 
@@ -88,7 +88,7 @@ def test_a_column_of_paths_that_do_not_split():
         read("path,n\n" + lines(("/".join(path), 1) for path in PATHS), path="path")
 
 
-@pytest.mark.parametrize("names", ["source | target", "who | whom"])
+@pytest.mark.parametrize("names", ["source | target", "x | y"])
 def test_a_rule_below_the_header(names):
     text = f"| {names} |\n|:---|---:|\n" + "".join(f"| {a} | {b} |\n" for a, b in EDGES)
     assert_edges(read(text), EDGES)
@@ -98,7 +98,7 @@ def test_a_rule_below_the_header(names):
 @pytest.mark.parametrize("edges", [EDGES, NUMBERED_EDGES])
 def test_gaps_among_the_ends(gap, edges):
     text = "from,to\n" + lines(edges + [(source, gap) for source, _ in edges[::9]])
-    with doubted("empty cell", stops=edges is NUMBERED_EDGES or gap == "\\N"):
+    with asks("empty cell"):
         read(text)
     assert_edges(read(text, missing=gap), edges)
     assert gap in read(text, missing="").labels
@@ -111,12 +111,12 @@ def test_a_gap_among_numbered_events():
     assert_paths(read(lines(rows), by=1, state=2, missing="NA"), NUMBERED)
 
 
-def test_namibia_is_a_state_and_a_gap_among_words_gets_a_warning():
+def test_namibia_is_a_state_and_a_gap_among_words_is_asked_about():
     countries = dict(zip(PAGES, ["NA", "ZA", "BW", "AO", "ZM", "ZW", "MZ", "LS"], strict=True))
     paths = [[countries[page] for page in path] for path in PATHS]
     with warnings.catch_warnings(action="error"):
         assert_paths(read(lines(paths)), paths)
-    with pytest.warns(UserWarning, match="empty cell"):
+    with pytest.raises(ValueError, match="empty cell"):
         read(lines(PATHS).replace("blog", "NA"))
 
 
@@ -146,17 +146,18 @@ def test_punctuation_around_the_ends(form):
 
 
 @pytest.mark.filterwarnings("ignore:.*its parts are states")
-@pytest.mark.parametrize("kind", [None, "graph"])
-def test_lists_of_neighbours(kind):
+def test_lists_of_neighbours():
     rows = [(page, ",".join(b for a, b in EDGES if a == page)) for page in PAGES]
     with pytest.raises(ValueError, match="one edge a row"):
-        read(lines(rows, "\t"), kind)
+        read(lines(rows, "\t"), "graph")
+    with asks("adjacency list"):
+        read(lines(rows, "\t"))
 
 
 @pytest.mark.parametrize("first", [1995, 20240301])
 def test_dates_are_no_weights(first):
     edges = [(*edge, first + index % 20) for index, edge in enumerate(EDGES)]
-    with doubted("weights or dates", stops=first > 9999):
+    with asks("weights or times"):
         read(lines(edges), "graph")
     assert_edges(read(lines(edges), "graph", weights=False), EDGES)
     assert_edges(read(lines(edges), "graph", weights=True), edges)
@@ -176,7 +177,9 @@ def test_dates_of_digits_alone(form):
     pandas = pytest.importorskip("pandas")
     assert_paths(read(lines(log(form)), by=1, state=2, time=3), PATHS)
     table = pandas.DataFrame(log(form), columns=["user", "page", "day"]).astype({"day": int})
-    assert_paths(mlpr.Tensor.from_events(table, by="user", state="page", time="day"), PATHS)
+    assert_paths(
+        mlpr.Tensor.from_events(table, by="user", state="page", time="day", gap="none"), PATHS
+    )
 
 
 def test_digits_that_may_start_with_the_day_or_the_month():
@@ -203,14 +206,14 @@ def test_a_short_year_that_may_come_first():
     ],
 )
 def test_records_are_no_paths(rows):
-    with doubted("records", stops=len(rows) == len(PATHS)):
+    with asks("records"):
         mlpr.Tensor.from_sequences(rows)
     assert_paths(mlpr.Tensor.from_sequences(rows, missing=""), list(rows))
 
 
 def test_a_gap_in_a_list_of_edges():
     edges = EDGES + [(page, "NA") for page in PAGES]
-    with doubted("empty cell", stops=False):
+    with asks("empty cell"):
         mlpr.Tensor.from_graph(edges)
     assert_edges(mlpr.Tensor.from_graph(edges, missing="NA"), EDGES)
 
@@ -280,18 +283,18 @@ def test_axes_of_one_name_run_from_row_to_column(name):
 def test_weights_are_no_targets():
     pandas = pytest.importorskip("pandas")
     table = pandas.DataFrame(EDGES, columns=["a", "b"]).assign(weight=COUNTS[: len(EDGES)])
-    with pytest.raises(ValueError, match="may not be the ends"):
+    with pytest.raises(ValueError, match="named as the ends"):
         mlpr.Tensor.from_graph(table.set_index("a"))
 
 
 @pytest.mark.parametrize(
     "header",
-    ["cited,citing", "followee_id,follower_id", "Recipient,Sender", "citedPaper,citingPaper"],
+    ["cited,citing", "followee_id,follower_id", "payee,payer", "citedPaper,citingPaper"],
 )
 def test_ends_named_in_reverse(header):
     target, source = header.split(",")
     text = f"{header}\n" + lines((b, a) for a, b in NUMBERED_EDGES)
-    with pytest.raises(ValueError, match=f"may run from column '{source}' to column '{target}'"):
+    with pytest.raises(ValueError, match="source=COLUMN and target=COLUMN"):
         read(text)
     assert_edges(read(text, source=source, target=target), NUMBERED_EDGES)
     assert_edges(read(f"{source},{target}\n" + lines(NUMBERED_EDGES)), NUMBERED_EDGES)
@@ -308,8 +311,8 @@ def daily_log(write):
     return "user,page,day\n" + lines(rows)
 
 
-def read_log(text, how):
-    roles = {"by": "user", "state": "page", "time": "day"}
+def read_log(text, how, **roles):
+    roles |= {"by": "user", "state": "page", "time": "day"}
     if how == "file":
         return read(text, **roles)
     table = pytest.importorskip("pandas").read_csv(io.StringIO(text))
@@ -319,8 +322,11 @@ def read_log(text, how):
 @pytest.mark.parametrize("how", ["file", "pandas"])
 @pytest.mark.parametrize("form", ["%d%m%y", "%m%d%y", "%d.%m"])
 def test_numbers_that_may_be_dates(form, how):
-    with pytest.warns(UserWarning, match="put in order as numbers"):
-        read_log(daily_log(lambda day: day.strftime(form)), how)
+    text = daily_log(lambda day: day.strftime(form))
+    with asks("day_first=True|dates without a year"):
+        read_log(text, how)
+    if "%y" in form:
+        assert_paths(read_log(text, how, day_first=form[1] == "d"), PATHS)
 
 
 @pytest.mark.parametrize("how", ["file", "pandas"])
@@ -356,16 +362,16 @@ def test_a_full_square_with_a_sign_of_a_matrix(header, counts):
 
 
 @pytest.mark.parametrize("header", [[], [[f"V{step}" for step in range(8)]]])
-def test_any_other_square_is_paths_with_a_warning(header):
-    with pytest.warns(UserWarning, match="square of numbers"):
-        tensor = read(lines(header + SQUARE.tolist()))
-    assert_paths(tensor, SQUARE.tolist())
+def test_any_other_square_is_asked_about_too(header):
+    with pytest.raises(ValueError, match="square of numbers"):
+        read(lines(header + SQUARE.tolist()))
+    assert_paths(read(lines(header + SQUARE.tolist()), "sequences"), SQUARE.tolist())
 
 
 @pytest.mark.parametrize("base", [0, 1])
 def test_a_square_below_the_numbers_of_its_columns(base):
     text = lines([range(base, base + 8), *SQUARE.tolist()])
-    with pytest.raises(ValueError, match="may number the columns"):
+    with pytest.raises(ValueError, match="square of numbers"):
         read(text)
     expected = mlpr.Tensor.from_graph(scipy.sparse.csr_array(SQUARE))
     tensor = read(text, kind="graph", header=True)

@@ -2,31 +2,25 @@
 
 import array
 import collections
-import importlib.util
 import re
 import types
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._coding.column_codes import Lists, arrow_lists
 from mlpr._coding.labels import Cells, cells_of, encode, require_room_for
 from mlpr._coding.numbering import Numbered, finished
 from mlpr._coding.object_codes import ObjectCoder
 from mlpr._runtime.checks import plain
-from mlpr._runtime.optional import is_a
-from mlpr._tables.objects import is_table
+from mlpr._runtime.optional import is_a, is_table
 
 __all__ = ["flatten"]
 
 #: Paths of these types need no closer look, which would take longer than coding them.
 _PLAIN: set[type] = {range, map, collections.deque, array.array, types.GeneratorType}
 _PLAIN |= {*map(type, (iter([]), iter(()), reversed([]), {}.keys(), {}.values()))}
-#: Polars' types of lists whose items Arrow gives as the same Python objects.
-_SIMPLE_LISTS = re.compile(r"(List|Array)\((U?Int(8|16|32|64)|Float|String|Categorical|Enum)")
-_ROWS = 1 << 12  # of a column that become lists at a time
 
 
 def flatten(paths: Any, workers: int = 1) -> tuple[Cells, NDArray[np.int64]]:
@@ -36,11 +30,16 @@ def flatten(paths: Any, workers: int = 1) -> tuple[Cells, NDArray[np.int64]]:
         path = np.searchsorted(offsets, token, side="right") - 1
         return f"item {token - offsets[path]} of path {path}"
 
-    if listed := _arrow_lists(paths, workers):
-        codes, labels, offsets = listed
-        return cells_of(Numbered(codes, labels), place, workers), offsets
-    if is_a(paths, "polars", "Series") or is_a(paths, "pyarrow", "Array", "ChunkedArray"):
-        paths = _rows_of(paths)
+    if (column := _arrow_column(paths)) is not None:
+        from mlpr._coding.arrow import ListCoder, is_list
+
+        if is_list(column.type):
+            lists = ListCoder(workers)
+            for chunk in getattr(column, "chunks", [column]):
+                lists.add(chunk)
+            codes, offsets, labels, _ = lists.paths("item {} of all the paths".format)
+            return cells_of(Numbered(codes, list(labels)), place, workers), offsets
+        paths = column.to_pylist()
     if isinstance(paths, Mapping):
         raise TypeError(
             "paths is a mapping: pass paths.values() if it maps ids to paths, "
@@ -61,22 +60,13 @@ def flatten(paths: Any, workers: int = 1) -> tuple[Cells, NDArray[np.int64]]:
     return cells_of(finished(coder, place, True), place, workers), offsets
 
 
-def _arrow_lists(paths: Any, workers: int) -> Lists | None:
-    """The items of a column of lists that lies in Arrow's memory."""
+def _arrow_column(paths: Any) -> Any:
+    """The column in Arrow's memory, if it lies there."""
     if is_a(paths, "pandas", "Series") and hasattr(paths.dtype, "pyarrow_dtype"):
-        paths = None if paths.hasnans else paths.array.__arrow_array__()  # pandas.NA is no path
-    elif is_a(paths, "polars", "Series") and _SIMPLE_LISTS.match(str(paths.dtype)):
-        paths = paths.to_arrow() if importlib.util.find_spec("pyarrow") else None
-    if not is_a(paths, "pyarrow", "Array", "ChunkedArray"):
-        return None
-    return arrow_lists(getattr(paths, "chunks", [paths]), paths.type, workers)
-
-
-def _rows_of(column: Any) -> Iterator[Any]:
-    for start in range(0, len(column), _ROWS):
-        some = column.slice(start, _ROWS)
-        rows = some.to_pylist() if hasattr(some, "to_pylist") else some.to_list()
-        yield from (() if path is None else path for path in rows)
+        return paths.array.__arrow_array__()
+    if is_a(paths, "polars", "Series") and not re.search("Int128|Object", str(paths.dtype)):
+        return paths.to_arrow()
+    return paths if is_a(paths, "pyarrow", "Array", "ChunkedArray") else None
 
 
 def _as_path(path: Any, number: int) -> Iterable[Any]:

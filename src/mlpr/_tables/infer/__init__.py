@@ -1,1 +1,0 @@
-"""Guesses at the kind of a table and the roles of its columns. They never doubt."""
