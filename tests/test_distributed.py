@@ -129,7 +129,7 @@ def test_shards_are_spread_and_only_vectors_travel(client):
     next, current, previous, weights = gallery.random_coo(n // 2, 200_000)
     table = as_table(next, 2 * current, previous, weights)  # even ids still make even shards
     tensor = ShardedTensor(table, weights="count", n=n, client=client)
-    sizes = client.gather(client.map(lambda shard: shard.tensor.nnz, tensor._shards))
+    sizes = client.gather(client.map(lambda shard: shard.parts.nnz, tensor._shards))
     assert max(sizes) < 1.2 * min(sizes)
     before, sent = homes(client, tensor), bytes_between_workers(client)
     assert sorted(before) == sorted((worker,) for worker in client.nthreads())

@@ -64,6 +64,8 @@ Readings = dict[bool | None, Times]
 
 def parsed(array: Any) -> Any:
     """An array of text as integers or as ISO 8601, if all of it is; else the array as it is."""
+    if pa.types.is_boolean(array.type):
+        return array.cast(pa.int8())
     for kind in _PLAIN_TYPES if arrow.is_text(array.type) else ():
         with contextlib.suppress(pa.ArrowInvalid):
             array[:1].cast(kind)  # to fail takes long
