@@ -116,8 +116,14 @@ def test_a_lost_path_is_reported(monkeypatch):
         return points, arrived
 
     monkeypatch.setattr(_face, "track", losing)
-    with pytest.warns(RuntimeWarning, match="path was lost"):
-        assert len(mlpr.all_solutions(gallery.random_dense(3), 0.9)) == 1
+    with pytest.raises(mlpr.ConvergenceError, match="path was lost") as caught:
+        mlpr.all_solutions(gallery.random_dense(3), 0.9)
+    assert len(caught.value.result) == 1
+
+
+def test_a_nearly_split_chain_is_not_taken_for_a_continuum():
+    with pytest.raises(mlpr.ConvergenceError, match="rounding hides"):
+        mlpr.all_solutions(np.tile([[1, 3e-20], [1e-20, 1]], 2), 1)
 
 
 def test_the_result_does_not_depend_on_the_call_or_the_threads():

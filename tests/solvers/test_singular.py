@@ -108,9 +108,15 @@ def test_a_curved_continuum_and_one_that_only_seems_so(storage, method):
     assert not result.success or result.x[2] == 1
 
 
+@pytest.mark.parametrize("storage", ["dense", "sparse"])
+def test_a_continuum_that_no_frozen_chain_shows(storage):
+    n, v = 70, np.arange(1, 71) / (35 * 71)  # each walker copies one of its two states
+    R = (np.tile(np.eye(n), n) + np.repeat(np.eye(n), n, axis=1)) / 2
+    assert_right(mlpr.solve(mlpr.Tensor(R, storage=storage), 1, v), v)
+
+
 def test_what_is_too_large_to_decide_is_a_failure():
-    n = 300  # each walker copies one of its two states, which no frozen chain shows
-    own = SimpleNamespace(n=n, bilinear=lambda x, y: (x * y.sum() + y * x.sum()) / 2)
+    own = SimpleNamespace(n=10_000, bilinear=lambda x, y: (x * y.sum() + y * x.sum()) / 2)
     result = mlpr.solve(own, 1, method="fixed-point", strict=False)
     assert (result.status, result.error) == (mlpr.Status.NO_SOLUTION_NEAR, np.inf)
 

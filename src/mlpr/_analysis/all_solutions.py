@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mlpr._analysis.face import Face
-from mlpr._runtime.checks import check_alpha, check_workers, distribution
-from mlpr._tensor import as_tensor
+from mlpr._result import ConvergenceError
+from mlpr._runtime.checks import check_alpha, check_workers, distribution, warn
+from mlpr._solvers.solve import solve
+from mlpr._tensor import Tensor, as_tensor
 from mlpr._tensor.prepare import require_order_2
 
 MAX_STATES = 10
@@ -44,12 +45,14 @@ def all_solutions(
     ------
     ValueError
         If there are more than 10 states.
+    ConvergenceError
+        If a solution may be missing: a path was lost, or rounding cannot tell the problem from
+        one with a continuum. Its `result` has the rows that were found.
 
     Warns
     -----
     RuntimeWarning
-        If a path was lost, so that a solution may be missing, or if some solutions are not
-        isolated. Those are left out, which can leave no row at all.
+        If some solutions are not isolated. Those are left out, which can leave no row at all.
 
     See Also
     --------
@@ -96,9 +99,10 @@ def all_solutions(
                 solutions.append(x)
         faces.append((support, face))
 
-    _warn_of_gaps(faces, found=bool(solutions))
     rows = np.reshape(solutions, (-1, n))
-    return rows[np.lexsort(rows.round(9).T[::-1])]
+    rows = rows[np.lexsort(rows.round(9).T[::-1])]
+    _report_gaps(tensor, alpha, v, faces, rows)
+    return rows
 
 
 def _supports(P: NDArray[np.float64], teleported: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -112,23 +116,32 @@ def _supports(P: NDArray[np.float64], teleported: NDArray[np.bool_]) -> NDArray[
     return reached[(reached == subsets).all(axis=1)]
 
 
-def _warn_of_gaps(faces: list[tuple[NDArray[np.bool_], Face]], found: bool) -> None:
+def _report_gaps(
+    tensor: Tensor,
+    alpha: float,
+    v: NDArray[np.float64],
+    faces: list[tuple[NDArray[np.bool_], Face]],
+    rows: NDArray[np.float64],
+) -> None:
     examples = [(states, face.continuum) for states, face in faces if face.continuum is not None]
-    if examples:
-        states, part = examples[0]
+    # A solution always exists.
+    if not (len(rows) or examples) or not all(face.complete for _, face in faces):
+        raise ConvergenceError(
+            "a homotopy path was lost, so a solution may be missing; try a slightly different alpha",
+            rows,
+        )
+    for states, part in examples:
         x = np.zeros(len(states))
         x[states] = part
-        warnings.warn(
+        if not solve(tensor, alpha, v, method="newton", x0=x, strict=False).success:
+            raise ConvergenceError(
+                "the solutions cannot be listed: rounding hides them among points that nearly "
+                "solve the equation. mlpr.solve finds one; or lower alpha a little",
+                rows,
+            )
+    if examples:
+        warn(
             f"some solutions are not isolated, such as {x.round(6).tolist()}, and are left out; "
-            "mlpr.solve returns one solution in every case",
+            "mlpr.solve returns one solution",
             RuntimeWarning,
-            stacklevel=3,
-        )
-    # A solution always exists.
-    if not (found or examples) or not all(face.complete for _, face in faces):
-        warnings.warn(
-            "a homotopy path was lost, so a solution may be missing; "
-            "try a slightly different alpha",
-            RuntimeWarning,
-            stacklevel=3,
         )

@@ -62,6 +62,8 @@ class Frozen:
     def _limit(self, chain: _Chain, alpha: float, source: Floats) -> Floats:
         """The chain's PageRank vector; at alpha = 1, the limit of that."""
         n = len(source)
+        if len(chain[0]) ** 2 / (3 * n) > self.work_left:  # the work if nothing filled in
+            raise UnknownError
         order = np.append(_banded_order(n, *chain[:2]), n)
         places, (rows, columns, rates) = np.argsort(order), _with_hub(*chain)
         by_column = np.argsort(places[columns], kind="stable")

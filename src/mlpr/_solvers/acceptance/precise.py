@@ -6,30 +6,28 @@ It tells a true continuum from a near one, and a multiple root from one that has
 from __future__ import annotations
 
 import decimal
-from itertools import product
 from typing import Any
 
 import numpy as np
 
-from mlpr._core import Operator
 from mlpr._runtime.checks import Floats
 
 _MOST_WORK = 1.5e7  # operations on decimals: some seconds
-_MOST_COLUMNS = 50_000  # each is read by a product
-_DUST = 1e-9  # a smaller entry is dropped, unless the others lead to it
+DUST = 1e-9  # a smaller entry is dropped, unless the others lead to it
 _PATIENCE = 12  # steps in a row that fail to shrink
+
+#: R's nonzeros on some closed set of states: rows, histories and values.
+Entries = tuple[Any, Any, Floats]
 
 _decimals = np.frompyfunc(decimal.Decimal, 1, 1)
 
 
-def precise_solution(op: Operator, alpha: float, v: Floats, x: Floats) -> Floats | None:
+def precise_solution(entries: Entries, alpha: float, v: Floats, x: Floats) -> Floats | None:
     """The solution that Newton's method reaches from x, to 1e-13 of each entry; or None."""
-    seeds = (v > 0) & (alpha < 1)
-    if (entries := _entries(op, v, seeds | (x > _DUST))) is None:
-        return None
-    rows, histories, weights = entries
+    (rows, histories, weights), seeds = entries, (v > 0) & (alpha < 1)
+    n, order = len(x), histories.shape[1]
     # A path enters each state once, so the least flux has about as many zeros as these in all.
-    least = np.ones(op.n + 1)
+    least = np.ones(n + 1)
     np.minimum.at(least, rows, weights)
     least[-1] = ((1 - alpha) * v[seeds]).min(initial=1)
     zeros = -np.log10(np.maximum(least, 1e-320))
@@ -42,21 +40,24 @@ def precise_solution(op: Operator, alpha: float, v: Floats, x: Floats) -> Floats
         columns = np.unique(histories, axis=0, return_inverse=True)[1].ravel()
         weights /= _sums(columns, weights, len(rows))[columns]
         a, v = decimal.Decimal(alpha), v / v.sum()
-        work, short, face = 0.0, 0, np.zeros(op.n, bool)
+        work, short, face = 0.0, 0, np.zeros(n, bool)
         sizes: list[Any] = []
         while not sizes or min(sizes) in sizes[-_PATIENCE:]:
-            before, face = face, _closure(rows, histories, seeds | (abs(x.astype(float)) > _DUST))
+            before, face = face, _closure(rows, histories, seeds | (abs(x.astype(float)) > DUST))
             if (face != before).any():
                 kept, places = face[histories].all(axis=1), np.cumsum(face) - 1
                 rows, histories, weights = rows[kept], histories[kept], weights[kept]
                 x[~face], sizes = 0, []
-            work += (face.sum() ** 3 / 3 + histories.size * op.order + 500) * digits / 100
-            if work > _MOST_WORK:
-                break
             y = x[face] / x[face].sum()
             slope = _slope(places[rows], places[histories], a * weights, y)
-            matrix = np.diag([1 + ten**-shifted] * len(y)) - slope + op.order * y[:, None]
-            step = _solve(matrix, slope @ y / op.order + (1 - a) * v[face] - y)
+            F = slope @ y / order + (1 - a) * v[face] - y
+            if (abs(F) <= ten ** -(shifted + wanted) * y).all():  # as all over a flat continuum
+                x[face] = y
+                return x.astype(float)
+            work += (len(y) ** 3 / 3 + histories.size * order + 500) * digits / 100
+            if work > _MOST_WORK:
+                break
+            step = _solve(np.diag([1 + ten**-shifted] * len(y)) - slope + order * y[:, None], F)
             sizes.append(abs(step).sum())
             if not sizes[-1] < 100:
                 break
@@ -74,27 +75,6 @@ def _multiplicity(sizes: list[Any]) -> Any:
         return 1
     before, ratio = sizes[-2] / sizes[-3], sizes[-1] / sizes[-2]
     return 1 / (1 - ratio) if ratio * 10 < 9 and abs(ratio - before) * 1000 < 1 else 1
-
-
-def _entries(op: Operator, v: Floats, inside: Any) -> tuple[Any, Any, Floats] | None:
-    """R's nonzeros among the states that those `inside` lead to: rows, histories and values."""
-    columns: dict[tuple[int, ...], tuple[Any, Floats]] = {}
-    out, nowhere = np.empty(op.n), np.zeros(op.n)
-    while len(columns) < (count := int(inside.sum()) ** op.order):
-        if count > _MOST_COLUMNS or count * op.n > _MOST_WORK:
-            return None
-        units = {state: np.eye(1, op.n, state)[0] for state in np.flatnonzero(inside)}
-        for history in product(units, repeat=op.order):
-            if history not in columns:
-                # The share for v may come from a subtraction, whose rounding is no flux.
-                op.product(nowhere, tuple(units[state] for state in history), out)
-                if out.sum() < 1 - 1e-13:
-                    op.product(v, tuple(units[state] for state in history), out)
-                rows = np.flatnonzero(out > 0)
-                columns[history], inside[rows] = (rows, out[rows]), True
-    all_rows, weights = zip(*columns.values(), strict=True)
-    histories = np.repeat(list(columns), [len(rows) for rows in all_rows], axis=0)
-    return np.concatenate(all_rows), histories, np.concatenate(weights)
 
 
 def _closure(rows: Any, histories: Any, inside: Any) -> Any:

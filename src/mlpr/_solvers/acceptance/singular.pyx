@@ -1,19 +1,23 @@
 """The last resort, where Newton's matrix is singular to working precision. It takes the GIL."""
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, pow
 
 from mlpr._core cimport Operator
 from mlpr._runtime.arrays cimport doubles, new_vector
+from mlpr._runtime.cutoffs cimport MAX_FORMED_STATES
 from mlpr._runtime.level1 cimport copy
 from mlpr._solvers.acceptance.tolerances cimport NEARLY_ONE
 
 from functools import partial
+from itertools import product
 
 import numpy as np
 
-from mlpr._solvers.acceptance.precise import precise_solution
+from mlpr._solvers.acceptance.precise import DUST, precise_solution
 
 cdef double QUICK = 50  # products that an elimination may cost, unless the search is thorough
+cdef double MOST_READ = 2e10    # operations, to read R's entries: some seconds
+cdef Py_ssize_t MOST_ENTRIES = 500000
 
 
 cdef double find_solution(
@@ -42,10 +46,7 @@ cdef double search(
             if alpha > NEARLY_ONE:
                 found = by_frozen_chains(run.op, alpha, v, as_array(n, start), guess, thorough)
             if found is None and thorough:
-                solution = precise_solution(run.op, alpha, v, guess)
-                # Scaling v to sum 1 has rounded it, which moves a double root by the square root.
-                error = 1e-13 if alpha > NEARLY_ONE else 1e-7
-                found = None if solution is None else (solution, error)
+                found = in_high_precision(run.op, alpha, v, guess)
         if found is not None:
             copy(n, doubles(found[0], n), out)
     except BaseException as error:
@@ -71,6 +72,43 @@ cdef object by_frozen_chains(Operator op, double alpha, v, start, guess, bint th
             chains = Frozen(op, place, v, partial(linearized, op, v), None, False, INFINITY)
             found = chains.solution(alpha, start, guess)
     return found
+
+
+cdef object in_high_precision(Operator op, double alpha, v, guess):
+    inside = np.append((guess > DUST) | (v * (1 - alpha) > 0), np.zeros(op.n))
+    op.set_teleport(v)
+    op.mark_reachable(doubles(inside, 2 * op.n))
+    entries = entries_among(op, v, np.flatnonzero(inside[:op.n]))
+    solution = None if entries is None else precise_solution(entries, alpha, v, guess)
+    # Scaling v to sum 1 has rounded it, which moves a double root by the square root.
+    return None if solution is None else (solution, 1e-13 if alpha > NEARLY_ONE else 1e-7)
+
+
+cdef object entries_among(Operator op, v, states):
+    """R's nonzeros in the columns of these states, read by products; or None if that is dear."""
+    cdef double n = op.n, order = op.order
+    cdef bint by_matrix = order == 2 and (op.dense or op.cost > 0) and n <= MAX_FORMED_STATES
+    cdef double passes = pow(len(states), order - by_matrix)
+    if passes * (pow(n, order + 1) if op.dense else op.cost + n + 1e5) > MOST_READ:
+        return None
+    unit, nowhere, parts, count = partial(np.eye, 1, op.n), np.zeros(op.n), [], 0
+    for older in product(states, repeat=op.order - 1):
+        factors = [unit(state)[0] for state in older]
+        if by_matrix:
+            P = linearized(op, nowhere, factors[0], nowhere).T[states]
+        else:
+            P = np.empty((len(states), op.n))
+            for state, column in zip(states, P):
+                op.product(nowhere, (*factors, unit(state)[0]), column)
+        # The share for v is added here, since the operator's may be the rounding of a subtraction.
+        missing = 1 - P.sum(axis=1)
+        P += np.outer(missing * (missing > 1e-13), v)
+        columns, rows = np.nonzero(P > 0)
+        histories = np.column_stack([np.full((len(rows), len(older)), older, int), states[columns]])
+        parts.append((rows, histories, P[columns, rows]))
+        if (count := count + len(rows)) > MOST_ENTRIES:
+            return None
+    return tuple([np.concatenate(each) for each in zip(*parts)])
 
 
 def linearized(Operator op not None, v, a, b):
