@@ -50,6 +50,16 @@ def test_auto(run):
         assert "warning" not in auto.err
         tensor, found = mlpr.read(file, order="auto"), json.loads(auto.out)["models"]
         assert found["higher-order"]["x"] == pytest.approx(mlpr.higher_order_pagerank(tensor).x)
+        ordinary = pytest.approx(mlpr.solve(mlpr.read(file, order=1)).x, abs=1e-6)
+        alone = run(f"solve {file} --model first-order --order auto --format json")
+        assert found["first-order"]["x"] == ordinary
+        assert json.loads(alone.out)["x"] == ordinary
+        again = run(
+            f"solve {file} {ALL} --format json {auto.err.split('flags: ')[1].splitlines()[0]}"
+        )
+        assert json.loads(again.out)["models"]["multilinear"]["x"] == pytest.approx(
+            found["multilinear"]["x"]
+        )
 
 
 @pytest.mark.usefixtures("files")

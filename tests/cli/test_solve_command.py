@@ -166,3 +166,10 @@ def test_mistakes_get_one_line_and_status_2(run, folder, line, message):
     status, out, err = run(line)
     assert (status, out) == (2, "")
     assert message in err.splitlines()[-1].partition("error: ")[2]
+
+
+def test_a_state_is_a_seed(run):
+    for seeds, weights in ("Park", "Park=1"), ("Park --v 'Old Town'", "'Park=1,Old Town=1'"):
+        assert run(f"solve trips.csv --v {seeds}") == run(f"solve trips.csv --v {weights}")
+    assert run("solve folded.txt --v 3") == run("solve folded.txt --v 0,0,0,1,0")
+    assert "no state 'Moon', and no such file" in run("solve trips.csv --v Moon").err

@@ -183,6 +183,8 @@ def test_what_is_refused():
             call(empty)
     with pytest.raises(ValueError, match=r"0\.5 is no whole number"):
         mlpr.fit_paths(TRIPS[0], [1, 0.5], order=2)
+    with pytest.raises(TypeError, match="beta is for a counted Tensor"):
+        mlpr.fit_paths(*TRIPS, beta=0.5)
     with pytest.raises(ValueError, match="too large"):
         mlpr.fit_paths(TRIPS[0], [1e300, 1])
     with pytest.raises(ValueError, match="later release; upgrade"):

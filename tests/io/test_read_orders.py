@@ -47,7 +47,7 @@ def test_the_chosen_order_is_reported(caplog):
         assert (
             read("a,x,y,b\nc,x,y,d\n" * 30, "sequences", id_column=False, order="auto").order == 3
         )
-    assert "order 3 by test" in caplog.text
+    assert "order 3 chosen" in caplog.text
     assert caplog.text.endswith("--order 3\n")
 
 

@@ -134,6 +134,8 @@ def from_paths(
     source, n = path_source(paths, collapse_repeats), len(labels)
     rule = "backoff" if dangling is None else dangling
     smoothed = check_smoothing(smoothing, order, rule)
+    if source.longest() < 2:
+        raise ValueError(NO_STEP)
     if order == "auto" or smoothed:
         require_counts(paths.weights)
         threads = check_workers(workers)

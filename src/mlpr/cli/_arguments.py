@@ -97,6 +97,11 @@ def _tensor_flags(flag: Any) -> None:
         "2 for sequences and events; a stored tensor has its own)",
     )
     flag(
+        "--smoothing",
+        action=argparse.BooleanOptionalAction,
+        help="mix each history's counts with the shorter one's (default: with --order auto)",
+    )
+    flag(
         "--dangling",
         choices=("backoff", "teleport"),
         help="after a history never seen, forget its oldest states or go to v (default: backoff "

@@ -16,7 +16,7 @@ _KEYWORDS = (
     "kind var id_column weights index_base directed collapse_repeats by state time day_first "
     "newest_first source target weight_column path ignore missing gap where "
     "header skip_rows delimiter decimal comments encoding normalize dangling beta storage "
-    "method tol maxiter shift perron corrector predictor tau workers alpha_max order"
+    "method tol maxiter shift perron corrector predictor tau workers alpha_max order smoothing"
 )
 # The first two branches pass over the file's own words, which messages quote as 'word'.
 _KEYWORD = re.compile(

@@ -8,7 +8,7 @@ from mlpr._analysis.certify import check_size
 from mlpr._coding.coded import without_repeats
 from mlpr._runtime.checks import check_alpha
 from mlpr._tensor import parts_of, tensor_of
-from mlpr._tensor.assemble import Plan, from_grams
+from mlpr._tensor.assemble import Plan, from_grams, from_paths
 from mlpr._tensor.storage import SparseStorage
 from mlpr.cli._console import progress, say
 from mlpr.cli._input import given, paths, tensors, vector
@@ -61,7 +61,7 @@ def rank(args: Namespace) -> list[Ranking]:
 
 def _refuse_idle_flags(args: Namespace, models: list[str]) -> None:
     if args.spacey:
-        unused = [*given(args, ("order", "dangling", "beta", "storage"))]
+        unused = [*given(args, ("order", "smoothing", "dangling", "beta", "storage"))]
         unused += [f"model {model}" for model in models if model != MULTILINEAR]
         if args.normalize:
             unused.append("normalize")
@@ -73,8 +73,8 @@ def _refuse_idle_flags(args: Namespace, models: list[str]) -> None:
     if models == [HIGHER_ORDER]:
         flags = given(args, (*_METHOD, "x0", "plot_residuals", "certify"))
         idle = [name for name, value in flags.items() if value is not False and value != "auto"]
-    elif models == [FIRST_ORDER] and args.beta:
-        idle = ["beta"]
+    elif models == [FIRST_ORDER]:
+        idle = [name for name in ("beta", "smoothing") if getattr(args, name)]
     if idle:
         flag = idle[0].replace("_", "-")
         raise ValueError(f"--{flag} does not apply to --model {models[0]}; leave one of them out")
@@ -83,14 +83,18 @@ def _refuse_idle_flags(args: Namespace, models: list[str]) -> None:
 def _read(args: Namespace, models: list[str]) -> tuple[str, dict[str, mlpr.Tensor]]:
     changes: dict[str, Any] = {}
     if models == [FIRST_ORDER]:
-        changes = {"beta": 0.0}
+        changes = {"beta": 0.0, "smoothing": False if args.order == "auto" else None}
     elif FIRST_ORDER in models:  # such a tensor keeps its first and second orders, and apart
         changes = {"beta": 0.0 if args.order in (1, "auto") else 0.5, "storage": "sparse"}
     beta = 1.0 if args.beta is None else check_alpha(args.beta, "beta")
     loaded = tensors(args.files[0], Namespace(**vars(args) | changes))[0]
     if "storage" not in changes:
         return loaded.kind, dict.fromkeys(models, loaded.tensor)
-    full, first = (_mixed(loaded.tensor, share, args.storage) for share in (beta, 0.0))
+    full = _mixed(loaded.tensor, beta, args.storage)
+    if parts_of(full).model.smoothed:  # its own Q is not the chain as counted
+        first = tensor_of(from_paths(loaded.data, args.collapse_repeats, order=1))
+    else:
+        first = _mixed(loaded.tensor, 0.0, args.storage)
     return loaded.kind, {model: first if model == FIRST_ORDER else full for model in models}
 
 

@@ -45,6 +45,7 @@ def read(
     labels: Sequence[Hashable] | None = None,
     normalize: bool = False,
     order: int | Literal["auto"] | None = None,
+    smoothing: bool | None = None,
     dangling: Any = None,
     beta: float = 1.0,
     storage: str = "auto",
@@ -114,6 +115,8 @@ def read(
         For sequences and events, how many states the chain remembers, as in
         `Tensor.from_sequences`; by default 2. A stored tensor has an order of its own, which this
         must equal. Coordinates of order d have d + 1 indices, and a graph has order 2.
+    smoothing : bool, optional
+        For sequences and events, as in `Tensor.from_sequences`.
     labels, normalize, dangling, beta, storage, workers
         As for `Tensor`; `labels` is for matrices. Sequences, events and graphs are always
         normalised.

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from mlpr._coding.coded import Edges, Paths, without_repeats
 from mlpr._tables.names import counted
 from mlpr._tables.sequences import paths_or_events_in
-from mlpr._tensor import Tensor, assemble, tensor_of
+from mlpr._tensor import Tensor, assemble, parts_of, tensor_of
 from mlpr._tensor.counts import check_paths
 from mlpr._tensor.graphs import count_edges
 from mlpr.io._options import Found, Options
@@ -51,7 +51,8 @@ def load(
             facts = f"{counted(tensor.n, 'state')}, {_size(found)}"
             if options.order == "auto":
                 options.decided["order"] = tensor.order
-                facts += f", order {tensor.order} by test"
+                options.decided["smoothing"] = parts_of(tensor).model.smoothed
+                facts += f", order {tensor.order} chosen"
             elif tensor.order != 2:
                 facts += f", order {tensor.order}"
             if found.kind not in ("matrix", "tensor"):
@@ -109,6 +110,7 @@ def _find(
 def _build(found: Found, options: Options) -> Tensor:
     if isinstance(found.data, Paths):
         model: Any = options.model("backoff") | {"order": options.order or 2}
+        model["smoothing"] = options.smoothing
         return tensor_of(assemble.from_paths(found.data, options.collapse_repeats, **model))
     if isinstance(found.data, Edges):
         counts = count_edges(found.data, options.workers, cycles=options.beta != 0)

@@ -20,6 +20,7 @@ _ONLY_FOR = {
     "index_base": ("tensor",),
     "directed": ("graph",),
     "collapse_repeats": ("sequences", "events"),
+    "smoothing": ("sequences", "events"),
     "by": ("events",),
     "state": ("events",),
     "time": ("events",),
@@ -40,9 +41,9 @@ _FOR_TABLES = ("source", "target", "path", "ignore", "missing", "where")
 _FLAGS = (
     "kind var encoding delimiter decimal comments skip_rows header where by state time gap "
     "day_first newest_first source target directed path id_column ignore weight_column weights "
-    "missing index_base normalize collapse_repeats order"
+    "missing index_base normalize collapse_repeats order smoothing"
 )
-_SWITCHES = "id_column weights directed collapse_repeats day_first newest_first header"
+_SWITCHES = "id_column weights directed collapse_repeats day_first newest_first header smoothing"
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class Options(Choices):
     comments: str | None = None
     encoding: str | None = None
     labels: Sequence[Any] | None = None
+    smoothing: bool | None = None
     dangling: Any = None
     beta: float = 1.0
     storage: str = "auto"

@@ -28,9 +28,14 @@ class States(NamedTuple):
 
 
 def read_vector(given: Sequence[str], states: States, encoding: str | None = None) -> Vector:
-    """Read one file, a list of numbers, or any number of comma-separated ``label=weight``."""
+    """Read one file, a list of numbers, some seeds, or comma-separated ``label=weight``."""
     text = ",".join(given)
-    if len(given) == 1 and (text == "-" or os.path.exists(text) or not re.search("[=,]", text)):
+    is_file = len(given) == 1 and (text == "-" or os.path.isfile(text))
+    if not is_file and (seeds := _seeds(given, states)):
+        return seeds
+    if len(given) == 1 and (is_file or os.path.exists(text) or not re.search("[=,]", text)):
+        if text != "-" and not os.path.exists(text):
+            raise ValueError(f"there is no state {quote(text)}, and no such file")
         with errors_named(name_of(text)):
             return _from_file(text, states, Options(encoding=encoding))
     if "=" not in text:
@@ -41,6 +46,16 @@ def read_vector(given: Sequence[str], states: States, encoding: str | None = Non
         raise ValueError(f"{quote(rest)} is not of the form label=weight")
     labels = [unicodedata.normalize("NFC", label.strip()) for label, _, _ in pairs]
     return _by_label(labels, [_weight(weight) for _, weight, _ in pairs], states)
+
+
+def _seeds(given: Sequence[str], states: States) -> dict[Hashable, float] | None:
+    """Equal weights, if each is a state. As many numbers as there are states are their weights."""
+    known = {str(label): label for label in states.labels or range(states.n)}
+    names = [unicodedata.normalize("NFC", name) for name in given]
+    are_weights = len(names) == states.n > 1 and all(map(str.isdecimal, names))
+    if are_weights or not all(name in known for name in names):
+        return None
+    return {known[name]: 1.0 for name in names}
 
 
 def _weight(word: str) -> float:
