@@ -6,10 +6,12 @@ import pickle
 
 import numpy as np
 import pytest
+from manual import ROOT
 from numpy.testing import assert_allclose
 from smoothed import MARK, law_of, ragged_paths
 
 import mlpr
+from mlpr.io._load import coded_paths
 
 TRIPS = [["air", "rail", "hotel"], ["home", "rail", "work"]], [30, 70]
 
@@ -156,6 +158,16 @@ def test_a_file_and_a_log_are_scored_as_they_were_fitted(tmp_path):
             == model.score(paths)
             == expected.score(paths, collapse_repeats=True)
         )
+
+
+def test_the_example_s_rankings_hold_when_its_sessions_are_resampled():
+    paths = coded_paths(ROOT / "examples" / "shop.csv", collapse_repeats=True)
+    sessions = np.split(np.array(paths.labels)[paths.codes], paths.offsets[1:-1])
+    for weights in np.random.default_rng(0).poisson(1, (10, len(sessions))):
+        model = mlpr.fit_paths(sessions, weights, order=2)
+        assert [page for page, _ in model.rank().top(2)] == ["home", "search"]
+        for page, winner in ("search", "cart"), ("sale", "sale"):
+            assert model.rank(after=[page, "shoes"]).top(1)[0][0] == winner
 
 
 def test_one_label_is_a_history():

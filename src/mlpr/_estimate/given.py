@@ -73,10 +73,7 @@ def count_given(
     paths, keywords = reading.coded(data), reading.keywords
     if whole:
         require_counts(paths.weights)
-    source, n = (
-        path_source(with_marks(paths), keywords.get("collapse_repeats", False)),
-        len(paths.labels) + 1,
-    )
+    source = path_source(with_marks(paths), keywords.get("collapse_repeats", False))
     workers = check_workers(keywords.get("workers"))
-    grams = count_paths(source, n, order, workers)
+    grams = count_paths(source, len(paths.labels) + 1, order, workers)
     return [level for level in grams if level.contexts.count], tuple(paths.labels)
