@@ -1,8 +1,11 @@
+import copy
 import gc
 import itertools
 import os
 import pickle
+import re
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -203,6 +206,14 @@ def test_solve_many_on_dasks_executor(client):
     np.testing.assert_array_equal(there.x, mlpr.solve_many(R, 0.95).x)
 
 
+def test_threads_leave_the_configuration_alone(client, counts):
+    tensor = ShardedTensor(as_table(*counts[:3]), normalize=True, client=client)
+    before = copy.deepcopy(dask.config.config)
+    with ThreadPoolExecutor(4) as pool:
+        assert all(pool.map(lambda alpha: mlpr.solve(tensor, alpha).success, [0.1] * 8))
+    assert dask.config.config == before
+
+
 def test_a_worker_lost_midway(client):
     coo = gallery.slow_chain(100, 20_000)
     tensor = ShardedTensor(as_table(*coo), weights="count", n=100, client=client)
@@ -244,8 +255,15 @@ def cut(log, *cuts):
     return in_partitions(*(log.iloc[a:b] for a, b in itertools.pairwise([0, *cuts, None])))
 
 
-def assert_is_local(client, table, log, shards=None, **options):
-    sharded = ShardedTensor.from_events(table, client=client, shards=shards, **options)
+def from_events(client, table, rows, shards=3, **options):
+    """The log takes the way of a long one, with a bucket for each shard, if there are several."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_events, "_BUCKET_ROWS", max(rows - (shards > 1), 1))
+        return ShardedTensor.from_events(table, client=client, shards=shards, **options)
+
+
+def assert_is_local(client, table, log, shards=3, **options):
+    sharded = from_events(client, table, len(log), shards, **options)
     local = mlpr.Tensor.from_events(log, **options)
     assert (sharded.labels, sharded.nnz) == (local.labels, local.nnz)
     x, y, v = np.random.default_rng(0).dirichlet(np.ones(local.n), 3)
@@ -280,12 +298,70 @@ def test_a_log_gives_the_local_tensor_however_it_is_cut(client, options):
     assert_is_local(client, table, log, rng.integers(1, 4), **options)
 
 
-def test_a_log_in_a_file_with_more_buckets_than_shards(client, tmp_path, monkeypatch):
+def test_a_log_in_a_file_with_more_buckets_than_shards(client, tmp_path):
     log = random_log(np.random.default_rng(1), 600)
     log.to_csv(tmp_path / "log.csv", index=False)
     table = dd.read_csv(tmp_path / "log.csv", blocksize=4000, keep_default_na=False)
-    monkeypatch.setattr(_events, "_BUCKET_ROWS", 150)
-    assert_is_local(client, table, log, 1, by="user", state="page", time="time")
+    found = from_events(client, table, 150, 1, **ROLES).compute()
+    local = mlpr.Tensor.from_events(log, **ROLES)
+    np.testing.assert_allclose(found.to_dense(), local.to_dense(), atol=1e-15)
+
+
+def messy_log(rng):
+    """A log as it might be exported, and options to read it by."""
+    rows = 60
+    minutes = rng.choice([0, 5, 20, 90, 2000], rows, p=[0.3, 0.3, 0.2, 0.1, 0.1]).cumsum()
+    times = pd.Timestamp("2024-03-08") + pd.to_timedelta(minutes, "min")
+    spelling = str(rng.choice(["", "%Y-%m-%d %H:%M", "%d/%m/%Y %H:%M", "%m/%d/%Y"]))
+    log = pd.DataFrame({"user": rng.choice(["ann", "bob", "eve", "joe", "kim"], rows)})
+    log["page"] = rng.choice([*"abcde"], rows)
+    log["time"] = times.strftime(spelling) if spelling else times
+    log["lang"] = rng.choice(["en", "fr"], rows, p=[0.8, 0.2])
+    options = {"gap": rng.choice([None, "none", "1h", "2d"]), "order": int(rng.integers(1, 4))}
+    if rng.random() < 0.5:
+        log.loc[log.lang == "fr", "page"] = "only in French"
+        options["where"] = {"lang": "en"}
+    if rng.random() < 0.5:
+        log.loc[7, ["page", "time"]] = "only without a time", None
+        log.loc[20:25, "time"] = "?" if spelling else None
+        options["missing"] = "?"
+    if rng.random() < 0.5:
+        log, options["newest_first"] = log[::-1], rng.choice([True, True, False, None])
+    if spelling and rng.random() < 0.5:
+        log = pd.concat([log[:30], pd.DataFrame([log.columns], columns=log.columns), log[30:]])
+    return log, options
+
+
+@pytest.mark.filterwarnings("ignore:.* states in a row")
+@pytest.mark.parametrize("seed", range(int(os.environ.get("MLPR_SEEDS", "9"))))
+def test_any_partitioning_gives_the_local_result(client, seed):
+    rng = np.random.default_rng(seed)
+    log, options = messy_log(rng)
+    days = np.flatnonzero(log.time.astype(str).str[:10].ne(log.time.astype(str).str[:10].shift()))
+    table = cut(log, *[days[:8], [30, 31], np.sort(rng.integers(len(log), size=4))][seed % 3])
+    shards = int(rng.integers(1, 5))
+    if question := question_of(lambda: mlpr.Tensor.from_events(log, **options)):
+        asked = question_of(lambda: from_events(client, table, len(log), shards, **options))
+        assert asked == question
+    else:
+        assert_is_local(client, table, log, shards, **options)
+
+
+def question_of(read):
+    """The keyword that a reading asks for, if any."""
+    try:
+        read()
+    except ValueError as error:
+        return re.search(r"pass (\w+)=", str(error))[1]
+    return None
+
+
+def test_a_newest_first_log_with_a_partition_for_each_day(client):
+    days = np.repeat(pd.date_range("2024-03-01", periods=4)[::-1], 6)
+    log = random_log(np.random.default_rng(4), 24).assign(time=days, user=[1, 2] * 12)
+    with pytest.raises(ValueError, match="newest_first=True"):
+        from_events(client, cut(log, 6, 12, 18), len(log), **ROLES)
+    assert_is_local(client, cut(log, 6, 12, 18), log, newest_first=True, **ROLES)
 
 
 def test_partitions_may_differ_in_their_types(client):
@@ -313,13 +389,15 @@ ROLES = {"by": "user", "state": "page", "time": "time"}
 def test_what_the_workers_find_is_told_on_the_client(client):
     def build(users, pages):
         log = pd.DataFrame({"user": users, "page": pages, "time": np.arange(40)})
-        ShardedTensor.from_events(cut(log, 15), client=client, shards=3, **ROLES)
+        from_events(client, cut(log, 15), len(log), **ROLES)
 
     with pytest.warns(mlpr.ReadingWarning, match="'Park'") as caught:
         build(np.arange(40) // 4, ["Park", "Pier", "park", "Zoo"] * 10)
     assert len(caught) == 1
     with pytest.raises(ValueError, match="'guest'"):
         build(["ann", "guest", "bob", "eve"] * 10, list("abcde") * 8)
+    with pytest.raises(ValueError, match="no two events share"):
+        build(np.arange(40), list("abcde") * 8)
 
 
 def test_gaps_and_conditions_give_the_local_tensor(client):
@@ -360,12 +438,12 @@ def test_dates_in_doubt(client):
 @pytest.mark.parametrize(
     ("times", "options", "message"),
     [
-        (["2024-01-01 10:00"] * 3 + ["2024-01-01 10:00Z"] * 3, {}, "first rows.*time zone"),
-        (["13/01/2024"] * 3 + ["01/13/2024"] * 3, {}, "'13/01/2024' is not a time"),
-        ([1, 2, 3, 4, None, 6], {}, "partition 1: row 4 has nothing in column 'time'"),
-        ([1, 2, 3, 4, None, 6], {"by": "time", "time": []}, "partition 1: .* has nothing"),
-        ([1, 2, 3], {"state": "url"}, r"state='url' must name one of the columns, \['user'"),
-        ([1, 2, 3], {"by": None}, "by=None must name"),
+        (["2024-01-01 10:00"] * 3 + ["2024-01-01 10:00Z"] * 3, {}, "time zone"),
+        (["13/01/2024"] * 3 + ["01/13/2024"] * 3, {}, "is not a time|not all in one order"),
+        ([1, 2, 3, 4, None, 6], {}, "row 4 of partition 1 has nothing in column 'time'"),
+        ([1, 2, 3, 4, None, 6], {"by": "time", "time": []}, "partition 1 has nothing"),
+        ([1, 2, 3], {"state": "url"}, "state: there is no column 'url'"),
+        ([1, 2, 3], {"where": {"user": 5}}, "no states"),
         ([1, 2, 3], {"missing": ["a", "b", "c"]}, "no states"),
         ([1, 2, 3], {"dangling": {"z": 1}}, "'z', which is not a state"),
         ([], {}, "no rows"),

@@ -9,6 +9,7 @@ import sys
 import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextvars import ContextVar
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -31,8 +32,15 @@ class ReadingWarning(UserWarning):
     """Something in a file or a table that was read as typed, such as "Park" beside "park"."""
 
 
+#: A list that takes this thread's warnings, by message and category, in place of the user.
+held_warnings: ContextVar[list[Any] | None] = ContextVar("held_warnings", default=None)
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the first caller outside the package."""
+    if (held := held_warnings.get()) is not None:
+        held.append((message, category))
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "mlpr":
         frame, level = frame.f_back, level + 1

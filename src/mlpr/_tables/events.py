@@ -169,7 +169,11 @@ def _of_order(layout: Layout, events: Events, paths: Paths, gap: Gap | None) -> 
     yield from of_dates(layout, events, paths, gap)
     if layout.choices.newest_first is None:
         yield from trend(events).questions()
-    if layout.by and len(paths.offsets) > len(paths.codes) > 1:
+    yield from of_lone_events(layout, len(paths.offsets) - 1, len(paths.codes), gap)
+
+
+def of_lone_events(layout: Layout, paths: int, events: int, gap: Gap | None) -> Iterator[str]:
+    if layout.by and paths >= events > 1:
         within = "" if gap is None else f" within {gap}, as gap=none would allow"
         yield (
             f"no two events share a value in column {layout.by[-1]}{within}, so there is no path: "

@@ -287,5 +287,5 @@ def _repeats_of_header(loaded: Loaded, columns: list[Column]) -> Mask | None:
     for title in titles.values():  # under the names a and b, an edge from a to b is an edge
         places = (loaded.holding(column, [title]) for column in titles)
         if not any(held is not None and (held & ~repeats).any() for held in places):
-            return None if repeats.all() else repeats
+            return None if repeats.all() and not loaded.table.is_part else repeats
     return None

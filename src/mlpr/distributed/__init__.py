@@ -17,15 +17,15 @@ from mlpr._runtime.checks import (
     check_workers,
     distribution,
     vector,
-    warn,
 )
 from mlpr._runtime.optional import require
+from mlpr._runtime.silence import silence
 from mlpr._tables.layout import Choices
 from mlpr._tensor import Tensor, assemble, tensor_of
 from mlpr._tensor.counts import check_order, check_size, count, lengths_to_count
 from mlpr._tensor.model import check_model
 from mlpr.distributed import _coordinates, _events
-from mlpr.distributed._shard import Builder, Shard
+from mlpr.distributed._shard import Builder, Shard, exchange, warn_once
 
 __all__ = ["ShardedTensor"]
 
@@ -117,11 +117,12 @@ class ShardedTensor:
         cls,
         table: Any,
         *,
-        by: Any,
-        state: Any,
+        by: Any = None,
+        state: Any = None,
         time: Any = None,
         gap: Any = None,
         where: Any = None,
+        ignore: Any = None,
         day_first: bool | None = None,
         newest_first: bool | None = None,
         missing: Any = None,
@@ -147,7 +148,7 @@ class ShardedTensor:
         >>> with distributed.Client(
         ...     n_workers=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
         ... ):
-        ...     ShardedTensor.from_events(log, by="user", state="page").labels
+        ...     ShardedTensor.from_events(log).labels
         ('a', 'b', 'c')
         """
         _require_dask(table, "from_events")
@@ -163,16 +164,20 @@ class ShardedTensor:
             time=time,
             gap=gap,
             where=where,
+            ignore=ignore,
             day_first=day_first,
             newest_first=newest_first,
             missing=missing,
-            collapse_repeats=collapse_repeats,
         )
-        log = _events.Log(table, choices, order)
         self = object.__new__(cls)
         self._connect(client, shards, workers)
-        pieces, self.labels = _events.regroup(self._client, table, log, len(self._homes))
+        count = len(self._homes)
+        buckets, self.labels = _events.read_log(self._client, table, choices, count)
         self.n, self.order = len(self.labels), order
+        count_grams = require("dask", "ShardedTensor").delayed(_events.count_grams)
+        splits = [count_grams(paths, self.n, order, collapse_repeats, count) for paths in buckets]
+        pieces = exchange(self._client, splits, count)
+        del buckets, splits
         self._build(_events.build, pieces, dangling, beta)
         if self.nnz == 0:
             assemble.warn_of_short_paths(order, self._model)
@@ -258,14 +263,11 @@ class ShardedTensor:
         ]
         reports = self._on_shards(Shard.report)
         self.nnz: int = sum(nnz for nnz, _ in reports)
-        if messages := [message for _, caught in reports for message in caught]:
-            warn(messages[0])
+        warn_once([caught for _, caught in reports])
 
     def _submit(self, function: Any, *arguments: Any, **options: Any) -> Any:
-        import dask
-
         # Vectors go inside the task, though Dask warns of it: scattered ones die with a worker.
-        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
+        with silence():
             return self._client.submit(function, *arguments, pure=False, **options)
 
     def _on_shards(self, method: Any, *arguments: Any) -> list:

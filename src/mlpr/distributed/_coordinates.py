@@ -33,8 +33,8 @@ def regroup(client: Any, table: Any, columns: dict[str, Any], count: int) -> tup
         dask.delayed(_split)(partition, number, columns, count)
         for number, partition in enumerate(partitions)
     ]
-    pieces, seen = exchange(client, splits, count)
-    return pieces, max(seen)
+    *pieces, seen = exchange(client, splits, count + 1)
+    return pieces, max(client.gather(seen))
 
 
 def build(*columns: NDArray[Any], plan: assemble.Plan, normalize: bool) -> assemble.Parts:

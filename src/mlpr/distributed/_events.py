@@ -1,216 +1,202 @@
-"""A Dask table of events, regrouped twice: the rows by path, and their counts by shard.
+"""A Dask table of events, regrouped twice: the rows by owner, and their counts by shard.
 
-A first pass surveys what only the whole table can tell, its labels and how its dates are written.
-Each bucket of whole paths is then put in order and counted as a table in memory is.
+A partition decides nothing, so the result cannot depend on how the table is cut. The table's first
+rows give the roles. Each bucket of whole owners is then read as a table in memory is, and what
+must hold of the whole log is settled on the client, from the buckets' reports.
 """
 
 import itertools
 import numbers
 import uuid
 import zlib
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mlpr._coding.coded import Paths
 from mlpr._coding.labels import Cells, encode
-from mlpr._runtime.checks import Labels
-from mlpr._tables.events import Events, Trend, gap_for, load_events, of_dates, paths_of, trend
+from mlpr._runtime.checks import Labels, plain
+from mlpr._tables import events as steps
 from mlpr._tables.frames import HEAD, frame_of
 from mlpr._tables.label_questions import warn_of_twins
-from mlpr._tables.layout import Choices, Gap, Layout, ask, listed
-from mlpr._tables.loading import load
-from mlpr._tables.log_roles import log_layout
-from mlpr._tables.times import readings_of
+from mlpr._tables.layout import Choices, Gap, Layout, ask
+from mlpr._tables.log_roles import log_layout, stage_columns
+from mlpr._tables.sequences import table_of
 from mlpr._tensor import assemble
 from mlpr._tensor.counts import coordinates_of, count, path_source
-from mlpr.distributed._shard import by_shard, exchange, owner
+from mlpr.distributed._shard import Warnings, by_shard, caught_warnings, exchange, owner, warn_once
 
 _BUCKET_ROWS = 1 << 22
 
 
-class _Survey(NamedTuple):
-    rows: int
-    #: A table of the first row, to compare with those of the other partitions.
-    first: Any
-    #: What the dates prove: True or False, for the day or the month first.
-    day_first: set[Any]
-    trend: Trend
+class _Report(NamedTuple):
+    """Of a bucket."""
+
+    labels: list[Any]
+    #: The orders of day and month that its dates allow, as the keys of `Events.times`.
+    orders: list[bool | None]
     gap: Gap | None
+    trend: steps.Trend
+    warnings: Warnings
 
 
-class Log:
-    """The roles of the columns and the options, and what a worker does with them."""
+class _Log:
+    """The names of the columns that have a role, and what a worker does with them."""
 
-    def __init__(self, table: Any, choices: Choices, order: int) -> None:
-        if choices.time is None:  # it is found by its name, as in a table in memory
-            head = table.head(HEAD, npartitions=-1)
-            found = log_layout(frame_of(head), choices).time if len(head) else ()
-            choices = choices.but(time=[column.name for column in found])
-        self.by, self.time = (
-            [x for x in listed(own) if x != ""] for own in (choices.by, choices.time)
-        )
-        self.state, self.choices, self.order = choices.state, choices, order
-        known, where = [*table.columns, *filter(None, [table.index.name])], [*(choices.where or ())]
-        by = [None] if choices.by is None else self.by
-        for role, names in {
-            "by": by,
-            "state": [self.state],
-            "time": self.time,
-            "where": where,
-        }.items():
-            for name in names:
-                if not isinstance(name, Hashable) or name not in known:
-                    raise ValueError(f"{role}={name!r:.60} must name one of the columns, {known}")
-        self.names = list(dict.fromkeys([*self.by, self.state, *self.time, *where]))
+    def __init__(self, head: Any, choices: Choices) -> None:
+        layout = log_layout(table_of(head, choices), choices)
+        self.roles = [[c.name for c in own] for own in (layout.states, layout.by, layout.time)]
+        conditions = {
+            layout.table.find(x, "where").name: y for x, y in (choices.where or {}).items()
+        }
+        self.choices = choices.but(where=conditions, ignore=None)
+        used = {*itertools.chain(*self.roles), *conditions}
+        used |= {column.name for column in stage_columns(layout)}
+        self.columns = [name for name in head.columns if plain(name) in used]
+        self.first_row = head[self.columns].iloc[:1]
 
-    def events(self, rows: Any, choices: Choices) -> tuple[Layout, Events]:
+    def layout(self, rows: Any) -> Layout:
         table = frame_of(rows)
         table.is_part = True
-        by, time, states = (
-            [table.find(x, "") for x in own] for own in (self.by, self.time, [self.state])
-        )
-        layout = Layout(table, choices, states, by=by, time=[c for c in time if c not in by])
-        return layout, load_events(layout)
+        states, by, time = ([table.find(name, "") for name in own] for own in self.roles)
+        return Layout(table, self.choices, states, by=by, time=time)
 
-    def columns(self, partition: Any) -> Any:
-        """The partition with its index as a column, if that has a role."""
-        import pandas
-
-        index = partition.index.to_series(index=partition.index)
-        columns = [partition.get(name, index) for name in self.names]
-        return pandas.concat(columns, axis=1, keys=self.names).rename_axis(None)
-
-    def survey(self, table: Any, number: int) -> tuple[_Survey, list[Any]]:
-        """Check a partition; return its survey, and its distinct states as they come."""
-        if not len(table):
-            return _Survey(0, table, set(), Trend(), None), []
-        try:
-            layout, events = self.events(table, self.choices)
-            gap = gap_for(layout, next(iter(events.times.values())))
-        except (TypeError, ValueError) as error:
-            raise type(error)(f"partition {number}: {error}") from None
-        proved = {*events.times} - {None} if len(events.times) == 1 else set()
-        first = table[self.time].dropna().iloc[:1]
-        first = first.set_axis([number][: len(first)])
-        return _Survey(len(table), first, proved, trend(events), gap), events.states.labels
-
-    def positions(self, states: Sequence[list[Any]]) -> dict[Hashable, int]:
-        """The number of each label, given the states of each partition."""
-        cells = encode([*itertools.chain(*states)], lambda _: f"a cell of column {self.state!r}")
-        return dict(zip(cells.labels, itertools.count()))
-
-    def deal(self, table: Any, buckets: int) -> list[Any]:
-        """Deal out the rows so that each path lies whole in one bucket."""
-        keys = np.zeros(len(table), dtype=np.uint32)
-        for name in self.by:
-            codes, values = table[name].factorize()
+    def deal(self, partition: Any, buckets: int) -> list[Any]:
+        """Deal out the rows so that each owner's lie in one bucket."""
+        if buckets == 1:
+            return [partition]
+        keys = np.zeros(len(partition), dtype=np.uint32)
+        for name in self.roles[1]:
+            cells = partition[name] if name in partition else partition.index.get_level_values(name)
+            codes, values = cells.factorize()
             hashes = np.array([*map(_stable_hash, values.tolist()), 0], dtype=np.uint32)
             keys = keys * np.uint32(1_000_003) + hashes[codes]
         owners = owner(keys, buckets)
         order = np.argsort(owners, kind="stable")
         cuts = np.searchsorted(owners[order], np.arange(1, buckets))
-        return [table.take(rows) for rows in np.split(order, cuts)]
+        return [partition.take(rows) for rows in np.split(order, cuts)]
 
-    def count(
-        self,
-        pieces: list[Any],
-        position: dict[Hashable, int],
-        choices: Choices,
-        gap: Gap | None,
-        shards: int,
-    ) -> list[Any]:
-        """A bucket's distinct grams and their counts for each shard, then whether it has any.
+    def load(self, pieces: list[Any]) -> tuple[steps.Events | None, _Report | None]:
+        """The events of a bucket, given its piece of each partition; None if there are none."""
+        if not len(rows := _joined(pieces)):
+            return None, None
+        layout, ends = self.layout(rows), np.cumsum([*map(len, pieces)])
+        name_row = layout.table.row
+        vars(layout.table)["row"] = lambda row: (
+            f"{name_row(row)} of partition {ends.searchsorted(row, 'right')}"
+        )
+        with caught_warnings() as warnings:
+            events = steps.load_events(layout)
+        if not len(events.owners):
+            return None, None
+        gap = steps.gap_for(layout, next(iter(events.times.values())))
+        report = _Report(events.states.labels, [*events.times], gap, steps.trend(events), warnings)
+        return events._replace(states=events.states._replace(place=str)), report
 
-        A gram from the start of a path has -1 for the older states that it lacks.
-        """
-        import pandas
-
-        found = [[np.empty(0, np.int32)] * (self.order + 1) + [np.empty(0)]]
-        if pieces := [piece for piece in pieces if len(piece)]:
-            layout, events = self.events(pandas.concat(pieces), choices)
-            paths = paths_of(events, next(iter(events.times)), bool(choices.newest_first), gap)
-            ask(of_dates(layout, events, paths, gap))
-            states = np.array([position[label] for label in paths.labels], dtype=np.int32)
-            if len(paths.codes):
-                found += self._grams(paths._replace(codes=states[paths.codes]), len(position))
-        columns = [np.concatenate(parts) for parts in zip(*found, strict=True)]
-        return [*by_shard(columns, shards), len(found) > 1]
-
-    def _grams(self, paths: Any, n: int) -> Iterator[list[NDArray[Any]]]:
-        source, lengths = path_source(paths, self.choices.collapse_repeats), [True] * self.order
-        grams = count(n, lengths, [source], marginal=False, normalize=False, workers=1)
-        for length in range(1, self.order + 1):
-            states, counts = coordinates_of(grams[:length])
-            yield [*states, *[np.full(len(counts), -1, np.int32)] * (self.order - length), counts]
+    def paths(
+        self, events: steps.Events, position: dict[Hashable, int], orders: list[Any], gap: Any
+    ) -> Paths:
+        """A bucket's paths, by what the whole log has settled."""
+        events = events._replace(times={order: events.times[order] for order in orders})
+        paths = steps.paths_of(events, orders[0], bool(self.choices.newest_first), gap)
+        ask(steps.of_dates(self.layout(self.first_row), events, paths, gap))
+        states = np.array([position[label] for label in paths.labels], dtype=np.int32)
+        return Paths(states[paths.codes], paths.offsets, [])
 
 
-def regroup(client: Any, table: Any, log: Log, shards: int) -> tuple[list[list[Any]], Labels]:
-    """Return, for each shard, the futures of its counts; and the labels."""
+def read_log(client: Any, table: Any, choices: Choices, least: int) -> tuple[list[Any], Labels]:
+    """Return the futures of the `Paths` of some buckets, and the labels that they all share.
+
+    A log that is too long for one bucket gets at least `least`.
+    """
     from dask import delayed
 
-    used = table[[name for name in log.names if name in table.columns]]
-    partitions = [delayed(log.columns)(partition) for partition in used.to_delayed()]
-    surveys = [delayed(log.survey)(part, number) for number, part in enumerate(partitions)]
-    numbered = delayed(log.positions)([survey[1] for survey in surveys])
-    position, *facts = client.compute([numbered, *(survey[0] for survey in surveys)])
-    facts = client.gather(facts)
-    rows = sum(survey.rows for survey in facts)
-    if not rows:
+    if not (rows := int(client.compute(table.shape[0], sync=True))):
         raise ValueError("the table has no rows")
-    day_first = _agreed_on_times([survey for survey in facts if len(survey.first)], log)
-    if log.choices.newest_first is None:
-        ask(Trend(*map(sum, zip(*(survey.trend for survey in facts), strict=True))).questions())
-    choices, gap = (
-        log.choices.but(day_first=day_first),
-        next(filter(None, (s.gap for s in facts)), None),
-    )
-
-    buckets = max(shards, -(-rows // _BUCKET_ROWS))
-    dealt = [delayed(log.deal)(partition, buckets) for partition in partitions]
-    splits = [
-        delayed(log.count)([pieces[bucket] for pieces in dealt], position, choices, gap, shards)
-        for bucket in range(buckets)
-    ]
-    pieces, reports = exchange(client, splits, shards)
-    if not any(reports):
+    log = _Log(_head(client, table), choices)
+    buckets = -(-rows // _BUCKET_ROWS)
+    buckets = max(buckets, least) if buckets > 1 else 1
+    dealt = [delayed(log.deal)(part, buckets) for part in table[log.columns].to_delayed()]
+    loaded = [delayed(log.load)([part[bucket] for part in dealt]) for bucket in range(buckets)]
+    events, reports = exchange(client, loaded, 2)
+    found = [pair for pair in zip(events, client.gather(reports), strict=True) if pair[1]]
+    if not found:
         raise ValueError("there are no states: every event is missing or left out")
-    labels = list(position.result())
-    warn_of_twins(Cells(np.arange(len(labels)), labels, lambda _: f"column {log.state!r}"))
-    return pieces, tuple(labels)
+
+    reports = [report for _, report in found]
+    labels, orders, gap = _settled(log, reports)
+    position = client.submit(_positions, labels, pure=False)
+    paths = [client.submit(log.paths, own, position, orders, gap, pure=False) for own, _ in found]
+    sizes = np.sum(client.gather(client.map(_size, paths)), axis=0)
+    ask(steps.of_lone_events(log.layout(log.first_row), *sizes, gap))
+    warn_once([report.warnings for report in reports])
+    warn_of_twins(Cells(np.arange(len(labels)), labels, lambda _: f"column {log.roles[0][0]!r}"))
+    return paths, tuple(labels)
 
 
-def build(*columns: NDArray[Any], plan: assemble.Plan) -> assemble.Parts:
-    """The tensor of a shard's grams, as `Log.count` gives them."""
-    return assemble.from_sources([(columns[:-1], columns[-1])], len(columns) - 2, plan)
+def _head(client: Any, table: Any) -> Any:
+    """The rows by which a table in memory is judged, from as few partitions as have them."""
+    partitions, heads = table.to_delayed(), list[Any]()
+    while len(heads) < len(partitions) and sum(map(len, heads)) < HEAD:
+        more = partitions[len(heads) : 2 * len(heads) + 8]
+        heads += client.compute([partition.head(HEAD) for partition in more], sync=True)
+    return _joined(heads)
 
 
-def _agreed_on_times(surveys: list[_Survey], log: Log) -> bool | None:
-    """Check that all partitions write times alike, and return whether the day comes first."""
-    import pandas
+def _settled(log: _Log, reports: Sequence[_Report]) -> tuple[list[Any], list[Any], Gap | None]:
+    """The labels of the whole log, the ways to read its dates, and its gap."""
+    if log.choices.newest_first is None:
+        ask(steps.Trend(*map(sum, zip(*(each.trend for each in reports), strict=True))).questions())
+    orders = [x for x in reports[0].orders if all(x in report.orders for report in reports)]
+    if not orders:
+        raise ValueError(
+            f"the dates in column {log.roles[2][0]!r} are not all in one order of day and month: "
+            "write them alike, or pass day_first=True or day_first=False"
+        )
+    labels = encode([label for report in reports for label in report.labels], str).labels
+    return labels, orders, next((report.gap for report in reports if report.gap), None)
 
-    # Dots only suggest that the day is first, so a proof that the month is overrules them.
-    day_first = min(
-        set().union(*(survey.day_first for survey in surveys)), default=log.choices.day_first
-    )
-    for name in log.time:
-        firsts = [survey.first[name] for survey in surveys]
-        types = [first.dtype for first in firsts]
+
+def _joined(pieces: list[Any]) -> Any:
+    """With the types that the table has once it is computed."""
+    from dask.dataframe.dispatch import concat
+
+    for name in pieces[0].columns:
+        types = [piece[name].dtype for piece in pieces]
         if any(getattr(t, "ordered", False) for t in types) and any(t != types[0] for t in types):
             raise ValueError(
                 f"the partitions give column {name!r} different ordered categories: "
                 "give all the same, by astype(pandas.CategoricalDtype(...))"
             )
-        try:
-            table = frame_of(pandas.concat(firsts).to_frame(name))
-            loaded = load(table, Choices(), {(column := table.columns[0]): "values"})
-            loaded.drop_missing([column], log.choices.missing)
-            if arrays := loaded.columns[column].arrays:
-                readings_of(arrays, day_first, None, ",", loaded.place(column))
-        except (TypeError, ValueError) as error:
-            raise type(error)(f"among the first rows of the partitions, {error}") from None
-    return day_first
+    return concat(pieces, uniform=True)
+
+
+def _positions(labels: list[Any]) -> dict[Hashable, int]:
+    return dict(zip(labels, itertools.count()))
+
+
+def _size(paths: Paths) -> tuple[int, int]:
+    return len(paths.offsets) - 1, len(paths.codes)
+
+
+def count_grams(paths: Paths, n: int, order: int, collapse_repeats: bool, shards: int) -> list[Any]:
+    """A bucket's distinct grams and their counts, for each shard.
+
+    A gram from the start of a path has -1 for the older states that it lacks.
+    """
+    source, found = path_source(paths, collapse_repeats), []
+    grams = count(n, [True] * order, [source], marginal=False, normalize=False, workers=1)
+    for length in range(1, order + 1):
+        states, counts = coordinates_of(grams[:length])
+        found.append([*states, *[np.full(len(counts), -1, np.int32)] * (order - length), counts])
+    return by_shard([np.concatenate(parts) for parts in zip(*found, strict=True)], shards)
+
+
+def build(*columns: NDArray[Any], plan: assemble.Plan) -> assemble.Parts:
+    """The tensor of a shard's grams, as `count_grams` gives them."""
+    return assemble.from_sources([(columns[:-1], columns[-1])], len(columns) - 2, plan)
 
 
 def _stable_hash(value: Any) -> int:

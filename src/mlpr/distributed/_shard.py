@@ -1,23 +1,21 @@
 """One worker's part of a tensor, and how entries find their way to it."""
 
 import contextlib
-import threading
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._runtime.checks import Floats, distribution, floats
+from mlpr._runtime.checks import Floats, distribution, floats, held_warnings, warn
 from mlpr._tensor.assemble import Plan
 from mlpr._tensor.parts import Parts
 
 #: From the columns of a shard's entries and the `plan`, to its tensor.
 Builder = Callable[..., Parts]
+Warnings = list[tuple[str, type[Warning]]]
 
 _BYTES_PER_ENTRY = 24  # what Dask is told, so that it moves the vectors and not the shards
-_CATCHING_WARNINGS = threading.Lock()
 
 
 class Shard:
@@ -37,7 +35,7 @@ class Shard:
         self.workers = plan.workers
         self.mine = owner(np.arange(plan.n), count) == index
 
-    def report(self) -> tuple[int, list[str]]:
+    def report(self) -> tuple[int, Warnings]:
         return self.parts.nnz, self.warnings
 
     def product(self, v: Floats | None, places: list[int], *vectors: Floats) -> Floats:
@@ -59,13 +57,19 @@ class Shard:
 
 
 @contextlib.contextmanager
-def caught_warnings() -> Iterator[list[str]]:
-    """A list that ends up with the warnings, for the client to give: nobody reads a worker's."""
-    messages: list[str] = []
-    with _CATCHING_WARNINGS, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        yield messages
-    messages += (str(warning.message) for warning in caught if warning.category is UserWarning)
+def caught_warnings() -> Iterator[Warnings]:
+    """A list that gets the warnings, for the client to give: nobody reads a worker's."""
+    before = held_warnings.set(caught := Warnings())
+    try:
+        yield caught
+    finally:
+        held_warnings.reset(before)
+
+
+def warn_once(lists: Sequence[Warnings]) -> None:
+    """Give the warnings of the first task that had any; the others' are much the same."""
+    for message, category in next(filter(None, lists), []):
+        warn(message, category)
 
 
 def owner(keys: NDArray[Any], count: int) -> NDArray[Any]:
@@ -81,13 +85,7 @@ def by_shard(entries: Sequence[NDArray[Any]], count: int) -> list[tuple[Any, ...
     return [tuple(column[chosen] for column in entries) for chosen in rows]
 
 
-def exchange(client: Any, splits: Sequence[Any], count: int) -> tuple[list[list[Any]], list[Any]]:
-    """Run delayed lists of a piece for each shard and then a report.
-
-    Return the futures of each shard's pieces, and the reports.
-    """
-    futures = client.compute([split[index] for index in range(count + 1) for split in splits])
-    *pieces, reports = (
-        futures[at : at + len(splits)] for at in range(0, len(futures), len(splits))
-    )
-    return pieces, client.gather(reports)
+def exchange(client: Any, splits: Sequence[Any], count: int) -> list[list[Any]]:
+    """Run delayed lists of so many items, and return the futures of the first items, and so on."""
+    futures = client.compute([split[index] for index in range(count) for split in splits])
+    return [futures[at : at + len(splits)] for at in range(0, len(futures), len(splits))]
