@@ -480,3 +480,23 @@ def test_a_sharded_log_is_ranked_by_every_model(client, order):
         np.testing.assert_array_equal(rank(home).x, rank(local).x)
     result = mlpr.solve(sharded, 0.6)
     assert abs(result.x - mlpr.solve(local, 0.6, tol=1e-13).x).sum() <= result.error <= 1e-6
+
+
+@pytest.mark.parametrize("options", [{}, {"order": 9, "collapse_repeats": True}], ids=str)
+def test_a_model_of_paths_is_that_of_the_table_in_memory(client, monkeypatch, options):
+    paths = gallery.markov_paths(8, 400, length=6)
+    user, time = np.indices(paths.shape).reshape(2, -1)
+    log = pd.DataFrame({"who": user, "when": time, "what": paths.ravel()})
+    log = log[time <= user % 6].sample(frac=1, random_state=0)
+    table, roles = (
+        dd.from_pandas(log, 3, sort=False),
+        {"by": "who", "time": "when", "state": "what"},
+    )
+    monkeypatch.setattr(_events, "_BUCKET_ROWS", 500)
+    model = mlpr.fit_paths(table, client=client, **roles, **options)
+    expected = mlpr.fit_paths(log, **roles, **options)
+    assert (model.order, model.labels) == (expected.order, expected.labels)
+    assert model.visits.tolist() == expected.visits.tolist()
+    assert model.rank(after=[1, 2]).x == pytest.approx(expected.rank(after=[1, 2]).x, abs=1e-12)
+    again = pickle.loads(pickle.dumps(model))
+    assert again.score(table, client=client) == pytest.approx(expected.score(log), abs=1e-12)

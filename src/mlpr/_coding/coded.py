@@ -42,3 +42,14 @@ def some_paths(paths: Paths, chosen: NDArray[Any]) -> Paths:
     offsets = np.concatenate([[0], np.cumsum(lengths)])
     places = np.repeat(paths.offsets[chosen] - offsets[:-1], lengths) + np.arange(offsets[-1])
     return Paths(paths.codes[places], offsets, paths.labels)
+
+
+def with_marks(paths: Paths, mark: int) -> Paths:
+    """The paths with this code before and after each. Empty ones stay empty."""
+    lengths = np.diff(paths.offsets)
+    offsets = np.append(0, np.cumsum(lengths + 2 * (lengths > 0)))
+    is_state = np.ones(offsets[-1] + 1, bool)
+    is_state[offsets] = is_state[offsets - 1] = False
+    codes = np.full(offsets[-1], mark, np.int32)
+    codes[is_state[:-1]] = paths.codes
+    return paths._replace(codes=codes, offsets=offsets)

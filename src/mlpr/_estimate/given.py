@@ -6,10 +6,9 @@ import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from mlpr._coding.coded import Paths
+from mlpr._coding.coded import Paths, with_marks
 from mlpr._runtime.checks import Labels, check_workers
+from mlpr._runtime.optional import is_a
 from mlpr._tensor.counts import Grams, check_paths, count_paths, path_source
 from mlpr._tensor.smoothing import require_counts
 
@@ -55,25 +54,21 @@ class Reading(NamedTuple):
         return Reading(source, kept | keywords)
 
 
-def with_marks(paths: Paths) -> Paths:
-    """Empty paths stay empty."""
-    lengths = np.diff(paths.offsets)
-    offsets = np.append(0, np.cumsum(lengths + 2 * (lengths > 0)))
-    is_state = np.ones(offsets[-1] + 1, bool)
-    is_state[offsets] = is_state[offsets - 1] = False
-    codes = np.full(offsets[-1], len(paths.labels), np.int32)
-    codes[is_state[:-1]] = paths.codes
-    return paths._replace(codes=codes, offsets=offsets)
-
-
 def count_given(
     data: Any, order: int, reading: Reading, whole: bool = False
 ) -> tuple[list[Grams], Labels]:
     """The counts of each length up to `order`, and the labels. `whole` refuses other weights."""
-    paths, keywords = reading.coded(data), reading.keywords
-    if whole:
-        require_counts(paths.weights)
-    source = path_source(with_marks(paths), keywords.get("collapse_repeats", False))
-    workers = check_workers(keywords.get("workers"))
-    grams = count_paths(source, len(paths.labels) + 1, order, workers)
-    return [level for level in grams if level.contexts.count], tuple(paths.labels)
+    keywords = reading.keywords
+    if is_a(data, "dask", "DataFrame") or is_a(data, "dask_expr", "DataFrame"):
+        from mlpr._estimate.cluster import count_on_cluster
+
+        grams, labels = count_on_cluster(data, order, **keywords)
+    else:
+        paths = reading.coded(data)
+        if whole:
+            require_counts(paths.weights)
+        labels, workers = tuple(paths.labels), check_workers(keywords.get("workers"))
+        marked = with_marks(paths, len(labels))
+        source = path_source(marked, keywords.get("collapse_repeats", False))
+        grams = count_paths(source, len(labels) + 1, order, workers)
+    return [level for level in grams if level.contexts.count], labels

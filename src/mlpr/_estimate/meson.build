@@ -1,5 +1,6 @@
 sources = [
   '__init__.py',
+  'cluster.py',
   'given.py',
   'path_model.py',
   'score.py',

@@ -156,7 +156,7 @@ class SparseStorage:
             starts, oldest = contexts.arrays()
             weights = np.repeat(weights, np.diff(starts)) * x[oldest]
             if block is not None and block.passed is not None:
-                share += weights @ (1 - block.passed)
+                share += float(weights @ (1 - block.passed))
                 weights *= block.passed
             elif self.model.backoff:
                 break

@@ -25,7 +25,7 @@ from mlpr._tensor import Tensor, assemble, tensor_of
 from mlpr._tensor.counts import check_order, check_size, count, lengths_to_count
 from mlpr._tensor.model import check_model
 from mlpr.distributed import _coordinates, _events
-from mlpr.distributed._shard import Builder, Shard, exchange, warn_once
+from mlpr.distributed._shard import Builder, Shard, client_of, exchange, warn_once
 
 __all__ = ["ShardedTensor"]
 
@@ -233,10 +233,8 @@ class ShardedTensor:
         raise TypeError("a ShardedTensor cannot be pickled: its shards live on the cluster")
 
     def _connect(self, client: Any, shards: int | None, workers: int | None) -> None:
-        self._client = _current_client() if client is None else client
+        self._client = client_of(client)
         threads = self._client.nthreads()
-        if not threads:
-            raise ValueError("the cluster has no workers; call client.wait_for_workers(...) first")
         count = len(threads) if shards is None else check_count(shards, "shards", 1)
         self._workers = min(threads.values()) if workers is None else check_workers(workers)
         # Left to itself, Dask would copy a shard to whichever worker happens to be idle.
@@ -283,13 +281,3 @@ def _require_dask(table: Any, local: str) -> None:
             f"table must be a Dask DataFrame, not {type(table).__module__.partition('.')[0]}'s "
             f"{type(table).__name__}; for a table that fits in memory use mlpr.Tensor.{local}"
         )
-
-
-def _current_client() -> Any:
-    distributed = require("distributed", "ShardedTensor")
-    try:
-        return distributed.get_client()
-    except ValueError:
-        raise ValueError(
-            "there is no Dask client: start one with distributed.Client(...), or pass client="
-        ) from None

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlpr._runtime.checks import Floats, distribution, floats, held_warnings, warn
+from mlpr._runtime.optional import require
 from mlpr._tensor.assemble import Plan
 from mlpr._tensor.parts import Parts
 
@@ -70,6 +71,19 @@ def warn_once(lists: Sequence[Warnings]) -> None:
     """Give the warnings of the first task that had any; the others' are much the same."""
     for message, category in next(filter(None, lists), []):
         warn(message, category)
+
+
+def client_of(client: Any) -> Any:
+    """The client, or for None Dask's current one, if it has workers."""
+    try:
+        client = client or require("distributed", "Counting a Dask table").get_client()
+    except ValueError:
+        raise ValueError(
+            "there is no Dask client: start one with distributed.Client(...), or pass client="
+        ) from None
+    if not client.nthreads():
+        raise ValueError("the cluster has no workers; call client.wait_for_workers(...) first")
+    return client
 
 
 def owner(keys: NDArray[Any], count: int) -> NDArray[Any]:
