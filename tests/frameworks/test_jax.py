@@ -164,10 +164,10 @@ def test_a_tensor_lives_as_long_as_the_programs_that_use_it():
 
 
 def test_tiny_numbers_are_not_flushed_to_zero():
-    R, v = np.eye(2).repeat(2, axis=1), np.array([1, 1e-310])
+    R, v = np.outer([0, 1, 0], np.ones(9)), np.array([1, 0, 1e-310])
     x = np.asarray(jit(partial(solve, method="fixed-point"))(R, 0.5, v))
     assert x.tolist() == mlpr.solve(R, 0.5, v, method="fixed-point").x.tolist()
-    assert x[1] > 0
+    assert x[2] > 0
 
 
 def test_the_callback_that_other_devices_take():

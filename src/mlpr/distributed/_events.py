@@ -129,8 +129,8 @@ def read_log(client: Any, table: Any, choices: Choices, least: int) -> tuple[lis
     labels, orders, gap = _settled(log, reports)
     position = client.submit(_positions, labels, pure=False)
     paths = [client.submit(log.paths, own, position, orders, gap, pure=False) for own, _ in found]
-    sizes = np.sum(client.gather(client.map(_size, paths)), axis=0)
-    ask(steps.of_lone_events(log.layout(log.first_row), *sizes, gap))
+    path_count, event_count = np.sum(client.gather(client.map(_size, paths)), axis=0)
+    ask(steps.of_lone_events(log.layout(log.first_row), path_count, event_count, gap))
     warn_once([report.warnings for report in reports])
     warn_of_twins(Cells(np.arange(len(labels)), labels, lambda _: f"column {log.roles[0][0]!r}"))
     return paths, tuple(labels)
