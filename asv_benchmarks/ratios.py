@@ -24,7 +24,7 @@ from benchmarks.dense import EverySize, RawArray, SmallDefault, SmallOrder3, Sma
 from benchmarks.higher_order import ByOrder, ByStorage, HigherOrder
 from benchmarks.libraries import Gradient, Networkx, ValueAndGradient, installed
 from benchmarks.path_model import PathModel, PathModelMemory
-from benchmarks.reading import LogFile, LogMemory, LogTable, PathFile
+from benchmarks.reading import FORMATS, ROWS, LogFile, LogMemory, LogTable, PathFile
 from benchmarks.spacey import TAXIS, WALKS, Spacey
 from benchmarks.sparse import Build, Lattice, SlowChain
 
@@ -197,16 +197,19 @@ def spacey_rows():
 
 
 def reading_rows():
-    rows, arrow = CLICKS[-1], "PyArrow, NumPy and SciPy"
-    for suffix, name in (("csv", "CSV"), ("parquet", "Parquet")):
-        cells = faster(2, against("scipy", LogFile, suffix, rows))
-        yield f"{name} log of 10⁷ rows to its ranking, the whole process", arrow, cells
+    (rows,), arrow = ROWS, "PyArrow, NumPy and SciPy"
+    scripts = [name for name in ("pyarrow", "duckdb") if installed(name)]
+    names, targets = ("CSV", "Parquet", "gzip", "JSON Lines"), (1.5, 1.5, 1.5, 1)
+    for suffix, name, least in zip(FORMATS, names, targets, strict=True):
+        cells = faster(least, *(against(script, LogFile, suffix, rows) for script in scripts))
+        work = f"{name} log of 5 million rows to its ranking, the whole process"
+        yield work, "DuckDB or PyArrow, with NumPy and SciPy", cells
         peak = partial(LogMemory().track_peak, suffix, rows)
-        yield f"{name} log: that process's peak memory", "per row", amount(100, " bytes", peak)
+        yield f"{name} log: that process's peak memory", "per row", amount(120, " bytes", peak)
     for name in ("pandas", "Polars"):
         cells = faster(UNSET, against("scipy", LogTable, name.lower(), rows))
-        yield f"{name} log of 10⁷ rows to its ranking", arrow, cells
-    cells = faster(UNSET, against("scipy", PathFile, rows))
+        yield f"{name} log of 5 million rows to its ranking", arrow, cells
+    cells = faster(UNSET, against("scipy", PathFile, CLICKS[-1]))
     yield "file of paths with 10⁷ clicks to its ranking", arrow, cells
 
 

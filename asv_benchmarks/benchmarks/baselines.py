@@ -2,11 +2,10 @@
 
 Up to three states are packed into one integer, so that NumPy's vectorised sort does the counting.
 Nothing is checked: there must be fewer than 2²¹ states, and no empty cell. The model is mlpr's
-default, back-off at 0.85. As a script, this ranks the log that it is given.
+default, back-off at 0.85.
 """
 
 import itertools
-import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -121,22 +120,12 @@ def codes_of(column):
 
 
 def chains_of_table(table):
-    """An Arrow table of users, pages and times, whose two columns of text are coded at once."""
+    """An Arrow table of sessions, URLs and times, whose two columns of text are coded at once."""
     from concurrent.futures import ThreadPoolExecutor
 
     with ThreadPoolExecutor(2) as threads:
-        users, pages = threads.map(codes_of, [table["user"], table["page"]])
-    return chains_of_events(users, pages, numbers_of(table["time"].combine_chunks(), np.int64))
-
-
-def chains_of_log(path):
-    if path.endswith(".parquet"):
-        import pyarrow.parquet
-
-        return chains_of_table(pyarrow.parquet.ParquetFile(path).read())
-    import pyarrow.csv
-
-    return chains_of_table(pyarrow.csv.read_csv(path))
+        users, pages = threads.map(codes_of, [table["session_id"], table["url"]])
+    return chains_of_events(users, pages, numbers_of(table["timestamp"].combine_chunks(), np.int64))
 
 
 def chains_of_lines(path):
@@ -238,7 +227,3 @@ def first_order(links):
         return x
 
     return solve
-
-
-if __name__ == "__main__":
-    np.save(sys.stdout.buffer, multilinear(*chains_of_log(sys.argv[1]))())

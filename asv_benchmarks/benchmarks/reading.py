@@ -1,10 +1,14 @@
-"""From files and tables to their ranking, against PyArrow, NumPy and SciPy."""
+"""From files and tables to their ranking, against DuckDB or PyArrow, NumPy and SciPy."""
 
+import gzip
+import importlib.util
 import io
 import math
 import os
+import shutil
 import subprocess
 import sys
+import uuid
 from functools import cache
 from pathlib import Path
 
@@ -15,13 +19,14 @@ import mlpr
 from . import baselines
 from .baselines import ALPHA
 from .clicks import CLICKS, CODES, has_scores, paths_of
-from .common import Threaded
+from .common import SMALL, Threaded
 
-ROLES = {"by": "user", "state": "page", "time": "time"}
+ROWS = (10**4,) if SMALL else (5 * 10**6,)
+FORMATS = "csv", "parquet", "csv.gz", "jsonl"
 #: What a user would run. It writes the ranking and then, on Linux, its own peak memory in KiB.
 SCRIPT = f"""
 import sys, numpy, mlpr
-numpy.save(sys.stdout.buffer, mlpr.solve(mlpr.read(sys.argv[1], **{ROLES}), {ALPHA}).x)
+numpy.save(sys.stdout.buffer, mlpr.solve(mlpr.read(sys.argv[1]), {ALPHA}).x)
 if sys.platform == "linux":
     print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
@@ -35,14 +40,30 @@ def named(prefix, numbers):
 
 
 def log_of(paths):
-    """The clicks of a month in order of time, as an Arrow table. Each path is a user's."""
+    """The clicks of a month in order of time, as a site exports them. Each path is a session."""
     import pyarrow
 
-    milliseconds = np.sort(np.random.default_rng(0).integers(30 * 86_400_000, size=paths.shape))
+    rng = np.random.default_rng(0)
+    starts = rng.integers(30 * 86_400_000, size=(len(paths), 1))
+    milliseconds = starts + rng.integers(1, 120_000, size=paths.shape).cumsum(axis=1)
     order = np.argsort(milliseconds, axis=None, kind="stable")
-    times = (milliseconds.ravel()[order] // 1000 + 1_700_000_000).astype("datetime64[s]")
-    users, pages = named("u", order // paths.shape[1]), named("/p/", paths.ravel()[order])
-    return pyarrow.table({"user": users, "page": pages, "time": times})
+    sessions = order // paths.shape[1]
+    ids = pyarrow.array([str(uuid.UUID(bytes=rng.bytes(16))) for _ in paths])
+
+    def by_session(*values):
+        return pyarrow.array(values).take(rng.integers(len(values), size=len(paths))[sessions])
+
+    return pyarrow.table(
+        {
+            "timestamp": (milliseconds.ravel()[order] + 1_700_000_000_000).astype("M8[ms]"),
+            "session_id": ids.take(sessions),
+            "url": named("https://shop.example.com/products/item-", paths.ravel()[order]),
+            "country": by_session("DE", "US", "FR", "JP", "BR"),
+            "browser": by_session("Firefox 128", "Chrome 126", "Mobile Safari 17"),
+            "status": rng.choice([200, 200, 200, 304], len(order)),
+            "load_ms": rng.integers(20, 3000, len(order)),
+        }
+    )
 
 
 def write_log(table, path):
@@ -51,6 +72,13 @@ def write_log(table, path):
 
     if path.endswith(".parquet"):
         pyarrow.parquet.write_table(table, path)
+    elif path.endswith(".jsonl"):
+        import polars
+
+        polars.from_arrow(table).write_ndjson(path)
+    elif path.endswith(".gz"):
+        with open(file_of("log.csv", len(table)), "rb") as text, gzip.open(path, "wb", 6) as packed:
+            shutil.copyfileobj(text, packed)
     else:
         pyarrow.csv.write_csv(table, path, pyarrow.csv.WriteOptions(quoting_style="none"))
 
@@ -100,18 +128,21 @@ class PathFile(Threaded):
 class LogFile(Threaded):
     """A whole process that ranks a log, from the start of Python to its end."""
 
-    params = (("csv", "parquet"), CLICKS, CODES)
+    params = (FORMATS, ROWS, ("compiled", "duckdb", "pyarrow"))
     param_names = ("format", "rows", "code")
 
     def prepare(self, suffix, rows, code):
-        script = ["-c", SCRIPT] if code == "compiled" else [baselines.__file__]
+        if code == "duckdb" and not importlib.util.find_spec("duckdb"):
+            raise NotImplementedError
+        script = ["-c", SCRIPT] if code == "compiled" else ["-m", f"{__package__}.logs", code]
         self.rows, command = rows, [sys.executable, *script, file_of(f"log.{suffix}", rows)]
         # An installed package has its bytecode; here the first run writes it.
-        bytecode = {
+        variables = {
+            "PYTHONPATH": str(Path(__file__).parents[1]),
             "PYTHONDONTWRITEBYTECODE": "",
             "PYTHONPYCACHEPREFIX": os.path.abspath("bytecode"),
         }
-        return lambda: io.BytesIO(subprocess.check_output(command, env=os.environ | bytecode))
+        return lambda: io.BytesIO(subprocess.check_output(command, env=os.environ | variables))
 
     def is_right(self, result):
         return has_scores(np.load(result), self.rows)
@@ -134,7 +165,7 @@ class LogMemory:
 class LogTable(Threaded):
     """From a log in memory to its ranking. Both libraries hand their columns to PyArrow."""
 
-    params = (("pandas", "polars"), CLICKS, CODES)
+    params = (("pandas", "polars"), ROWS, CODES)
     param_names = ("library", "rows", "code")
 
     def prepare(self, library, rows, code):
@@ -144,7 +175,7 @@ class LogTable(Threaded):
         self.rows, table = rows, table_of(rows)
         frame = table.to_pandas() if library == "pandas" else polars.from_arrow(table)
         if code == "compiled":
-            return lambda: mlpr.solve(mlpr.Tensor.from_events(frame, **ROLES), ALPHA).x
+            return lambda: mlpr.solve(mlpr.Tensor.from_events(frame), ALPHA).x
         return lambda: baselines.multilinear(*baselines.chains_of_table(pyarrow.table(frame)))()
 
     def is_right(self, result):

@@ -31,6 +31,7 @@ def quoted(rows):
 def small_chunks(request, monkeypatch):
     monkeypatch.setattr(_source, "CHUNK", request.param * 4)
     monkeypatch.setattr(_delimited, "_HEAD", 1000)
+    monkeypatch.setattr(_delimited, "_HEAD_LINES", 9)
 
 
 @pytest.mark.usefixtures("small_chunks")
@@ -64,8 +65,8 @@ def test_memory_follows_the_events_and_not_the_bytes():
         )
     finally:
         tracemalloc.stop()
-    assert len(seen) > 30
-    assert seen[-1][0] - seen[10][0] < len(data.getvalue()) / 10
+    assert len(seen) > 9
+    assert seen[-1][0] - seen[4][0] < len(data.getvalue()) / 10
 
 
 @pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress])

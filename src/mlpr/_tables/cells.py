@@ -143,9 +143,10 @@ def composed(text: str) -> str:
 
 def tidied(cells: Cells) -> Cells:
     """Cells of text, trimmed and `composed`."""
-    joined = "".join(map(str, cells.labels))
-    if joined.isascii() and not any(blank in joined for blank in " \t\r"):
-        return cells
+    with contextlib.suppress(TypeError):  # in JSON, some may be numbers
+        joined = "".join(cells.labels)
+        if joined.isascii() and not any(blank in joined for blank in " \t\r"):
+            return cells
     labels = [
         composed(label).replace("\r\n", "\n").strip(" \t") if type(label) is str else label
         for label in cells.labels

@@ -76,7 +76,7 @@ class Frame(Table):
 
 def sample_of(cells: Any, rows: NDArray[np.intp]) -> list[Any]:
     """Some cells of a chunked array, with times as text."""
-    picked = pa.chunked_array(map(decoded, cells.chunks)).take(from_numpy(rows))
+    picked = pa.chunked_array(list(map(decoded, cells.chunks))).take(from_numpy(rows))
     if pa.types.is_timestamp(picked.type):  # Python's types have no nanoseconds
         picked = picked.cast(pa.timestamp(picked.type.unit)).cast(pa.string())
     elif len(rows) and pa.types.is_temporal(picked.type) and not pa.types.is_date(picked.type):

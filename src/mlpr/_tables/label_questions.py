@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mlpr._coding.label_order import pick
 from mlpr._coding.labels import Cells
 from mlpr._runtime.checks import ReadingWarning, warn
 from mlpr._tables.layout import Choices, ask
@@ -22,16 +23,11 @@ from mlpr._tables.table import ENOUGH, Table
 JUDGED, _MOST_COMPARED = 1000, 50_000
 #: How tools write that the visitor is not known, and what sites call such a visitor.
 _NOBODY = {*map(str.lower, GAP_WORDS | GAP_SIGNS), "undefined", "-", "?", "(none)", "(null)"}
-_NOBODY |= {
-    "(other)",
-    "unknown",
-    "anonymous",
-    "guest",
-    "nil",
-    "00000000-0000-0000-0000-000000000000",
-}
+_NO_UUID = "00000000-0000-0000-0000-000000000000"
+_NOBODY |= {"(other)", "unknown", "anonymous", "guest", "nil", _NO_UUID}
 _NO_IDS = {"0", "0.0", "-1", "-1.0"}
 _NOBODY |= _NO_IDS
+_SHORT = 30  # characters
 #: An owner is odd among so many times as many others.
 _ODD = 10
 _ALL_BUT_DIGITS = bytes(set(range(256)) - set(b"\n123456789"))
@@ -63,16 +59,23 @@ def leave_out(label: Any, otherwise: str = "a state") -> str:
     return f'pass missing={value} to leave it out, or missing="" if it is {otherwise}'
 
 
-def _lines(labels: Sequence[Any]) -> str:
-    """A line for each label, and an empty one before and after."""
-    return "\n".join(["", *map(str, labels), ""])
+def _short(labels: Sequence[Any]) -> tuple[NDArray[np.int64], str]:
+    """The codes of the labels that may be numbers or placeholders, and a line for each of those."""
+    try:
+        codes = np.flatnonzero(np.fromiter(map(len, labels), np.intp, len(labels)) <= _SHORT)
+        codes = codes.astype(np.int64, copy=False)
+        lines = "\0".join(["", *pick(labels, codes), ""])
+    except TypeError:
+        codes, lines = np.arange(len(labels), dtype=np.int64), "\0".join(["", *map(str, labels), ""])
+    return codes, lines.replace("\n", " ").replace("\0", "\n")
 
 
 def of_states(cells: Cells) -> Iterator[str]:
     codes, labels, place = cells
     if not any(type(label) in (str, float) for label in (*labels[:ENOUGH], *labels[-ENOUGH:])):
         return
-    if found := (GAP_WORDS | GAP_SIGNS).intersection(labels):
+    short, lines = _short(labels)
+    if found := (GAP_WORDS | GAP_SIGNS).intersection(pick(labels, short)):
         others = [str(x) for x in labels[:: len(labels) // JUDGED + 1] if x not in found]
     for label in sorted(found):
         if label == "NA" and all(re.fullmatch("[A-Z]{2,5}", other) for other in others):
@@ -81,20 +84,17 @@ def of_states(cells: Cells) -> Iterator[str]:
         if len(labels) > ENOUGH or here.sum() >= ENOUGH or not label.isalpha():
             where = place(int(here.argmax()))
             yield f"{where}: {quote(label)} may be an empty cell: {leave_out(label)}"
-    yield from _rounded(labels, _lines(labels), "among the states")
+    yield from _rounded(labels, lines, "among the states")
 
 
 def of_owners(cells: Cells, column: Any) -> Iterator[str]:
     """An owner such as NULL, guest or -1 would join strangers into one path."""
     codes, labels, _ = cells
-    lines = _lines(labels)
-    digits = np.frombuffer(
-        lines.encode(errors="replace").translate(None, _ALL_BUT_DIGITS), np.uint8
-    )
-    breaks = np.flatnonzero(digits == ord("\n"))
-    words = np.flatnonzero(np.diff(breaks) == 1).tolist()
-    if len(breaks) != len(labels) + 1:  # some label has several lines
-        words = [code for code, label in enumerate(labels) if not re.search("[1-9]", str(label))]
+    short, lines = _short(labels)
+    digits = lines.encode(errors="replace").translate(None, _ALL_BUT_DIGITS)
+    breaks = np.flatnonzero(np.frombuffer(digits, np.uint8) == ord("\n"))
+    words = short[np.diff(breaks)[: len(short)] == 1].tolist()
+    words += [labels.index(_NO_UUID)] if len(short) < len(labels) and _NO_UUID in labels else []
     suspects = [code for code in words if str(labels[code]).lower() in _NOBODY]
     words = [code for code in words if not re.search(r"\d|^[a-fA-F]{4,}$", str(labels[code]))]
     if len(words) <= 3 and _ODD * len(words) < len(labels):

@@ -23,13 +23,13 @@ from mlpr.io._dialect import Dialect, find_dialect
 from mlpr.io._header import below, find_heading
 from mlpr.io._options import Found, Options
 from mlpr.io._rows import Rows, coded_rows, require_data
-from mlpr.io._source import CHUNK, Content
+from mlpr.io._source import Content
 from mlpr.io._splitting import Piece, numbered, plain_columns, split
 from mlpr.io._tables import declared_kind, read_table
 
 _DATA = re.compile(rb"(?m)^[ \t,;]*+[^\s#%]")
-#: So much text, at the least, shows the dialect and the header.
-_HEAD = CHUNK // 2
+#: So many bytes and so many lines, at the least, show the dialect, the header and the roles.
+_HEAD, _HEAD_LINES = 1 << 18, 2100
 
 
 def read_text(content: Content, options: Options) -> Found:
@@ -59,9 +59,9 @@ def read_text(content: Content, options: Options) -> Found:
     body = below(head, heading, options)
     if heading.has_header or not body.header:
         options.decided["header"] = heading.has_header
-    workers = check_workers(options.workers) if content.share < 1 or first[1:] else 1
+    workers = check_workers(options.workers) if len(content.head) > _HEAD else 1
     table = TextTable(body, workers, itertools.chain(first, pieces), dialect)
-    table.expected = int(1.5 * len(body) / content.share)
+    table.expected = int(1.5 * len(body) * content.size / sum(len(own.text) for own in first))
     found = read_table(table, options, content.suffix)
     comments = table.comments
     if body.header and not heading.has_header:
@@ -79,14 +79,17 @@ def _dialect_of(texts: Iterator[bytes], options: Options) -> tuple[Dialect, Iter
     for text in texts:
         first.append(text)
         size += len(text) if _DATA.search(text) else 0
-        require_memory(_encoding.BYTES_PER_BYTE * CHUNK * len(first), "the text above its data")
+        require_memory(_encoding.BYTES_PER_BYTE * sum(map(len, first)), "the text above its data")
         if size > _HEAD:
             break
     head = b"".join(first)
     if hint := re.match(rb'"?sep=([^\w\r\n])"?[^\w\n]*(?=\n)', head):  # Excel's first line
         options = options.but(delimiter=options.delimiter or hint[1].decode(errors="replace"))
         head = head[hint.end() :]
-    return find_dialect(_encoding.tidied(head), options), itertools.chain([head or b"\n"], texts)
+    cut = head.find(b"\n", len(head) - size + _HEAD) + 1 or len(head)
+    cut = max(cut, len(head) - len(head.split(b"\n", _HEAD_LINES)[-1]))
+    again = filter(None, itertools.chain([head[:cut] or b"\n", head[cut:]], texts))
+    return find_dialect(_encoding.tidied(head[:cut]), options), again
 
 
 def _head_of(pieces: Iterator[Piece], dialect: Dialect) -> tuple[list[Piece], Rows]:

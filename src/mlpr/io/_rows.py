@@ -168,7 +168,7 @@ def tabulate(text: bytes, options: Options) -> Rows:
     text, ends = text if text.endswith(b"\n") else text + b"\n", [0]
     while ends[-1] < len(text):
         ends.append(text.find(b"\n", ends[-1] + CHUNK) + 1 or len(text))
-    dialect = find_dialect(text[: 2 * CHUNK], options)
+    dialect = find_dialect(text[:CHUNK], options)
     pieces = numbered((text[start:end] for start, end in itertools.pairwise(ends)), dialect)
     return require_data(
         coded_rows(pieces, dialect, check_workers(options.workers) if ends[2:] else 1)

@@ -2,14 +2,12 @@
 
 import bz2
 import contextlib
-import gzip
 import io
 import lzma
 import os
 import re
 import stat
 import sys
-import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path, PurePath
 from typing import IO, Any
@@ -22,9 +20,18 @@ Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 #: Is told the bytes read so far, and the size of the file if that is known.
 Watcher = Callable[[int, int | None], None]
 
-CHUNK = 1 << 20
+#: Each call of Arrow's parsers costs as much as a tenth of a megabyte does.
+CHUNK = 1 << 22
+
+
+def _gunzipped(stream: Any) -> Any:
+    import pyarrow  # which is a third faster than the module gzip
+
+    return pyarrow.CompressedInputStream(pyarrow.PythonFile(stream, "r"), "gzip")
+
+
 _COMPRESSED: dict[bytes, Any] = {
-    rb"\x1f\x8b": gzip.open,
+    rb"\x1f\x8b": _gunzipped,
     rb"BZh\d(1AY&SY|\x17rE8P)": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
 }
@@ -61,12 +68,17 @@ def opened(source: Source, watcher: Watcher | None = None) -> Iterator["Content"
 class _Counted:
     """A stream of bytes or text as bytes, with a look at its start and a count of what is read."""
 
+    closed = False
+
     def __init__(self, stream: IO[Any], size: int | None, watcher: Watcher | None) -> None:
         self.stream, self.size, self.watcher, self.done = stream, size, watcher, 0
         self.start, self.ended = b"", False
         while len(self.start) < CHUNK and (more := self._next()):
             self.start += more
         self.ahead = io.BytesIO(self.start)
+
+    def close(self) -> None:
+        """The stream is the caller's."""
 
     def _next(self) -> bytes:
         chunk = b"" if self.ended else self.stream.read(CHUNK)
@@ -98,20 +110,20 @@ class Content:
         self._whole: bytes | None = None
 
     @property
-    def share(self) -> float:
-        """How much of the file has been read; 1 if its size is unknown."""
-        return min(1.0, (self._raw.done + 1) / (self._raw.size or 1))
+    def size(self) -> float:
+        """A guess at the bytes of all the content; those so far if the file's size is unknown."""
+        return (self._expanded or self._raw.done) * max(1, (self._raw.size or 1) / (self._raw.done + 1))
 
     def _next(self) -> bytes:
         if self._stream is self._raw:
             return self._raw.read(CHUNK)
         try:
             chunk = self._stream.read(CHUNK)
-        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        except (OSError, EOFError, lzma.LZMAError) as error:
             raise ValueError(f"the compressed file is damaged or cut short: {error}") from None
         self._expanded += len(chunk)
-        if self._expanded > max(16 * CHUNK, _SUSPECT_RATIO * self._raw.done):
-            size = int(self._expanded / self.share)
+        if self._expanded > max(4 * CHUNK, _SUSPECT_RATIO * self._raw.done):
+            size = int(self.size)
             require_memory(
                 _SUSPECT_COST * size, f"it expands to some {size:,} bytes or more, which"
             )

@@ -21,11 +21,11 @@ _ESCAPE = rb"%(?:[C-Fc-f][\dA-Fa-f]%|(?:[24]\d|[2-7][A-Fa-f])(?![\d\s]))"
 
 
 class Piece(NamedTuple):
-    """Whole rows of a text, the number of their first line, and the places of the line feeds."""
+    """Whole rows of a text, the number of their first line, and how many lines they have."""
 
     text: bytes
     line: int
-    feeds: NDArray[np.intp]
+    lines: int
 
 
 class Split(NamedTuple):
@@ -46,6 +46,11 @@ class Split(NamedTuple):
         present = from_numpy(places < self.offsets[1:]).buffers()[1]
         buffers = [present, pa.py_buffer(places)]
         return self.cells.take(pa.Array.from_buffers(pa.int64(), len(places), buffers))
+
+
+def _count(byte: bytes, text: bytes) -> int:
+    """As `bytes.count`, but several times as fast and without the GIL."""
+    return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord(byte))) if byte in text else 0
 
 
 def _places_of(byte: bytes, text: bytes) -> NDArray[np.intp]:
@@ -89,15 +94,14 @@ def numbered(texts: Iterable[bytes], dialect: Dialect | None) -> Iterator[Piece]
     line, rest = 1, b""
     for text in texts:
         text, rest = rest + text, b""
-        quotes = np.count_nonzero(np.frombuffer(text, np.uint8) == ord('"')) if b'"' in text else 0
-        may_go_on = quotes % 2 and len(text) < _LONGEST_QUOTE
+        may_go_on = dialect and _count(b'"', text) % 2 and len(text) < _LONGEST_QUOTE
         if dialect and may_go_on and _masked(re.sub(b"[\r\0]", b"\n", text), dialect)[2]:
             rest = text
             continue
-        yield (piece := Piece(text, line, _places_of(b"\n", text)))
-        line += len(piece.feeds)
+        yield (piece := Piece(text, line, _count(b"\n", text)))
+        line += piece.lines
     if rest:
-        yield Piece(rest, line, _places_of(b"\n", rest))
+        yield Piece(rest, line, _count(b"\n", rest))
 
 
 def split(piece: Piece, dialect: Dialect) -> Split:
@@ -173,15 +177,16 @@ def plain_columns(
     piece: Piece, dialect: Dialect, width: int, indices: Sequence[int]
 ) -> tuple[list[Any], Any] | None:
     """Some columns, untrimmed, and each row's line, if the piece is plain CSV of this width."""
-    text, line, feeds = piece
-    starts = np.append(0, feeds[:-1] + 1)
-    firsts = np.frombuffer(text, np.uint8)[starts]
-    may_be_blank = (feeds - starts <= width).any()
-    may_be_comment = any(mark in firsts for mark in (dialect.marks + " ").encode())
-    if may_be_blank or may_be_comment or b"\0" in text or has_footer(text):
+    text, line, count = piece
+    if b"\0" in text or has_footer(text):
         return None
-    lines: Any = range(line, line + len(feeds))
-    if b'"' in text:
+    lines: Any = range(line, line + count)
+    marks, is_quoted = [mark for mark in dialect.marks.encode() if mark in text], b'"' in text
+    if marks or is_quoted:
+        starts = np.append(0, _places_of(b"\n", text)[:-1] + 1)
+        if marks and np.isin(np.frombuffer(text, np.uint8)[starts], [*marks, *b" \t"]).any():
+            return None
+    if is_quoted:
         if not _are_strict(quotes := _places_of(b'"', text), text, dialect.delimiter):
             return None
         lines = line + np.flatnonzero(quotes.searchsorted(starts) % 2 == 0)
@@ -193,14 +198,21 @@ def plain_columns(
             pyarrow.csv.ReadOptions(
                 use_threads=False, block_size=len(text) + 1, column_names=names
             ),
-            pyarrow.csv.ParseOptions(delimiter=dialect.delimiter, newlines_in_values=True),
+            pyarrow.csv.ParseOptions(delimiter=dialect.delimiter, quote_char=is_quoted and '"', newlines_in_values=True),
             pyarrow.csv.ConvertOptions(
                 include_columns=wanted, column_types=dict.fromkeys(wanted, pa.string())
             ),
         )
     except pa.ArrowInvalid:
         return None
-    return ([column.chunk(0) for column in table], lines) if len(table) == len(lines) else None
+    if len(table) != len(lines):
+        return None
+    arrays = [column.chunk(0) for column in table]
+    is_blank: Any = True
+    for _, starts, ends in map(spans_of, arrays):
+        if not (is_blank := is_blank & (starts == ends)).any():
+            return arrays, lines
+    return None
 
 
 def _are_strict(quotes: NDArray[np.intp], text: bytes, delimiter: str) -> bool:

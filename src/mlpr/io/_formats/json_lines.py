@@ -42,7 +42,7 @@ def opens(content: Content, start: bytes) -> bool:
 def read(content: Content, options: Options) -> Found:
     require_typed("JSON Lines", options.but(encoding=None))
     table = _Lines(numbered(content.lines(options), None), check_workers(options.workers))
-    table.expected = int(1.5 * table.size / content.share)
+    table.expected = int(content.size) // 64
     return read_table(table, options)
 
 
@@ -136,7 +136,7 @@ class _Lines(LinesTable):
                 whole = pyarrow.json.ReadOptions(use_threads=False, block_size=len(piece.text) + 1)
                 table = flat(pyarrow.json.read_json(pa.py_buffer(piece.text), whole, parsing))
                 table.validate(full=True)
-                if len(table) == len(piece.feeds):
+                if len(table) == piece.lines:
                     arrays = [table[".".join(field)].combine_chunks() for field in fields]
                     return arrays, range(piece.line, piece.line + len(table))
             objects = dict(_objects(piece))  # where a type changes, or a line is blank or faulty

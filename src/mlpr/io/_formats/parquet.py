@@ -162,7 +162,7 @@ class _Part(NamedTuple):
             # INT96 has nanoseconds, and years that overflow them.
             finer = self.arrays(name, size, "ns") if is_int96 and unit == "us" else None
             for batch in file.iter_batches(size, columns=[name], use_threads=False):
-                array = flat(pa.table(batch)).column(0).chunk(0)
+                array = flat(pa.Table.from_batches([batch])).column(0).chunk(0)
                 exact = finer and next(finer)
                 if finer and abs(numbers_of(array.drop_null())).max(initial=0) < _LAST_NANOSECOND:
                     array = exact
@@ -242,7 +242,7 @@ class _Parquet(_Stored):
         for part in self.judged:
             count = min(part.rows, self.each)
             with contextlib.closing(part.arrays(str(column.name), count)) as arrays:
-                first = pa.chunked_array(arrays if count == part.rows else [next(arrays)])
+                first = pa.chunked_array([*arrays] if count == part.rows else [next(arrays)])
             chosen = rows[(rows >= start) & (rows < start + count)] - start
             found += sample_of(first, np.minimum(chosen, len(first) - 1))
             start += count
