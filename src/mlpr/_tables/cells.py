@@ -59,8 +59,7 @@ def value_of(label: Hashable) -> float:
 def _plain_values(words: Sequence[Any]) -> NDArray[np.float64] | None:
     """The values, if all the words are numbers as programs write them."""
     with contextlib.suppress(ValueError, TypeError, OverflowError):
-        values = np.fromiter(map(float, words), np.float64, len(words))
-        return None if "_" in "".join(map(str, words)) else values
+        return np.fromiter(map(float, words), np.float64, len(words))
     return None
 
 

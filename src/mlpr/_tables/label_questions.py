@@ -3,6 +3,7 @@
 They are asked of all the data, once it is coded, and mostly look at the distinct labels alone.
 """
 
+import contextlib
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
@@ -30,8 +31,9 @@ _NOBODY |= _NO_IDS
 _SHORT = 30  # characters
 #: An owner is odd among so many times as many others.
 _ODD = 10
-_ALL_BUT_DIGITS = bytes(set(range(256)) - set(b"\n123456789"))
-_SCIENTIFIC = re.compile(r"\n(\d(?:[.,](\d+)[eE]\+?|[eE]\+)(1[1-9]|[2-9]\d))(?=\n)")
+_ALL_BUT_DIGITS = bytes(set(range(256)) - set(b"\x00123456789"))
+_SCIENTIFIC = re.compile(r"\0(\d(?:[.,](\d+)[eE]\+?|[eE]\+)(1[1-9]|[2-9]\d))(?=\0)")
+_PLACEHOLDER = re.compile(rf"\0({'|'.join(map(re.escape, GAP_WORDS | GAP_SIGNS))})(?=\0)")
 EMPTY_STEP = (
     'is missing, where a state is expected: give it a label, or pass missing="" to leave out what '
     "is missing"
@@ -59,23 +61,20 @@ def leave_out(label: Any, otherwise: str = "a state") -> str:
     return f'pass missing={value} to leave it out, or missing="" if it is {otherwise}'
 
 
-def _short(labels: Sequence[Any]) -> tuple[NDArray[np.int64], str]:
-    """The codes of the labels that may be numbers or placeholders, and a line for each of those."""
+def _lines(labels: Sequence[Any]) -> str:
+    """The labels, each between two NULs, so that one search serves for all."""
     try:
-        codes = np.flatnonzero(np.fromiter(map(len, labels), np.intp, len(labels)) <= _SHORT)
-        codes = codes.astype(np.int64, copy=False)
-        lines = "\0".join(["", *pick(labels, codes), ""])
+        return "\0".join(["", *labels, ""])
     except TypeError:
-        codes, lines = np.arange(len(labels), dtype=np.int64), "\0".join(["", *map(str, labels), ""])
-    return codes, lines.replace("\n", " ").replace("\0", "\n")
+        return "\0".join(["", *map(str, labels), ""])
 
 
 def of_states(cells: Cells) -> Iterator[str]:
     codes, labels, place = cells
     if not any(type(label) in (str, float) for label in (*labels[:ENOUGH], *labels[-ENOUGH:])):
         return
-    short, lines = _short(labels)
-    if found := (GAP_WORDS | GAP_SIGNS).intersection(pick(labels, short)):
+    lines = _lines(labels)
+    if found := {label for label in _PLACEHOLDER.findall(lines) if label in labels}:
         others = [str(x) for x in labels[:: len(labels) // JUDGED + 1] if x not in found]
     for label in sorted(found):
         if label == "NA" and all(re.fullmatch("[A-Z]{2,5}", other) for other in others):
@@ -90,16 +89,19 @@ def of_states(cells: Cells) -> Iterator[str]:
 def of_owners(cells: Cells, column: Any) -> Iterator[str]:
     """An owner such as NULL, guest or -1 would join strangers into one path."""
     codes, labels, _ = cells
-    short, lines = _short(labels)
+    short = np.arange(len(labels), dtype=np.int64)
+    with contextlib.suppress(TypeError):  # a placeholder or a number is short, unlike most ids
+        short = short[np.fromiter(map(len, labels), np.intp, len(labels)) <= _SHORT]
+    lines = _lines(pick(labels, short))
     digits = lines.encode(errors="replace").translate(None, _ALL_BUT_DIGITS)
-    breaks = np.flatnonzero(np.frombuffer(digits, np.uint8) == ord("\n"))
+    breaks = np.flatnonzero(np.frombuffer(digits, np.uint8) == 0)
     words = short[np.diff(breaks)[: len(short)] == 1].tolist()
     words += [labels.index(_NO_UUID)] if len(short) < len(labels) and _NO_UUID in labels else []
     suspects = [code for code in words if str(labels[code]).lower() in _NOBODY]
     words = [code for code in words if not re.search(r"\d|^[a-fA-F]{4,}$", str(labels[code]))]
     if len(words) <= 3 and _ODD * len(words) < len(labels):
         suspects += words
-    if "\n-1" in lines:
+    if "\0-1" in lines:
         suspects += [code for code, label in enumerate(labels) if str(label) in _NO_IDS]
     counts = np.bincount(codes, minlength=len(labels)) if suspects else np.empty(0)
     for code in dict.fromkeys(suspects):
