@@ -71,6 +71,18 @@ def test_plain_numbers_have_a_gap_in_their_own_units():
         read(log(), gap=30)
 
 
+def test_the_days_of_a_spreadsheet():
+    text = log(lambda time: (time - datetime.datetime(1899, 12, 30)) / datetime.timedelta(1))
+    with asks("gap=0.02084"):
+        read(text)
+    assert_paths(read(text, gap=0.02084), VISITS)
+
+
+def test_what_describes_the_owner_is_no_state():
+    with asks("state=COLUMN|event log"):
+        read("session_id,time,device\n" + lines((s // 4, s, "ab"[s // 4 % 2]) for s in range(40)))
+
+
 @pytest.mark.parametrize("gap", ["soon", "-1h", "30ms", "1 month", [30], True])
 def test_a_bad_gap(gap):
     with asks("gap must be a pause"):

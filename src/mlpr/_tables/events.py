@@ -20,6 +20,8 @@ from mlpr._tables.times import DAY, Times, readings_of
 
 #: The pause that ends a visit to a site, by the convention of web analytics.
 _VISIT = Gap(30 * 60)
+#: The years 2000 to 2050, in the days of a spreadsheet.
+_DAYS = 36_526, 54_789
 #: The first rows of a log nearly always show that it does not start with the newest event.
 _FIRST_ROWS = 1 << 15
 #: It takes so many falls of the time to show that, and servers' clocks may disagree now and then.
@@ -116,7 +118,10 @@ def gap_for(layout: Layout, times: Sequence[Times]) -> Gap | None:
             {"machine"},
             {"person", "machine"},
         )
-        if not (are_visitors and in_seconds and state_kind(layout.states[0]) == "page"):
+        if not (are_visitors and clock and state_kind(layout.states[0]) == "page"):
+            return None
+        if not in_seconds:
+            ask(_of_serial_days(clock[0].keys[0], layout.time[0]), layout.table)
             return None
         day = DAY * (clock[-1].ticks or 1)
         parts = (clock[-1].keys[0][:count] for count in (_FIRST_ROWS, None))
@@ -129,6 +134,15 @@ def gap_for(layout: Layout, times: Sequence[Times]) -> Gap | None:
         what = what if in_seconds else "plain numbers: give it as one, in their units"
         raise ValueError(f"gap={gap} does not fit column {layout.time[0]}, which holds {what}")
     return gap
+
+
+def _of_serial_days(values: NDArray[Any], column: Column) -> Iterator[str]:
+    is_serial = values.dtype.kind == "f" and _DAYS[0] < values.min() <= values.max() < _DAYS[1]
+    if is_serial and (values % 1).any():
+        yield (
+            f"column {column} may count days, as spreadsheets do: pass gap=0.02084 to end a visit "
+            "after 30 minutes, or gap=none"
+        )
 
 
 def paths_of(

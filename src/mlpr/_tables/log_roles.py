@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +25,7 @@ _REPEATS = 50
 #: An id of so many characters is made never to recur.
 _UNIQUE_ID = 16
 #: What a row may say of an activity, in the standard of process mining and beside it.
-STARTS, ENDS = {"start", "started", "begin"}, {"complete", "completed", "end", "ended", "finish"}
+_STARTS, _ENDS = {"start", "started", "begin"}, {"complete", "completed", "end", "ended", "finish"}
 
 
 class Candidates(NamedTuple):
@@ -102,13 +102,18 @@ def _half_a_time(layout: Layout, time: Column) -> Iterator[str]:
             )
 
 
+def has_stages(labels: Iterable[Any]) -> bool:
+    words = {str(label).lower() for label in labels}
+    return not (_STARTS.isdisjoint(words) or _ENDS.isdisjoint(words))
+
+
 def stage_columns(layout: Layout) -> list[Column]:
     """The columns that may say whether a row is an activity's start or its end."""
     return [
         column
         for column in layout.choices.free(layout.table)[:MANY_COLUMNS]
         if column not in (*layout.by, *layout.states, *layout.time) and column.type == "label"
-        if "lifecycle" in column.words or {*map(str.lower, column.labels)} <= STARTS | ENDS
+        if "lifecycle" in column.words or (len(column.labels) < 10 and has_stages(column.labels))
     ]
 
 
@@ -204,6 +209,8 @@ def _state(rest: list[Column], by: Sequence[Column]) -> Candidates:
     if not (found := _changing(found, by)):
         return Candidates()
     first, kind = found[0], state_kind(found[0])
+    if kind not in PLAIN_STATES and by and by[0].recurs and by[0].variety(first) == 1:
+        return Candidates()  # it describes the owner
     fitting = {"event": [*PLAIN_STATES, "id"]}.get(kind or "", PLAIN_STATES)
     if kind == "activity" and by and owner_kind(by[0]) == "case":
         fitting = ["activity"]  # the other columns of such a log describe the activity

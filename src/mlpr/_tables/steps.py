@@ -67,7 +67,7 @@ def _of_end_cells(
     if (
         choices.id_column is None
         and steps[0] not in named
-        and steps[0].role not in ("source", "step")
+        and steps[0].role != "step"
     ):
         yield from path_questions.of_first_cells(cells, offsets)
     if choices.weights is None and not layout.weight and steps[-1] not in named:
@@ -114,7 +114,7 @@ def _of_steps(layout: Layout) -> tuple[Paths, Place, bool]:
     )
     if rows is None:
         codes, labels, _ = loaded.side_by_side(steps)
-        paths = Paths(codes, np.arange(0, len(codes) + 1, len(steps)), labels)
+        paths = Paths(codes, np.arange(0, len(codes) + 1, len(steps), dtype=np.int64), labels)
     else:
         paths = _without_columns(loaded.columns[None], set(table.columns) - set(steps))
     if last:

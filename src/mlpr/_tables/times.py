@@ -225,7 +225,7 @@ def _without_minutes(array: Any) -> tuple[Any, NDArray[np.int64]]:
         rows = np.flatnonzero(np.isin(codes, alike))
         own, total = bounds[rows], np.zeros(len(rows), np.int64)
         for at, worth in digits:
-            total += (text[own + at] - ord("0")) * np.int64(worth)
+            total += (text[own + at].astype(np.int64) - ord("0")) * worth
             text[own + at] = ord("0")
         nanoseconds[rows] = total
     return arrow.from_spans(text, bounds), nanoseconds
