@@ -19,7 +19,9 @@ def by_duckdb(file):
 
     query = f"select hash(session_id), hash(url), epoch_ms(timestamp::timestamp) from '{file}'"
     owners, pages, times = duckdb.sql(query).fetchnumpy().values()
-    hashes = pyarrow.Array.from_buffers(pyarrow.uint64(), len(pages), [None, pyarrow.py_buffer(pages)])
+    hashes = pyarrow.Array.from_buffers(
+        pyarrow.uint64(), len(pages), [None, pyarrow.py_buffer(pages)]
+    )
     return owners >> np.uint64(33), baselines.codes_of(pyarrow.chunked_array([hashes])), times
 
 
@@ -42,5 +44,7 @@ def by_pyarrow(file):
 
 if __name__ == "__main__":
     library, file = sys.argv[1:]
-    chains = baselines.chains_of_events(*{"duckdb": by_duckdb, "pyarrow": by_pyarrow}[library](file))
+    chains = baselines.chains_of_events(
+        *{"duckdb": by_duckdb, "pyarrow": by_pyarrow}[library](file)
+    )
     np.save(sys.stdout.buffer, baselines.multilinear(*chains)())

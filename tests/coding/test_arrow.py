@@ -42,8 +42,6 @@ def check(found, cells):
     ],
 )
 def test_arrow(pool, kind, gaps):
-    if not hasattr(pa, kind):
-        pytest.skip("this PyArrow lacks the type")
     rng = random.Random(gaps)
     whole = pa.array(rng.choices(pool + [None] * gaps, k=300), getattr(pa, kind)())
     chunks = [whole[3:50], whole[:0], whole[50:51], whole[77:]]

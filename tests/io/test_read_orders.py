@@ -48,7 +48,7 @@ def test_the_chosen_order_is_reported(caplog):
             read("a,x,y,b\nc,x,y,d\n" * 30, "sequences", id_column=False, order="auto").order == 3
         )
     assert "order 3 chosen" in caplog.text
-    assert caplog.text.endswith("--order 3\n")
+    assert caplog.text.endswith("--order 3 --smoothing\n")
 
 
 @orders

@@ -13,7 +13,7 @@ from mlpr._tables import label_questions
 from mlpr._tables.cells import states
 from mlpr._tables.layout import Choices, Gap, Layout, Reading, ask, gap_of
 from mlpr._tables.loading import Loaded, load
-from mlpr._tables.log_roles import ENDS, STARTS, log_layout, owner_kind, stage_columns, state_kind
+from mlpr._tables.log_roles import has_stages, log_layout, owner_kind, stage_columns, state_kind
 from mlpr._tables.names import quote
 from mlpr._tables.table import Column, Table
 from mlpr._tables.times import DAY, Times, readings_of
@@ -86,11 +86,10 @@ def load_events(layout: Layout) -> Events:
 
 
 def _of_stages(loaded: Loaded, column: Column) -> Iterator[str]:
-    stages = {str(label).lower(): label for label in in_order(loaded.cells(column)).labels}
-    if STARTS & stages.keys() and ENDS & stages.keys():
+    if has_stages(stages := in_order(loaded.cells(column)).labels):
         yield (
             f"column {column} gives an activity a row when it starts and another when it ends: "
-            f"keep one of {', '.join(map(quote, [*stages.values()][:9]))} with where=COLUMN=VALUE, "
+            f"keep one of {', '.join(map(quote, stages[:9]))} with where=COLUMN=VALUE, "
             "or pass ignore=COLUMN to count all"
         )
 

@@ -24,7 +24,6 @@ Named = Sequence[tuple[Hashable, Any]]
 
 #: The rows of the head, and those that are coded at a time.
 HEAD, BATCH = 1 << 14, 1 << 17
-_CASTS_VIEWS = int(pa.__version__.split(".")[0]) > 18
 
 
 class Frame(Table):
@@ -95,7 +94,7 @@ def _sampled(cell: Any) -> Any:
 
 def _native(cells: Any) -> Any:
     """The cells as a chunked array of Arrow, or else as an array of objects."""
-    if is_a(cells, "polars", "Series") and str(cells.dtype) == "String" and _CASTS_VIEWS and hasattr(cells, "__arrow_c_stream__"):
+    if is_a(cells, "polars", "Series") and str(cells.dtype) == "String":
         cells = pa.chunked_array(cells)  # `to_arrow` would copy it all
     elif is_a(cells, "polars", "Series"):
         # Arrow has no integers of 128 bits, and would get the addresses of objects.

@@ -64,11 +64,7 @@ def _of_end_cells(
     if not steps or choices.has_blank("ignore"):
         return
     named = [c for c in numbered(steps) if not _UNNAMED.fullmatch(str(c.name))]
-    if (
-        choices.id_column is None
-        and steps[0] not in named
-        and steps[0].role != "step"
-    ):
+    if choices.id_column is None and steps[0] not in named and steps[0].role != "step":
         yield from path_questions.of_first_cells(cells, offsets)
     if choices.weights is None and not layout.weight and steps[-1] not in named:
         yield from path_questions.of_last_cells(cells, offsets, usually_counts)

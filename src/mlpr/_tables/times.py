@@ -66,11 +66,18 @@ def parsed(array: Any) -> Any:
     """An array of text as integers or as ISO 8601, if all of it is; else the array as it is."""
     if pa.types.is_boolean(array.type):
         return array.cast(pa.int8())
-    for kind in _PLAIN_TYPES if arrow.is_text(array.type) else ():
+    for kind in _PLAIN_TYPES if arrow.is_text(array.type) and not array.null_count else ():
         with contextlib.suppress(pa.ArrowInvalid):
             array[:1].cast(kind)  # to fail takes long
-            return array.cast(kind)
+            return array.cast(kind) if kind == pa.int64() or _fits_nanoseconds(array) else array
     return array
+
+
+def _fits_nanoseconds(dates: Any) -> bool:
+    """Whether all start with a year from 1900 to 2199. Older Arrows overflow silently."""
+    text, starts, _ = arrow.spans_of(dates)
+    centuries = 10 * (text.take(starts, mode="clip") % 16) + text.take(starts + 1, mode="clip") % 16
+    return bool(19 <= centuries.min() <= centuries.max() <= 21)
 
 
 def nanoseconds_of(array: Any) -> NDArray[np.int64]:

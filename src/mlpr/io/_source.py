@@ -112,7 +112,9 @@ class Content:
     @property
     def size(self) -> float:
         """A guess at the bytes of all the content; those so far if the file's size is unknown."""
-        return (self._expanded or self._raw.done) * max(1, (self._raw.size or 1) / (self._raw.done + 1))
+        return (self._expanded or self._raw.done) * max(
+            1, (self._raw.size or 1) / (self._raw.done + 1)
+        )
 
     def _next(self) -> bytes:
         if self._stream is self._raw:

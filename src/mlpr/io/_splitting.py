@@ -198,7 +198,9 @@ def plain_columns(
             pyarrow.csv.ReadOptions(
                 use_threads=False, block_size=len(text) + 1, column_names=names
             ),
-            pyarrow.csv.ParseOptions(delimiter=dialect.delimiter, quote_char=is_quoted and '"', newlines_in_values=True),
+            pyarrow.csv.ParseOptions(
+                delimiter=dialect.delimiter, quote_char=is_quoted and '"', newlines_in_values=True
+            ),
             pyarrow.csv.ConvertOptions(
                 include_columns=wanted, column_types=dict.fromkeys(wanted, pa.string())
             ),
