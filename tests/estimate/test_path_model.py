@@ -74,6 +74,8 @@ def test_a_step_to_an_unknown_state_is_left_out():
     expected = np.mean([math.log(law(*step)) for step in steps])
     found = mlpr.fit_paths(paths, weights, order=2).score([[0, 9, 1, 2, 8]])
     assert found == pytest.approx(expected, abs=5e-3)
+    found = mlpr.fit_paths(paths, weights, order=2).score([[9]])
+    assert found == pytest.approx(math.log(law([MARK, 9], MARK)), abs=5e-3)
 
 
 def test_held_out_flights(data):
@@ -185,8 +187,8 @@ def test_what_is_refused():
         model.rank(after=[["air"]])
     with pytest.raises(TypeError, match="in the order of their visits"):
         model.predict({"air"})
-    with pytest.raises(ValueError, match="no state is known"):
-        model.score([[1, 2]])
+    with pytest.raises(ValueError, match="give both one type"):
+        mlpr.fit_paths([["1", "2"]]).score([[1, 2]])
     for alpha in -0.1, 1.5, math.nan, "1":
         with pytest.raises((TypeError, ValueError), match="alpha must be"):
             model.rank(alpha)

@@ -131,8 +131,11 @@ class PathModel:
         grams, labels = count_given(paths, len(self._grams), given)
         n, known = len(self.labels), self._codes
         codes = np.array([*(known.get(label, -1) for label in labels), n], np.int32)
-        if (codes[:-1] < 0).all():
-            raise ValueError(f"no state is known: {no_such_state('a path', labels[0], known)}")
+        if (codes[:-1] < 0).all() and {*map(str, labels)} & {*map(str, known)}:
+            raise ValueError(
+                f"the paths have states like {labels[0]!r}, but the model's are like "
+                f"{self.labels[0]!r}: give both one type, as those of a text file are strings"
+            )
         return mean_log_probability(self._grams, self._base, grams, codes, self._workers)
 
     def rank(self, alpha: float = 0.85, *, after: Any = ()) -> Result:

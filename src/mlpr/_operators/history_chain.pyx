@@ -128,6 +128,7 @@ cdef class DenseHistoryChain(HistoryChain):
 cdef struct Jump:
     const double* landing   # or NULL for the share of Q, which the moves take to length 2
     double shares[4]        # of a history's weight that takes it, by the history's flags
+    bint by_parent          # `landing` has an entry for each context, which its children go by
 
 cdef struct Pass:
     PyObject* histories
@@ -163,7 +164,7 @@ cdef void land_chunk(void* context, Py_ssize_t chunk, int slot) noexcept nogil:
     cdef const double* link = (<Histories>job.histories).link
     cdef const int32_t* parent = (<Histories>job.histories).parent
     cdef const int32_t* prefix = (<Histories>job.histories).prefix
-    cdef const int32_t* current = (<Histories>job.histories).current
+    cdef const int32_t* place = parent if job.jump.by_parent else (<Histories>job.histories).current
     cdef const int64_t* bounds = bounds_of((<Histories>job.histories).bounds, 1, chunk)
     cdef Py_ssize_t c
     cdef double arriving
@@ -173,7 +174,7 @@ cdef void land_chunk(void* context, Py_ssize_t chunk, int slot) noexcept nogil:
     for length in range(2 if landing else 3, (<Histories>job.histories).order + 1):
         bounds = bounds_of((<Histories>job.histories).bounds, length, chunk)
         for c in range(bounds[0], bounds[1]):
-            arriving = job.sums[prefix[c]] * (landing[current[c]] if landing else link[c])
+            arriving = job.sums[prefix[c]] * (landing[place[c]] if landing else link[c])
             job.out[c] += arriving
             job.out[parent[c]] -= arriving
 
@@ -192,25 +193,6 @@ cdef void pass_chunk(void* context, Py_ssize_t chunk, int slot) noexcept nogil:
             job.sums[parent[c]] += passed[c] * job.sums[c]
 
 
-cdef void land_passed_chunk(void* context, Py_ssize_t chunk, int slot) noexcept nogil:
-    """Whoever was passed on keeps a history too, and lands as in `land_chunk`."""
-    cdef Pass job = (<Pass*>context)[0]
-    cdef const double* chance = (<Histories>job.histories).chance
-    cdef const int32_t* parent = (<Histories>job.histories).parent
-    cdef const int32_t* prefix = (<Histories>job.histories).prefix
-    cdef const int64_t* bounds = bounds_of((<Histories>job.histories).bounds, 1, chunk)
-    cdef Py_ssize_t c
-    cdef double arriving
-    cdef int length
-    add(bounds[1] - bounds[0], job.jumping, chance + bounds[0], job.out + bounds[0])
-    for length in range(2, (<Histories>job.histories).order + 1):
-        bounds = bounds_of((<Histories>job.histories).bounds, length, chunk)
-        for c in range(bounds[0], bounds[1]):
-            arriving = job.sums[prefix[c]] * chance[parent[c]]
-            job.out[c] += arriving
-            job.out[parent[c]] -= arriving
-
-
 cdef void sum_endings(
     Histories histories, const Jump* jump, const double* z, double* sums, int workers
 ) noexcept nogil:
@@ -218,7 +200,7 @@ cdef void sum_endings(
     parallel_for(sum_chunk, &job, histories.chunks, workers)
 
 
-cdef Jump EVERYBODY = Jump(NULL, [1, 1, 1, 1])
+cdef Jump EVERYBODY = Jump(NULL, [1, 1, 1, 1], False)
 
 
 cdef void movers(
@@ -353,11 +335,12 @@ cdef class SparseHistoryChain(HistoryChain):
         self.moves.product(NULL, sums, 0, out, workers)
         cdef Pass job = Pass(<PyObject*>self.histories, NULL, z, sums, 0, out)
         cdef Py_ssize_t c
-        if self.histories.passed:
+        cdef Jump passing = Jump(self.histories.chance, [0, 0, 0, 0], True)
+        if self.histories.passed:   # whoever was passed on keeps a history too
             for c in range(self.n):
                 sums[c] *= self.histories.passed[c]
-            job.jumping = total(self.histories.n, sums)
-            parallel_for(land_passed_chunk, &job, self.histories.chunks, workers)
+            job.jump, job.jumping = &passing, total(self.histories.n, sums)
+            parallel_for(land_chunk, &job, self.histories.chunks, workers)
         for kind in range(self.kinds):
             job.jump = &self.jumps[kind]
             sum_endings(self.histories, job.jump, z, sums, workers)
