@@ -72,8 +72,8 @@ def test_a_long_chain_with_memory_is_stationary_in_every_entry():
     assert_allclose(np.diag(chain, -1) * x[:-1], np.diag(chain, 1) * x[1:], rtol=1e-10)
 
 
-@pytest.mark.parametrize("bridge", [0, 1e-30])
-def test_clusters_that_elimination_would_fill_in(bridge):
+@pytest.mark.parametrize(("bridge", "alpha"), [(0, 1), (1e-30, 1), (0, 1 - 1e-14)])
+def test_clusters_that_elimination_would_fill_in(bridge, alpha):
     size, nodes = 4000, np.arange(8000)
     first, rng = nodes // size * size, np.random.default_rng(0)
     ends = np.r_[first + (nodes + 1) % size, first + rng.integers(size, size=2 * size), size]
@@ -81,7 +81,7 @@ def test_clusters_that_elimination_would_fill_in(bridge):
     edges = sparse.csr_array((weights, (np.r_[nodes, nodes, 0], ends)))
     degrees = (edges + edges.T).sum(axis=0).reshape(2, size)
     solution = degrees / (degrees.sum() if bridge else 2 * degrees.sum(axis=1, keepdims=True))
-    result = mlpr.solve(mlpr.Tensor.from_graph(edges + edges.T, beta=0), 1)
+    result = mlpr.solve(mlpr.Tensor.from_graph(edges + edges.T, beta=0), alpha)
     assert abs(result.x - solution.ravel()).sum() <= 1e-6
     assert result.error <= 1e-8
 

@@ -127,7 +127,7 @@ def _report_gaps(
     # A solution always exists.
     if not (len(rows) or examples) or not all(face.complete for _, face in faces):
         raise ConvergenceError(
-            "a homotopy path was lost, so a solution may be missing; try a slightly different alpha",
+            "a homotopy path was lost, so a solution may be missing; change alpha a little",
             rows,
         )
     for states, part in examples:

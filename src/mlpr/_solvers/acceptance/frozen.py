@@ -53,8 +53,8 @@ class Frozen:
 
         may_be_wide = len(x) > MAX_FORMED_STATES and self.most_work == np.inf
         with suppress(UnknownError):
-            if alpha == 1 and self.Q is not None and may_be_wide:
-                return self._block_by_block(x)
+            if self.Q is not None and may_be_wide:
+                return self._block_by_block(alpha, x)
         with suppress(UnknownError):
             return fixed_point(settle, settle(np.where(x > _DUST * x.max(), x, 0)), self.exact)
         return None
@@ -76,7 +76,7 @@ class Frozen:
         self._spend(work + 50 * len(rates) if len(shares) else np.inf)
         return shares[places[:n]] / shares[:n].sum()
 
-    def _block_by_block(self, x: Floats) -> tuple[Floats, float]:
+    def _block_by_block(self, alpha: float, x: Floats) -> tuple[Floats, float]:
         """For closed classes made of blocks that each mix fast, where elimination would fill in.
 
         Steps of the walk settle each block, and elimination only the flows between the blocks.
@@ -88,27 +88,34 @@ class Frozen:
         strong = (rates > _WEAK) | (columns == n) | (not self.exact)
         blocks = _components(n + 1, rows[strong], columns[strong])
         count, crossing = blocks.max() + 1, blocks[rows] != blocks[columns]
-        source = np.bincount(blocks[:n], x * closed, count)
-        if np.ptp(blocks[:n][closed]) == 0 or source.sum() < 0.999:
+        if np.ptp(blocks[:n][closed]) == 0 or x @ closed < 0.999:
             raise UnknownError
         # R must keep the classes apart as Q does. Any two differ in a bit of their numbers.
+        older = np.where(closed, 1.0, alpha < 1)
         for bit in range(int(classes.max()).bit_length()):
             for side in (closed & (classes[:n] >> bit & 1 == value) for value in (0, 1)):
-                if not self.exact and self._times(1.0 * closed, 1.0 * side)[~side].any():
+                if not self.exact and self._times(older, 1.0 * side)[~side].any():
                     raise UnknownError
         crossing &= np.append(closed, closed[dead].any())[columns]
         ends = [np.append(blocks[each[crossing]], np.arange(count)) for each in (rows, columns)]
+        jumps = (1 - alpha) * self.v
 
-        def settle(x: Floats) -> Floats:
+        def settle(y: Floats) -> Floats:
             self._spend(_LAZY_STEPS * len(rates))
             for _ in range(_LAZY_STEPS):
-                x = x / x.sum()
-                x = x + 3 * self._times(x, x)
-            x = np.append(x, x[dead].sum())
-            x /= np.maximum(np.bincount(blocks, x), LEAST)[blocks]
-            flows = np.append(rates[crossing] * x[columns[crossing]], np.zeros(count))
-            x *= self._limit((*ends, flows, np.zeros(count)), 1.0, source)[blocks]
-            return x[:n] / x[:n].sum()
+                y = y / y.sum()
+                y = (y + 3 * (alpha * self._times(y, y) + jumps)) / 4
+            # At alpha = 1 each class keeps the weight that x gives it.
+            inflow = x if alpha == 1 else alpha * self._times(y, y * ~closed) + jumps
+            masses = np.bincount(blocks[:n], y, count)
+            within = np.append(y, y[dead].sum()) / np.maximum(masses, LEAST)[blocks]
+            if masses[blocks[n]] == 0:  # the hub is a block by itself
+                within[n] = 1
+            flows = np.append(rates[crossing] * within[columns[crossing]], np.zeros(count))
+            source = np.bincount(blocks[:n], inflow * closed, count)
+            weights = self._limit((*ends, flows, np.zeros(count)), alpha, source)
+            settled = (within * weights[blocks])[:n]
+            return np.where(closed, settled * (y @ closed) / settled.sum(), y) / y.sum()
 
         return fixed_point(settle, settle((x + 1e-30) * closed))
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from mlpr._runtime.checks import Floats
 
-_MOST_WORK = 1.5e7  # operations on decimals: some seconds
+_MOST_WORK = 1e7  # operations on decimals: some seconds
 DUST = 1e-9  # a smaller entry is dropped, unless the others lead to it
 _PATIENCE = 12  # steps in a row that fail to shrink
 
@@ -25,36 +25,33 @@ _decimals = np.frompyfunc(decimal.Decimal, 1, 1)
 def precise_solution(entries: Entries, alpha: float, v: Floats, x: Floats) -> Floats | None:
     """The solution that Newton's method reaches from x, to 1e-13 of each entry; or None."""
     (rows, histories, weights), seeds = entries, (v > 0) & (alpha < 1)
-    n, order = len(x), histories.shape[1]
-    # A path enters each state once, so the least flux has about as many zeros as these in all.
-    least = np.ones(n + 1)
-    np.minimum.at(least, rows, weights)
-    least[-1] = ((1 - alpha) * v[seeds]).min(initial=1)
-    zeros = -np.log10(np.maximum(least, 1e-320))
-    wanted = int(14 + zeros.max() / 2)  # a flux can part a double root by its square root
-    # The shift makes a continuum solvable. It is too small to hide a flux, or a fivefold root.
-    shifted = int(4 * wanted + zeros.sum())
-    digits = shifted + wanted + 10
-    with decimal.localcontext(decimal.Context(digits, traps=[])):
-        ten, weights, v, x = decimal.Decimal(10), _decimals(weights), _decimals(v), _decimals(x)
-        columns = np.unique(histories, axis=0, return_inverse=True)[1].ravel()
-        weights /= _sums(columns, weights, len(rows))[columns]
-        a, v = decimal.Decimal(alpha), v / v.sum()
-        work, short, face = 0.0, 0, np.zeros(n, bool)
+    order, columns = (
+        histories.shape[1],
+        np.unique(histories, axis=0, return_inverse=True)[1].ravel(),
+    )
+    # The zeros of the least entry of the data, which can part a double root by its square root.
+    faint = int(-np.log10(((1 - alpha) * v[seeds] + 1e-320).min(initial=weights.min())))
+    wanted = 14 + faint // 2
+    with decimal.localcontext(decimal.Context(traps=[])) as context:
+        a, ten = decimal.Decimal(alpha), decimal.Decimal(10)
+        weights, v, x = _decimals(weights), _decimals(v), _decimals(x)
+        work, short, face = 0.0, 0, np.zeros(len(x), bool)
         sizes: list[Any] = []
         while not sizes or min(sizes) in sizes[-_PATIENCE:]:
             before, face = face, _closure(rows, histories, seeds | (abs(x.astype(float)) > DUST))
             if (face != before).any():
                 kept, places = face[histories].all(axis=1), np.cumsum(face) - 1
-                rows, histories, weights = rows[kept], histories[kept], weights[kept]
-                x[~face], sizes = 0, []
-            y = x[face] / x[face].sum()
-            slope = _slope(places[rows], places[histories], a * weights, y)
-            F = slope @ y / order + (1 - a) * v[face] - y
+                rows, histories, columns = rows[kept], histories[kept], columns[kept]
+                weights, x[~face], sizes = weights[kept], 0, []
+            # A shift makes a continuum solvable. It is too small to hide a flux or a fivefold root.
+            shifted = 4 * wanted + faint - order * min(abs(x[x != 0])).adjusted()
+            context.prec = shifted + wanted + 10
+            y, totals = x[face] / x.sum(), _sums(columns, weights, columns.max() + 1)
+            slope = _slope(places[rows], places[histories], a * weights / totals[columns], y)
+            F = slope @ y / order + (1 - a) * v[face] / v.sum() - y
             if (abs(F) <= ten ** -(shifted + wanted) * y).all():  # as all over a flat continuum
-                x[face] = y
-                return x.astype(float)
-            work += (len(y) ** 3 / 3 + histories.size * order + 500) * digits / 100
+                return (x / x.sum()).astype(float)
+            work += (len(y) ** 3 / 3 + histories.size * order + 500) * (1 + (shifted / 200) ** 2)
             if work > _MOST_WORK:
                 break
             step = _solve(np.diag([1 + ten**-shifted] * len(y)) - slope + order * y[:, None], F)

@@ -42,7 +42,11 @@ cdef bint accepts(Run run, double alpha, double* x) noexcept nogil:
     if alpha > NEARLY_ONE:
         keep(run, x)
     cdef Finding finding = examine(run, alpha, x, True)
-    if is_vague(run, alpha, finding):
+    cdef bint may_sharpen = (
+        finding == SOLUTION and alpha > NEARLY_ONE and run.n <= FEW_STATES
+        and run.doubt > max(wanted_error(run.tol), 1e-6)
+    )
+    if may_sharpen or is_vague(run, finding):
         if may_search and finding != AT_FOLD and resolves(run, alpha, x, True):
             return True
         keep(run, x)
@@ -102,12 +106,13 @@ cdef void conclude(Run run, double alpha, double* x, bint converged) noexcept no
         run.work.halted = CONVERGED
     if not converged and not meets_tol(run, alpha, x):
         return
-    if insists and run.kept and status != STOPPED:
+    if insists and (run.kept or alpha > NEARLY_ONE) and status != STOPPED:
         run.caveat = IS_SINGULAR
         if resolves(run, alpha, x, True):
             return
     cdef Finding finding = examine(run, alpha, x, False)
-    if not insists and (is_vague(run, alpha, finding) or (finding == NOTHING and alpha == 1)):
+    cdef bint may_wander = finding == NOTHING and alpha == 1 and run.n <= FEW_STATES
+    if not insists and (may_wander or is_vague(run, finding)):
         finding = measure_distance(run, alpha, x, finding)
     cdef double allowed = wanted_error(run.tol) if insists else near(run.tol)
     if finding == SOLUTION and run.error <= min(allowed + run.doubt, farthest(run.tol)):
@@ -122,12 +127,10 @@ cdef inline double farthest(double tol) noexcept nogil:
     return max(near(tol), 1e-3)
 
 
-cdef inline bint is_vague(Run run, double alpha, Finding finding) noexcept nogil:
+cdef inline bint is_vague(Run run, Finding finding) noexcept nogil:
     """Whether a root seems near, but rounding hides much that singular.pyx may see."""
     if finding != SOLUTION:
         return finding == AT_FOLD or finding == UNDECIDED
-    if alpha > NEARLY_ONE and run.doubt > max(wanted_error(run.tol), 1e-6):
-        return True
     return run.error > farthest(run.tol) and run.doubt > farthest(run.tol) / 2
 
 
