@@ -61,6 +61,14 @@ def test_a_chain_whose_crossings_are_far_below_the_least_double():
     assert_right(mlpr.solve(mlpr.Tensor.from_graph(P.T, beta=0), 1), solution)
 
 
+def test_a_chain_on_histories_just_below_alpha_1():
+    # The walker returns to its previous state, so its odd and even steps never mix.
+    alpha, v = 1 - 2.0**-40, [0.75, 0.25]
+    for storage in ("dense", "sparse"):
+        tensor = mlpr.Tensor([[1, 1, 0, 0], [0, 0, 1, 1]], storage=storage)
+        assert_right(mlpr.higher_order_pagerank(tensor, alpha, v), v)
+
+
 def test_a_long_chain_with_memory_is_stationary_in_every_entry():
     n, rng = 120, np.random.default_rng(0)
     P = two_wells(n, 61)[0]

@@ -92,19 +92,21 @@ cdef double evaluate(Run run, Path* path) noexcept nogil:
     # Near alpha = 1, and in a tight corner, rounding would swamp what is left of B(x) - x.
     cdef bint exact = a * t > 1 - 1e-4 or path.step < 1e-7 or path.care > 0
     exact = exact and run.op.exact_excess(x, path.change)
-    for i in range(n if exact else 0):
-        path.change[i] = (
-            t * a * path.change[i] + t * pin * (path.w[i] - share * x[i])
-            + t * (1 - a) * (run.v[i] - x[i]) + (1 - t) * (path.w[i] - x[i])
-        )
+    if exact:
+        for i in range(n):
+            path.change[i] = (
+                t * a * path.change[i] + t * pin * (path.w[i] - share * x[i])
+                + t * (1 - a) * (run.v[i] - x[i]) + (1 - t) * (path.w[i] - x[i])
+            )
     return norm1(n, path.change)
 
 
 cdef inline bint factor(Run run, Path* path) noexcept nogil:
     cdef double s = path.a * path.trial[run.n]
     cdef Py_ssize_t i
-    for i in range(run.n if run.system.direct else 0):
-        path.units[i] = fabs(path.trial[i]) + fabs(path.change[i]) + 1e-30
+    if run.system.direct:
+        for i in range(run.n):
+            path.units[i] = fabs(path.trial[i]) + fabs(path.change[i]) + 1e-30
     run.system.units = path.units
     path.trial_orientation = run.system.factor(s, run.order * s, path.w, path.column, path.border)
     return path.trial_orientation != 0

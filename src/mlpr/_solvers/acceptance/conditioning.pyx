@@ -27,8 +27,9 @@ cdef inline double scale_of(Run run, const double* x, Py_ssize_t i) noexcept nog
 
 cdef inline double solve(Run run, double* b, double forcing) noexcept nogil:
     cdef Py_ssize_t i
-    for i in range(run.n if run.system.active else 0):
-        b[i] *= run.system.active[i]
+    if run.system.active:
+        for i in range(run.n):
+            b[i] *= run.system.active[i]
     return run.system.solve(b, forcing)
 
 
@@ -36,8 +37,9 @@ cdef bint newton_step(Run run, double alpha, const double* x, Step* step) noexce
     """Fill in `step`, and leave J factored. False if the system could not be solved."""
     cdef Py_ssize_t n = run.n, i
     cdef double mixing = 1 / (1 - alpha + SHIFT), left
-    for i in range(n if run.system.direct else 0):
-        step.units[i] = x[i] + fabs(run.F[i]) + 1e-20
+    if run.system.direct:
+        for i in range(n):
+            step.units[i] = x[i] + fabs(run.F[i]) + 1e-20
     run.system.units = step.units
     if run.system.factor(alpha * (1 - SHIFT), run.order * alpha, x, NULL, NULL) == 0:
         return False
@@ -134,9 +136,10 @@ cdef double remainder(
     scale(n, alpha, second, second)
     if not solve(run, second, max(min(0.01, 1 / step.gain), 1e-8)) < 0.1:
         return INFINITY
-    for i in range(n if run.system.direct else 0):  # a fold can lie in the small entries alone
-        if not fabs(second[i]) <= 0.1 * (fabs(step.d[i]) + unit * step.spread[i]) + 1e-15:
-            return INFINITY
+    if run.system.direct:  # a fold can lie in the small entries alone
+        for i in range(n):
+            if not fabs(second[i]) <= 0.1 * (fabs(step.d[i]) + unit * step.spread[i]) + 1e-15:
+                return INFINITY
     cdef double size = norm1(n, second)
     return 2 * size if size <= 0.1 * (step.size + step.noise) else INFINITY
 

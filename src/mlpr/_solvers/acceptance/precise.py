@@ -17,9 +17,9 @@ DUST = 1e-9  # a smaller entry is dropped, unless the others lead to it
 _PATIENCE = 12  # steps in a row that fail to shrink
 
 #: R's nonzeros on some closed set of states: rows, histories and values.
-Entries = tuple[Any, Any, Floats]
+Entries = tuple[Any, Any, Any]
 
-_decimals = np.frompyfunc(decimal.Decimal, 1, 1)
+_decimals: Any = np.frompyfunc(decimal.Decimal, 1, 1)
 
 
 def precise_solution(entries: Entries, alpha: float, v: Floats, x: Floats) -> Floats | None:

@@ -3,6 +3,7 @@
 from libc.math cimport INFINITY, pow
 
 from mlpr._core cimport Operator
+from mlpr._operators.block_chain cimport BlockChain
 from mlpr._runtime.arrays cimport doubles, new_vector
 from mlpr._runtime.cutoffs cimport MAX_FORMED_STATES
 from mlpr._runtime.level1 cimport copy
@@ -45,7 +46,7 @@ cdef double search(
         with np.errstate(all="ignore"):
             if alpha > NEARLY_ONE:
                 found = by_frozen_chains(run.op, alpha, v, as_array(n, start), guess, thorough)
-            if found is None and thorough:
+            if found is None and thorough and not run.op.linear:
                 found = in_high_precision(run.op, alpha, v, guess)
         if found is not None:
             copy(n, doubles(found[0], n), out)
@@ -58,10 +59,8 @@ cdef double search(
 cdef object by_frozen_chains(Operator op, double alpha, v, start, guess, bint thorough):
     from mlpr._solvers.acceptance.frozen import Frozen  # which loads SciPy
 
-    Q = None if op.chain is None else op.chain.stored()
-    if Q is not None:
-        sums = Q.sum(axis=0)    # a smoothed column holds only a part of its weight
-        Q = Q.tocoo() if np.allclose(sums[sums > 0], 1, 0, 1e-10) else None
+    op.set_teleport(v)
+    Q = with_hub(op.chain) if isinstance(op.chain, BlockChain) else None
     newest = op.order - 1
     found = Frozen(
         op, newest, v, partial(linearized, op, v), Q, Q is not None and op.chain.exact,
@@ -72,6 +71,18 @@ cdef object by_frozen_chains(Operator op, double alpha, v, start, guess, bint th
             chains = Frozen(op, place, v, partial(linearized, op, v), None, False, INFINITY)
             found = chains.solution(alpha, start, guess)
     return found
+
+
+cdef tuple with_hub(BlockChain chain):
+    """Its entries, with one more state that takes what the columns pass on to their landing."""
+    cdef Py_ssize_t n = chain.n, count = chain.block.passers, i
+    stored, landing = chain.stored().tocoo(), as_array(n, chain.landing[0])
+    passing, landed = np.array([chain.block.passing[i] for i in range(count)], int), landing > 0
+    return (
+        np.concatenate([stored.row, np.full(count, n), np.flatnonzero(landed)]),
+        np.concatenate([stored.col, passing, np.full(landed.sum(), n)]),
+        np.concatenate([stored.data, as_array(count, chain.block.shares), landing[landed]]),
+    )
 
 
 cdef object in_high_precision(Operator op, double alpha, v, guess):

@@ -49,9 +49,11 @@ cdef bint accepts(Run run, double alpha, double* x) noexcept nogil:
     if may_sharpen or is_vague(run, finding):
         if may_search and finding != AT_FOLD and resolves(run, alpha, x, True):
             return True
+        if run.status == ROUNDING:
+            return False
         keep(run, x)
     run.trapped = finding == TRAP
-    if finding == SOLUTION and run.error <= farthest(run.tol):
+    if finding == SOLUTION and run.error <= farthest(run):
         run.status = CONVERGED
         return True
     run.error = INFINITY
@@ -98,40 +100,46 @@ cdef bint eliminates(Run run, double alpha, double* x) noexcept nogil:
 
 cdef void conclude(Run run, double alpha, double* x, bint converged) noexcept nogil:
     """Set the run's status, error and caveat, for a method that ended at x."""
-    cdef bint insists = run.method == AUTO or run.method == ARCLENGTH
     cdef Status status = NO_SOLUTION_NEAR if converged else run.status
-    if converged and insists:
+    if converged and insists(run):
         return  # these have asked `accepts`
     if run.work.halted == STOPPED:
         run.work.halted = CONVERGED
     if not converged and not meets_tol(run, alpha, x):
         return
-    if insists and (run.kept or alpha > NEARLY_ONE) and status != STOPPED:
+    if insists(run) and (run.kept or alpha > NEARLY_ONE) and status != STOPPED:
         run.caveat = IS_SINGULAR
         if resolves(run, alpha, x, True):
             return
     cdef Finding finding = examine(run, alpha, x, False)
     cdef bint may_wander = finding == NOTHING and alpha == 1 and run.n <= FEW_STATES
-    if not insists and (may_wander or is_vague(run, finding)):
+    if not insists(run) and (may_wander or is_vague(run, finding)):
         finding = measure_distance(run, alpha, x, finding)
-    cdef double allowed = wanted_error(run.tol) if insists else near(run.tol)
-    if finding == SOLUTION and run.error <= min(allowed + run.doubt, farthest(run.tol)):
+    if finding == SOLUTION and run.error <= min(promised(run) + run.doubt, farthest(run)):
         run.status = CONVERGED
     else:
         run.status, run.caveat = status, NO_CAVEAT
         run.error = run.error if finding == SOLUTION else INFINITY
 
 
-cdef inline double farthest(double tol) noexcept nogil:
-    """The error beyond which nothing is a success, unless tol itself asks for less."""
-    return max(near(tol), 1e-3)
+cdef inline double promised(Run run) noexcept nogil:
+    return wanted_error(run.tol) if insists(run) else near(run.tol)
+
+
+cdef inline double farthest(Run run) noexcept nogil:
+    """The error beyond which nothing is a success, however rounding limits the accuracy."""
+    return max(promised(run), 1e-3)
+
+
+cdef inline bint insists(Run run) noexcept nogil:
+    return run.method == AUTO or run.method == ARCLENGTH
 
 
 cdef inline bint is_vague(Run run, Finding finding) noexcept nogil:
     """Whether a root seems near, but rounding hides much that singular.pyx may see."""
     if finding != SOLUTION:
         return finding == AT_FOLD or finding == UNDECIDED
-    return run.error > farthest(run.tol) and run.doubt > farthest(run.tol) / 2
+    return run.error > farthest(run) and run.doubt > farthest(run) / 2
 
 
 cdef void keep(Run run, const double* x) noexcept nogil:
@@ -305,10 +313,13 @@ cdef bint drop_to_face(Run run, double alpha, const double* y, Step* step) noexc
         before[i] = run.system.active[i] if run.system.active else 1
         staying[i] = y[i] > TINY and (y[i] > 0.05 or step.d[i] > -0.02 * y[i])
     run.restrict_to(run.v if alpha < 1 else NULL, staying, 0)
-    for i in range(n if run.system.active else 0):
+    if run.system.active == NULL:
+        return False
+    for i in range(n):
         dropped += before[i] > run.system.active[i]
-    for i in range(n if dropped else 0):
-        step.d[i] = 0 if run.system.active[i] else -y[i]
+    if dropped:
+        for i in range(n):
+            step.d[i] = 0 if run.system.active[i] else -y[i]
     return dropped
 
 
@@ -328,7 +339,9 @@ cdef bint at_noise_level(Run run, const double* y, Step* step, bint idle) noexce
         return False
     if idle and (step.saturated or run.op.cancels or not run.system.direct):
         return True
-    for i in range(run.n if run.system.direct else 0):
+    if not run.system.direct:
+        return step.size <= step.noise
+    for i in range(run.n):
         if idle and fabs(run.F[i]) <= 4 * unit * y[i]:
             continue
         if fabs(step.d[i]) > unit * step.spread[i] + (TINY if y[i] <= TINY else 0):
