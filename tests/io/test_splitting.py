@@ -76,5 +76,5 @@ def test_a_plain_piece_has_the_cells_and_the_lines_of_any_other():
             assert list(found[1]) == list(rows.lines), piece.text
             for array, index in zip(found[0], [2, 0], strict=True):
                 expected = [cell or "" for cell in rows.column(index).to_pylist()]
-                assert [cell.strip(" ") for cell in array.to_pylist()] == expected, piece.text
+                assert [cell.strip(" \n") for cell in array.to_pylist()] == expected, piece.text
     assert plain > ROUNDS / 3

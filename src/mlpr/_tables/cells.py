@@ -144,10 +144,10 @@ def tidied(cells: Cells) -> Cells:
     """Cells of text, trimmed and `composed`."""
     with contextlib.suppress(TypeError):  # in JSON, some may be numbers
         joined = "".join(cells.labels)
-        if joined.isascii() and not any(blank in joined for blank in " \t\r"):
+        if joined.isascii() and not any(blank in joined for blank in " \t\r\n"):
             return cells
     labels = [
-        composed(label).replace("\r\n", "\n").strip(" \t") if type(label) is str else label
+        composed(label).replace("\r\n", "\n").strip(" \t\n") if type(label) is str else label
         for label in cells.labels
     ]
     return cells if labels == cells.labels else relabelled(cells, labels)
