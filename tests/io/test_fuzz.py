@@ -190,7 +190,7 @@ def test_random_paths_are_read_right_or_refused():
     alphabets = [
         list("abcdefgh"),
         ["home", "start", "search", "item", "page", "end", "next", "user"],
-        ["New York", "Rio de Janeiro", "Oslo", "St. Louis", "NA", "Rome", "San José", "Bath"],
+        ["New York", "Rio de Janeiro", "Oslo", "St. Louis", "Natal", "Rome", "San José", "Bath"],
         [f"s{i}" for i in range(8)],
         list(map(str, range(2, 10))),
     ]

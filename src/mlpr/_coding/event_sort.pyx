@@ -90,16 +90,17 @@ cdef class Log:
         if owners.shape[0] != count or any([key.shape != (count,) for key in keys]):
             raise ValueError("expected an owner, and each key, for each code")
         self.arrays = [codes, owners, keys, room]
-        for depth, key in enumerate(keys if count else ()):
+        if count == 0:
+            return
+        for depth, key in enumerate(keys):
             if key.dtype not in (np.int64, np.uint64, np.float64, np.int32):
                 raise TypeError(f"a key cannot be of type {key.dtype}")
             data = key.view(np.uint8)
             described[depth] = Key(&data[0], ord(key.dtype.kind if key.itemsize == 8 else "4"))
-        if count:
-            self.rows = Rows(count, len(keys), &codes[0], &owners[0], described, NULL, False)
-            if described[0].kind == b"i" and len(keys) == 1:
-                self.rows.ticks = <const int64_t*>described[0].values
-            self.owners = max(int(np.max(owners)) + 1, 0)
+        self.rows = Rows(count, len(keys), &codes[0], &owners[0], described, NULL, False)
+        if described[0].kind == b"i" and len(keys) == 1:
+            self.rows.ticks = <const int64_t*>described[0].values
+        self.owners = max(int(np.max(owners)) + 1, 0)
 
     def offsets_as_it_is(self):
         """Return where each owner's rows start, if they lie together and in order; else None."""
@@ -174,7 +175,9 @@ cdef void count_rows(void* context, const Range* some) noexcept nogil:
     for row in range(some.start, some.stop):
         if rows.owners[row] | rows.codes[row] >= 0:
             counts[rows.owners[row] >> shift] += 1
-    for row in range(max(some.start, 1), some.stop if rows.depth and not rows.falls else 0):
+    if rows.depth == 0 or rows.falls:
+        return
+    for row in range(max(some.start, 1), some.stop):
         if falls_at(&rows, row):
             parts.rows.falls = True
             break
@@ -248,6 +251,8 @@ cdef bint load_keys(
 ) noexcept nogil:
     cdef Py_ssize_t depths = (<Parts*>context).rows.depth, i
     cdef const uint64_t* keys = (<Parts*>context).keys + depth
-    for i in range(count if depth < depths else 0):
+    if depth >= depths:
+        return False
+    for i in range(count):
         records[i].key = keys[records[i].item * depths]
-    return depth < depths
+    return True

@@ -59,8 +59,10 @@ cdef void sort_by_digit(
         sorter.scratch[ends[digit]] = records[i]
         ends[digit] += 1
     memcpy(records, sorter.scratch, count * sizeof(Record))
+    if shift == 0:    # each digit was a whole key
+        return
     start = 0
-    for digit in range(digits if shift else 0):
+    for digit in range(digits):
         if ends[digit] - start > 1:
             sort_records(sorter, records + start, ends[digit] - start)
         start = ends[digit]

@@ -87,8 +87,9 @@ cdef class ObjectCoder:
         cdef size_t at
         if self.mode == OBJECTS:
             self.drop_batch()
-        for at in range(self.table.mask + 1 if self.table.count else 0):
-            Py_XDECREF(<PyObject*>self.table.slots[at].key)
+        if self.table.count:
+            for at in range(self.table.mask + 1):
+                Py_XDECREF(<PyObject*>self.table.slots[at].key)
         PyMem_RawFree(self.table.slots)
 
     @property
@@ -133,11 +134,12 @@ cdef class ObjectCoder:
         cdef list labels = [None] * self.table.count
         cdef Slot* slots = self.table.slots
         cdef size_t at
-        for at in range(self.table.mask + 1 if self.table.count else 0):
-            if at + AHEAD <= self.table.mask:
-                prefetch(<void*>slots[at + AHEAD].key)
-            if slots[at].number:
-                labels[slots[at].number - 1] = <object><PyObject*>slots[at].key
+        if self.table.count:
+            for at in range(self.table.mask + 1):
+                if at + AHEAD <= self.table.mask:
+                    prefetch(<void*>slots[at + AHEAD].key)
+                if slots[at].number:
+                    labels[slots[at].number - 1] = <object><PyObject*>slots[at].key
         return np.asarray(self.codes)[:self.count], labels
 
     cdef int extend(self, items) except -1:

@@ -40,12 +40,13 @@ cdef inline int make_room(Table* table, Py_ssize_t more) except -1:
     if slots == NULL:
         raise MemoryError(f"no memory is left for more than {table.count:,} distinct labels")
     advise_large(slots, size * sizeof(Slot))
-    for old in range(table.mask + 1 if table.count else 0):
-        if table.slots[old].number:
-            at = table.slots[old].hash & (size - 1)
-            while slots[at].number:
-                at = (at + 1) & (size - 1)
-            slots[at] = table.slots[old]
+    if table.count:
+        for old in range(table.mask + 1):
+            if table.slots[old].number:
+                at = table.slots[old].hash & (size - 1)
+                while slots[at].number:
+                    at = (at + 1) & (size - 1)
+                slots[at] = table.slots[old]
     PyMem_RawFree(table.slots)
     table.slots, table.mask = slots, size - 1
     return 0

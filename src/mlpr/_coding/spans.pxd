@@ -20,9 +20,10 @@ cdef inline Py_ssize_t count_spans(
         signs |= starts[i] | ends[i] | <int64_t>(
             <uint64_t>ends[i] - <uint64_t>starts[i] | <uint64_t>size - <uint64_t>ends[i]
         )
-    for i in range(starts.shape[0] if signs < 0 else 0):
-        if not 0 <= starts[i] <= ends[i] <= size:
-            raise ValueError(f"cell {i} does not lie in the text")
+    if signs < 0:
+        for i in range(starts.shape[0]):
+            if not 0 <= starts[i] <= ends[i] <= size:
+                raise ValueError(f"cell {i} does not lie in the text")
     return starts.shape[0]
 
 

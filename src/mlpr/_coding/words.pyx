@@ -251,7 +251,9 @@ cdef class Words:
         found = np.zeros(count, dtype=np.int32)
         cdef int32_t[::1] codes = found, unknown = np.empty(min(count, ROUND), np.int32)
         cdef Lookup job
-        for first in range(0, count if text.shape[0] else 0, ROUND):
+        if text.shape[0] == 0:    # all are the empty word
+            return found
+        for first in range(0, count, ROUND):
             size, new = min(count - first, ROUND), 0
             job = Lookup(
                 self.table, &self.pool[0], &text[0], text.shape[0], &starts[first], &ends[first],

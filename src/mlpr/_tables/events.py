@@ -218,15 +218,20 @@ class Trend(NamedTuple):
 
 def trend(events: Events) -> Trend:
     keys = [key for column in next(iter(events.times.values())) for key in column.keys]
-    owners, codes, found = events.owners, events.states.codes, Trend()
+    if not keys:
+        return Trend()
+    owners, codes = events.owners, events.states.codes
 
     def signs(rows: Any) -> NDArray[np.int8]:
+        """Whether the time rises, stays or falls from each of these rows to the next."""
         found = np.zeros(max(len(rows) - 1, 0), dtype=np.int8)
         for key in keys[::-1]:
-            found[(key := key[rows])[1:] > key[:-1]], found[key[1:] < key[:-1]] = 1, -1
+            values = key[rows]
+            found[values[1:] > values[:-1]] = 1
+            found[values[1:] < values[:-1]] = -1
         return found
 
-    for count in (min(_FIRST_ROWS, len(owners)), len(owners)) if keys else ():
+    for count in (min(_FIRST_ROWS, len(owners)), len(owners)):
         rows, overall = row_order(owners[:count], []), signs(np.arange(count))
         same = owners[rows[1:]] == owners[rows[:-1]]
         own, moves = signs(rows)[same], (codes[rows[1:]] != codes[rows[:-1]])[same]

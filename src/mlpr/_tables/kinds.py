@@ -98,7 +98,7 @@ def _has_more_stops(known: list[Column], source: Column, target: Column) -> bool
 
 def _kinds_by_shape(table: Table, choices: Choices) -> tuple[str, ...]:
     """What the shape shows, and the kinds that fit it."""
-    free, rows, width = choices.free(table), table.size, table.width
+    free, width = choices.free(table), table.width
     order = min(max(choices.order, 2), MAX_ORDER) if isinstance(choices.order, int) else 2
     if choices.ignore is choices.weights is None and _is_matrix(table, choices, order):
         return "", "matrix"
@@ -110,44 +110,12 @@ def _kinds_by_shape(table: Table, choices: Choices) -> tuple[str, ...]:
         return _kinds_of_ragged(table, choices, free[:FEW_COLUMNS])
     columns = [column for column in free if column.number <= width]
     numeric = [column.is_numeric for column in columns[:FEW_COLUMNS]]
-    if all(numeric) and choices.weights is None and len(columns) > 2:
-        power = round(math.log(width, rows)) if rows > 1 else 0
-        sums_to_1 = all(abs(column.numbers.sum() - 1) < 0.01 for column in columns[:FEW_COLUMNS])
-        if width == rows**power and (power in (2, order) or (power > 2 and sums_to_1)):
-            return f"{rows} rows of {width} numbers fit two kinds", "matrix", "sequences"
-        if is_square(table) or (rows == width + 1 > SMALL_SQUARE and _numbers_columns(table)):
-            return "a square of numbers fits two kinds", "adjacency", "sequences"
-        last = columns[-1]
-        if len(columns) > 3 and (
-            choices.normalize or (has_decimals(last) and not (last.numbers > 1).all())
-        ):
-            widths = (
-                (4, order + 2, order + 1) if choices.normalize and order > 2 else (4, order + 2)
-            )
-            if len(columns) in widths:
-                return "", "tensor"
-            if len(columns) <= FEW_COLUMNS and not numbered(columns):
-                return (
-                    f"the rows may be a tensor's, with order={len(columns) - 2}",
-                    "tensor",
-                    "sequences",
-                )
-        if len(columns) == 4:
-            return (
-                "four columns of numbers fit several kinds",
-                "tensor",
-                "graph",
-                "sequences",
-                "events",
-            )
+    is_bare = all(numeric) and choices.weights is None and len(columns) > 2
+    if is_bare and (found := _kinds_of_numbers(table, choices, columns, order)):
+        return found
     if numeric == [True] * 3:
-        return (
-            "three columns of numbers fit several kinds",
-            "graph",
-            "tensor",
-            "sequences",
-            "events",
-        )
+        sign = "three columns of numbers fit several kinds"
+        return sign, "graph", "tensor", "sequences", "events"
     if numeric == [False, False, True] or (len(columns) == 3 and columns[0].role == "id"):
         return "these three columns fit several kinds", "graph", "sequences", "events"
     if len(columns) == 2 and not choices.weights:
@@ -159,14 +127,37 @@ def _kinds_by_shape(table: Table, choices: Choices) -> tuple[str, ...]:
     words = words if len(words) > 1 else columns
     is_known = numbered(columns) or are_linked(words) or table.size < 4 or len(columns) < 3
     if _may_be_crosstab(table):
-        return (
-            "this looks like an adjacency matrix, but not all is numbers after a label",
-            "adjacency",
-            "sequences",
-        )
+        sign = "this looks like an adjacency matrix, but not all is numbers after a label"
+        return sign, "adjacency", "sequences"
     if not is_known:
         return "its columns share no label", "events", "graph", "sequences"
     return "", "sequences"
+
+
+def _kinds_of_numbers(
+    table: Table, choices: Choices, columns: list[Column], order: int
+) -> tuple[str, ...] | None:
+    """The same for a rectangle of numbers, or None if it is like any other."""
+    rows, width, last = table.size, table.width, columns[-1]
+    power = round(math.log(width, rows)) if rows > 1 else 0
+    sums_to_1 = all(abs(column.numbers.sum() - 1) < 0.01 for column in columns[:FEW_COLUMNS])
+    if width == rows**power and (power in (2, order) or (power > 2 and sums_to_1)):
+        return f"{rows} rows of {width} numbers fit two kinds", "matrix", "sequences"
+    if is_square(table) or (rows == width + 1 > SMALL_SQUARE and _numbers_columns(table)):
+        return "a square of numbers fits two kinds", "adjacency", "sequences"
+    if len(columns) == 3:
+        return None
+    if choices.normalize or (has_decimals(last) and not (last.numbers > 1).all()):
+        may_lack_values = choices.normalize and order > 2
+        if len(columns) in (4, order + 2) or (may_lack_values and len(columns) == order + 1):
+            return "", "tensor"
+        if len(columns) <= FEW_COLUMNS and not numbered(columns):
+            sign = f"the rows may be a tensor's, with order={len(columns) - 2}"
+            return sign, "tensor", "sequences"
+    if len(columns) == 4:
+        sign = "four columns of numbers fit several kinds"
+        return sign, "tensor", "graph", "sequences", "events"
+    return None
 
 
 def _kinds_of_ragged(table: Table, choices: Choices, columns: list[Column]) -> tuple[str, ...]:
@@ -175,9 +166,8 @@ def _kinds_of_ragged(table: Table, choices: Choices, columns: list[Column]) -> t
     if (table.widths.min(), table.widths.max(), choices.weights) == (2, 3, None):
         first, second, third = table.columns
         pairs = set(zip(first.sample, second.sample, strict=True))
-        if np.isfinite(third.numbers).sum() == len(third.filled) and len(pairs) == len(
-            first.sample
-        ):
+        has_weights = np.isfinite(third.numbers).sum() == len(third.filled)
+        if has_weights and len(pairs) == len(first.sample):
             return "the rows may be edges, of which some have a weight", "graph", "sequences"
     cells = [cell for column in columns[:4] for cell in column.filled]
     alternate = all(c.is_numeric == index % 2 for index, c in enumerate(columns) if c.filled)
@@ -185,11 +175,8 @@ def _kinds_of_ragged(table: Table, choices: Choices, columns: list[Column]) -> t
     stems = {found and found[1] for found in map(re.compile(r"(.*?)[:@=(\[]\d").match, cells)}
     stamped = None not in stems and len(stems) > 2 and 20 * len(set(cells)) > 19 * len(cells)
     if stamped or (alternate and len(columns) > 3 and not (table.widths % 2).any()):
-        return (
-            "each state has a number, and a log needs a row for each visit",
-            "events",
-            "sequences",
-        )
+        sign = "each state has a number, and a log needs a row for each visit"
+        return sign, "events", "sequences"
     return "", "sequences"
 
 

@@ -52,8 +52,9 @@ def ask_about_labels(
         ask([*(gaps if choices.missing is None else ()), *labels, *others], table)
         return
     ask(others, table)
-    for question in labels if gaps else ():  # missing="" may have been meant for the gaps alone
-        warn(f'{question.rpartition(": ")[0]}; missing="" keeps it as typed', ReadingWarning)
+    if gaps:  # missing="" may have been meant for the gaps alone
+        for question in labels:
+            warn(f'{question.rpartition(": ")[0]}; missing="" keeps it as typed', ReadingWarning)
 
 
 def leave_out(label: Any, otherwise: str = "a state") -> str:
@@ -187,7 +188,9 @@ def warn_of_twins(cells: Cells) -> None:
     keys = [key.partition(" #")[0].strip(" .,;") for key in plain.split("\0")[:-1]]
     has_twins = len(set(keys)) < len(keys) == len(labels)
     has_marks = any(mark in joined for mark in "\n,;|\t ")
-    for code, text in enumerate(labels) if has_twins or has_marks else ():
+    if not (has_twins or has_marks):
+        return
+    for code, text in enumerate(labels):
         parts = re.split(r" *[,;|\t] *| +", text) if has_marks else ()
         key = keys[code] if has_twins and (len(text) > 2 or text.isdecimal()) else text
         if "\n" in text:

@@ -301,9 +301,11 @@ def _agree(first: Column, second: Column, by: Sequence[Column]) -> bool:
     """Whether two columns of times put each owner's events of the sample in the same order."""
     pairs = enumerate(zip(first.sample, second.sample, strict=True))
     rows = [row for row, cells in pairs if all(re.search(r"\d", cell or "") for cell in cells)]
+    if not rows:
+        return False
     owners: list[Any] = [[owner.sample[row] or "" for row in rows] for owner in by]
     orders = []
-    for column in (first, second) if rows else ():
+    for column in (first, second):
         with contextlib.suppress(ValueError):
             cells = parsed(from_texts([column.sample[row] or "" for row in rows]))
             times, *_ = readings_of([cells], None, None, ",", str).values()

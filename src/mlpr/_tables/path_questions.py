@@ -64,7 +64,7 @@ def _pads(codes: NDArray[Any], offsets: NDArray[Any]) -> Iterator[tuple[int, boo
                 runs = here.sum(axis=1)
                 shortest = 2 if side == "starts" or count < ENOUGH else 1
                 if runs.min() < runs.max() >= shortest and runs.sum() > 1:
-                    is_plain = np.count_nonzero(runs) > 1 and 1 < runs.max() < table.shape[1]
+                    is_plain = np.count_nonzero(runs > 1) > 1 and runs.max() < table.shape[1]
                     yield code, bool(is_plain), f"pads the {side} of the paths"
 
 

@@ -78,9 +78,9 @@ def _weights(layout: Layout, loaded: Loaded) -> Any:
 def _of_whole_paths(layout: Layout, column: Column) -> tuple[Paths, Place, bool]:
     """The paths, what names their rows, and whether their states were text."""
     forms = {column: "lists" if column.type == "list" else "labels"}
-    loaded = load(
-        layout.table, layout.choices, forms | ({layout.weight: "values"} if layout.weight else {})
-    )
+    if layout.weight:
+        forms[layout.weight] = "values"
+    loaded = load(layout.table, layout.choices, forms)
     paths = loaded.columns[column]
     if column.type != "list":
         distinct = in_order(loaded.cells(column))
@@ -105,9 +105,9 @@ def _of_steps(layout: Layout) -> tuple[Paths, Place, bool]:
     steps = [*layout.states, last] if last else layout.states
     # Of ragged rows, a few columns are enough to show a repeated header.
     forms = dict.fromkeys(steps if rows is None else steps[: 3 if table.named else 0], "labels")
-    loaded = load(
-        table, layout.choices, forms | ({weight: "values"} if weight and not last else {}), rows
-    )
+    if weight and not last:
+        forms[weight] = "values"
+    loaded = load(table, layout.choices, forms, rows)
     if rows is None:
         codes, labels, _ = loaded.side_by_side(steps)
         paths = Paths(codes, np.arange(0, len(codes) + 1, len(steps), dtype=np.int64), labels)

@@ -66,7 +66,9 @@ def parsed(array: Any) -> Any:
     """An array of text as integers or as ISO 8601, if all of it is; else the array as it is."""
     if pa.types.is_boolean(array.type):
         return array.cast(pa.int8())
-    for kind in _PLAIN_TYPES if arrow.is_text(array.type) and not array.null_count else ():
+    if not arrow.is_text(array.type) or array.null_count:
+        return array
+    for kind in _PLAIN_TYPES:
         with contextlib.suppress(pa.ArrowInvalid):
             array[:1].cast(kind)  # to fail takes long
             return array.cast(kind) if kind == pa.int64() or _fits_nanoseconds(array) else array
@@ -333,11 +335,13 @@ def _day(text: str, day_first: bool) -> int | None:
         return datetime.date.fromisoformat(text).toordinal()
     text = _WEEKDAY.sub(" ", text).replace("SEPT ", "SEP ")
     fields = " ".join(re.findall(r"[A-Z]+|\d+", text))
+    if not re.fullmatch(r"(\w+ ){1,2}\w+", fields):
+        return None
     order = "%d %m" if day_first else "%m %d"
     patterns = ["%Y %m %d", f"{order} %Y", *_NAMED_MONTHS, "%Y %m", "%m %Y"]
     if "-" not in text:  # 24-03-04 could start with its year too
         patterns.append(f"{order} %y")
-    for pattern in patterns if re.fullmatch(r"(\w+ ){1,2}\w+", fields) else ():
+    for pattern in patterns:
         with contextlib.suppress(ValueError):
             return datetime.datetime.strptime(fields, pattern).toordinal()
     return None

@@ -61,7 +61,7 @@ def _splitter(texts: Sequence[str]) -> Callable[[str], list[str]]:
     inner = "," if any("," in text for text in bare) else joint_of(bare)
     mark = re.escape(inner) if inner not in (None, _LIST, " ", "-", " - ") else r"\s"
     is_r = any(text[:2] == "c(" for text in texts)
-    name = r"(?:(?:`[^`]*`|[\w.]+) = )?" * is_r
+    name = r"(?:(?:`[^`]*`|[\w.]+) = )?" if is_r else ""
     items = re.compile(  # a set in braces is one step
         rf"(?:{mark}|\s)*+{name}(?:(?:np\.\w+\()?({_QUOTED})\)?"
         rf"|(?:np\.\w+\(|\{{)([^)}}]*)[)}}]|((?:(?!{mark}).)+))"

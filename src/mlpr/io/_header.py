@@ -33,9 +33,10 @@ class Heading(NamedTuple):
 def find_heading(rows: Rows, options: Options) -> Heading:
     if options.header is False:
         return Heading()
-    for row in range(min(len(rows), 50)) if (names := _wanted_names(options)) else ():
-        if names <= set(map(loosely, rows.text(row, _MAX_CELLS))):
-            return Heading(row, True)
+    if names := _wanted_names(options):
+        for row in range(min(len(rows), 50)):
+            if names <= set(map(loosely, rows.text(row, _MAX_CELLS))):
+                return Heading(row, True)
     if commented_names(rows, options):
         return Heading()
     top = _Top(rows)

@@ -73,8 +73,9 @@ def _masked(text: bytes, dialect: Dialect) -> tuple[bytes, list[bytes], int | No
     comment = _comment(dialect)
     quoted = rb'%b((?:[^"]++|"")*+)"%b(?=[%b])' % (start, padding, edge)
     text = re.sub(b"(?m)%b|%b" % (comment, quoted), mask, text)
-    opened = re.finditer(rb'(?m)%b|(%b(?:[^"\n]++|"")*+\n)' % (comment, start), text)
-    for found in opened if b'"' in text else ():
+    if b'"' not in text:
+        return text, cells, None
+    for found in re.finditer(rb'(?m)%b|(%b(?:[^"\n]++|"")*+\n)' % (comment, start), text):
         if found[1]:
             above = cells[: text.count(b"\0", 0, found.start())]
             return text, cells, line_at(text, found.start()) + b"".join(above).count(b"\n")

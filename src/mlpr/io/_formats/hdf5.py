@@ -38,7 +38,9 @@ def load(data: bytes) -> Variables:
 
 def _members(group: Any, h5py: Any) -> Iterator[tuple[str, Any]]:
     """The members that lie in this file, but for MATLAB's own, such as ``#refs#``."""
-    for name in group if isinstance(group, h5py.Group) else ():
+    if not isinstance(group, h5py.Group):
+        return
+    for name in group:
         if not name.startswith("#") and isinstance(group.get(name, getlink=True), h5py.HardLink):
             yield name, group[name]
 
