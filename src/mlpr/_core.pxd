@@ -34,24 +34,29 @@ cdef class Operator(LinearMap):
     cdef int set_teleport(self, v) except -1
 
 
-cdef enum:
-    MIN_PACKED = 8      # states; below this the unrolled kernels are faster than the packed ones
-
-
 cdef class DenseOperator(Operator):
     cdef object owners
     cdef const double* R
     cdef Py_ssize_t slabs               # rows of R: n, or n + 1 with the shares that go to v
     cdef Py_ssize_t columns             # nᵈ
     cdef const double* packed           # R's symmetric part, or NULL
+    cdef const double* transposed       # the same for a few states, as the lanes read it
     cdef const double* column_scale     # what makes each column sum to 1, or NULL
     cdef double* M
     cdef double* point                  # at which M is the Jacobian, followed by its v; or NULL
+    cdef double norm                    # the best bound so far on M there, for vectors of sum 0
 
-    cdef bint allocate(self) noexcept nogil
-    cdef void remember(self, const double* x, const double* v) noexcept nogil
+    # Use the arrays of another of this n and order, which the caller keeps alive.
+    cdef void borrow(self, DenseOperator other) noexcept
+    # Use an n x nᵈ matrix without a check.
+    cdef void point_to(self, const double* R) noexcept nogil
+    # The same, but return how far a column sum is from 1, and rescale the columns if that matters.
+    # Infinity means a bad entry.
     cdef double attach(self, const double* R) noexcept nogil
-    cdef double adopt(self, double* sums, double worst) noexcept nogil
+    # The same for a solve that starts at v: the Jacobian there may come from the same pass.
+    cdef double attach_at(self, const double* R, const double* v) noexcept nogil
+    cdef bint allocate(self) noexcept nogil
+    cdef void remember(self, const double* x) noexcept nogil
     cdef void sweep(self, const double** factors, double* M, double* out) noexcept nogil
 
 

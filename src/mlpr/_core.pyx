@@ -4,15 +4,17 @@ cimport cython
 cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, pow
+from libc.string cimport memcmp
 
 from mlpr._runtime.arrays cimport doubles, is_plain, order_of
 from mlpr._runtime.compensated cimport excess
-from mlpr._runtime.cutoffs cimport BOUNDED_STATES, MAX_ORDER, THREADED_ENTRIES
-from mlpr._runtime.level1 cimport add, copy, distance, fill, largest, scale, smallest, total
+from mlpr._runtime.cutoffs cimport MAX_ORDER, THREADED_ENTRIES
+from mlpr._runtime.inspection cimport sum_columns, survey
+from mlpr._runtime.level1 cimport add, copy, distance, fill, scale, smallest, total
 from mlpr._runtime.places cimport contraction_error, fill_places
 from mlpr._runtime.slabs cimport Slabs, contract_slabs, kronecker_powers, linearize_slabs
 from mlpr._runtime.threads cimport MAX_WORKERS, parallel_for
-from mlpr._runtime.vector cimport MAX_PACKED, Kernels, packed_size
+from mlpr._runtime.vector cimport MAX_LANED, MAX_SMALL, Kernels, packed_size, transposed_size
 from mlpr._runtime.workspace cimport FOR_COLUMNS, FOR_JACOBIAN, FOR_PRODUCT, Workspace
 
 cnp.import_array()
@@ -25,15 +27,15 @@ cdef extern from "vector.h" nogil:
 cdef enum:
     MAX_EXACT = 128             # states, and
     MAX_EXACT_COLUMNS = 16384   # columns; beyond, a product in twice the precision takes too long
-    CHUNK_ENTRIES = 32768       # a thread's share of a pass, which fits its own cache
-    CHUNK_COLUMNS = 2048        # the same for the column sums
+    CHUNK_ENTRIES = 16384       # a thread's share of a pass, which fits its own cache
+    RESCALED_STATES = 32        # from here, rescaling a Jacobian is quicker than a pass over R
 
 cdef const Kernels* chosen = mlpr_variant(0)
 
 
 def variants():
     """The names of the vector code that this processor can run, best first."""
-    return [mlpr_variant(i).name.decode() for i in range(3) if mlpr_variant(i) != NULL]
+    return [mlpr_variant(i).name.decode() for i in range(4) if mlpr_variant(i) != NULL]
 
 
 def set_variant(name):
@@ -169,11 +171,11 @@ cdef void sweep_chunk(void* context, Py_ssize_t chunk, int slot) noexcept nogil:
     cdef Py_ssize_t n = slabs.n, first = chunk * job.per_chunk, i, j
     cdef Py_ssize_t count = min(job.per_chunk, slabs.count - first)
     cdef double* rescaled = slabs.scratch + slot * job.per_thread
-    if job.packed:
-        slabs.kernels.symmetric(
-            n, count, job.packed + first * packed_size(n), job.factors[0],
-            job.M + first * n if job.M else NULL, job.out + first,
-        )
+    cdef const double* packed = job.packed + first * packed_size(n) if job.packed else NULL
+    if packed and job.M:
+        slabs.kernels.linearize_packed(n, count, packed, job.factors[0], job.M + first * n)
+    elif packed:
+        slabs.kernels.bilinear_packed(n, count, packed, job.factors[0], job.out + first)
     elif job.column_scale:
         slabs.count, slabs.entries, slabs.scratch = 1, rescaled, rescaled + slabs.size
         for i in range(first, first + count):
@@ -186,51 +188,68 @@ cdef void sweep_chunk(void* context, Py_ssize_t chunk, int slot) noexcept nogil:
         sweep_slabs(job, slabs, first)
 
 
-cdef struct Inspection:
-    const Kernels* kernels
-    Py_ssize_t n
-    Py_ssize_t columns
-    const double* R
-    double* sums
-    double* worst   # of each chunk
-
-
-cdef void inspect_chunk(void* context, Py_ssize_t chunk, int slot) noexcept nogil:
-    cdef Inspection* job = <Inspection*>context
-    cdef Py_ssize_t first = chunk * CHUNK_COLUMNS
-    job.worst[chunk] = job.kernels.column_sums(
-        job.n, min(<Py_ssize_t>CHUNK_COLUMNS, job.columns - first), job.columns,
-        job.R + first, job.sums + first,
-    )
-
-
 @cython.final
 cdef class DenseOperator(Operator):
     """An n x nᵈ matrix, read where it lies. An extra row holds each column's share for v."""
 
     def __init__(self, R, Py_ssize_t n, int order, packed=None):
+        if self.n or not 0 < order <= MAX_ORDER:
+            raise ValueError("expected a supported order, once")
         if not is_plain(R) or cnp.PyArray_NDIM(<cnp.ndarray>R) != 2:
             raise ValueError("expected a C-ordered float64 matrix")
-        cdef cnp.npy_intp* shape = cnp.PyArray_DIMS(<cnp.ndarray>R)
-        cdef int found = order_of(n, shape[1])
-        if not (0 < order <= MAX_ORDER and (found == order or (found and n == 1))):
+        cdef Py_ssize_t columns = cnp.PyArray_DIM(<cnp.ndarray>R, 1)
+        cdef int found = order_of(n, columns)
+        if not (found == order or (found and n == 1)):
             raise ValueError("expected nᵈ columns")
-        if not n <= shape[0] <= n + 1 or self.n:
-            raise ValueError("expected n or n + 1 rows, once")
-        if packed is not None:
-            if n > MAX_PACKED or order != 2:
-                raise ValueError("this tensor cannot be packed")
-            self.packed = doubles(packed, shape[0] * packed_size(n))
-        self.R, self.slabs, self.columns = doubles(R, shape[0] * shape[1]), shape[0], shape[1]
+        cdef Py_ssize_t slabs = len(R)
+        if not n <= slabs <= n + 1 or (packed is not None and order != 2):
+            raise ValueError("expected n or n + 1 rows, which are packed only at order 2")
+        if packed is not None and n <= MAX_SMALL:
+            self.transposed = doubles(packed, transposed_size(n))
+        elif packed is not None:
+            self.packed = doubles(packed, slabs * packed_size(n))
+        self.R, self.slabs, self.columns = doubles(R, slabs * columns), slabs, columns
         self.n, self.order, self.dense, self.owners = n, order, True, (R, packed)
 
-    def inspect(self):
-        """Return how far a column sum is from 1, and rescale the columns if that matters."""
+    def inspect(self, v):
+        """As `attach_at`, on the operator's own matrix."""
+        cdef const double* teleport = doubles(v, self.n)
         cdef double worst
+        if self.slabs != self.n:
+            raise ValueError("expected n rows")
         with nogil:
-            worst = self.attach(self.R)
+            worst = self.attach_at(self.R, teleport)
         self.work.raise_if_halted()
         return worst
+
+    cdef void borrow(self, DenseOperator other) noexcept:
+        self.point_to(other.R)
+        self.slabs, self.packed, self.transposed = other.slabs, other.packed, other.transposed
+
+    cdef void point_to(self, const double* R) noexcept nogil:
+        self.R, self.slabs = R, self.n
+        self.packed = self.transposed = self.column_scale = self.point = NULL
+
+    cdef double attach(self, const double* R) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double* sums
+        self.point_to(R)
+        cdef double worst = sum_columns(self.work, self.n, self.columns, R, threads_for(self))
+        if rounding_of_sums(self.n) < worst < 1:
+            self.column_scale = sums = self.work.reserve(FOR_COLUMNS, self.columns)
+            for i in range(self.columns):
+                sums[i] = 1 / sums[i]
+        return worst
+
+    cdef double attach_at(self, const double* R, const double* v) noexcept nogil:
+        cdef double worst
+        if self.order == 2 and self.n > MAX_LANED and self.allocate():
+            self.point_to(R)
+            worst = survey(self.work, self.n, R, v, self.M, threads_for(self))
+            if worst <= rounding_of_sums(self.n):
+                self.remember(v)
+                return worst
+        return self.attach(R)
 
     cdef int set_teleport(self, v) except -1:
         self.v = NULL if v is None and self.slabs == self.n else doubles(v, self.n)
@@ -241,82 +260,56 @@ cdef class DenseOperator(Operator):
             self.M = self.work.reserve(FOR_JACOBIAN, (self.n + 3) * self.n)
         return self.M != NULL
 
-    cdef void remember(self, const double* x, const double* v) noexcept nogil:
+    cdef void remember(self, const double* x) noexcept nogil:
         """Note that M is the Jacobian at x, which `evaluate` and `error_bound` can use again."""
-        self.point = self.M + (self.n + 1) * self.n
+        self.point, self.norm = self.M + (self.n + 1) * self.n, self.order
         copy(self.n, x, self.point)
-        copy(self.n if self.slabs > self.n else 0, v, self.point + self.n)
-
-    cdef double attach(self, const double* R) noexcept nogil:
-        """Use the n x nᵈ matrix R, as `inspect` does. Infinity means a bad entry."""
-        cdef Py_ssize_t columns = self.columns, chunks = (columns - 1) // CHUNK_COLUMNS + 1
-        cdef double* sums = self.work.reserve(FOR_COLUMNS, columns + chunks)
-        if sums == NULL:
-            return INFINITY
-        cdef Inspection job = Inspection(
-            self.work.kernels, self.n, columns, R, sums, sums + columns
-        )
-        if chunks == 1:
-            inspect_chunk(&job, 0, 0)
-        else:
-            parallel_for(inspect_chunk, &job, chunks, threads_for(self))
-        self.R, self.point = R, NULL
-        return self.adopt(sums, largest(chunks, job.worst))
-
-    cdef double adopt(self, double* sums, double worst) noexcept nogil:
-        """Rescale the columns by their sums, the worst so far from 1, if that matters."""
-        cdef Py_ssize_t i
-        self.column_scale = NULL
-        if (4 + self.n / 8.0) * DBL_EPSILON < worst < 1:
-            for i in range(self.columns):
-                sums[i] = 1 / sums[i]
-            self.column_scale = sums
-        return worst
+        if self.slabs > self.n:
+            copy(self.n, self.v, self.point + self.n)
 
     cdef void sweep(self, const double** factors, double* M, double* out) noexcept nogil:
-        """One pass over R for the product, or for M from the first and the last factor; or for
-        both if those are one. NULL skips either.
+        """One pass over R: for M from the first and the last factor or, if M is NULL, for the product.
         """
-        cdef Py_ssize_t n = self.n, slabs = self.slabs, size = self.columns, i
+        cdef Py_ssize_t n = self.n, slabs = self.slabs, size = self.columns, lower = 0, i
         cdef const Kernels* kernels = self.work.kernels
+        cdef int workers = threads_for(self)
+        cdef const double* packed = self.packed if self.packed and factors[0] == factors[1] else NULL
         self.work.spend(n * size)
-        if n < MIN_PACKED and self.order == 2 and slabs == n and self.column_scale == NULL:
-            if M == NULL:
+        if workers == 1 and self.order == 2 and slabs == n and self.column_scale == NULL:
+            if packed and M:
+                kernels.linearize_packed(n, n, packed, factors[0], M)
+            elif packed:
+                kernels.bilinear_packed(n, n, packed, factors[0], out)
+            elif M:
+                kernels.linearize(n, n, self.R, factors[0], factors[1], M)
+            else:
                 kernels.bilinear(n, n, self.R, factors[0], factors[1], out)
-                return
-            kernels.linearize(n, n, self.R, factors[0], factors[1], M)
-            if out:
-                from_jacobian(self, M, factors[0], out)
             return
 
-        cdef int workers = threads_for(self)
-        cdef Py_ssize_t per_chunk = min(1 + CHUNK_ENTRIES // size, slabs)
-        cdef Py_ssize_t lower = 0 if self.order == 2 else 2 * (size // n) + n + self.order
+        cdef Py_ssize_t per_chunk = 1 + CHUNK_ENTRIES // size
+        if self.order == 2:
+            per_chunk = (per_chunk + 3) // 4 * 4    # the kernels take slabs in fours
+        else:
+            lower = 2 * (size // n) + n + self.order
+        per_chunk = min(per_chunk, slabs)
         cdef Py_ssize_t per_thread = (size if self.column_scale else 0) + per_chunk * lower
         cdef double* product = self.work.reserve(FOR_PRODUCT, slabs + lower + workers * per_thread)
         if product == NULL:
             return
         cdef Sweep job = Sweep(
             Slabs(kernels, n, self.order, size, slabs, self.R, product + slabs + lower),
-            per_chunk, per_thread, self.packed, self.column_scale, factors, NULL, M, product,
+            per_chunk, per_thread, packed, self.column_scale, factors, NULL, M, product,
         )
-        if job.packed and factors[0] != factors[1]:
-            job.packed = NULL
         if M and self.order > 2:
             job.power = kronecker_powers(n, self.order, factors[self.order - 1], product + slabs)
-        if per_chunk == slabs:
-            sweep_chunk(&job, 0, 0)
-        else:
-            parallel_for(sweep_chunk, &job, (slabs + per_chunk - 1) // per_chunk, workers)
-        if M != NULL and slabs > n:
-            for i in range(n):
-                add(n, self.v[i], M + n * n, M + i * n)
-        if out != NULL and M != NULL and job.packed == NULL:
-            from_jacobian(self, M, factors[0], out)
-        elif out:
+        parallel_for(sweep_chunk, &job, (slabs + per_chunk - 1) // per_chunk, workers)
+        if M == NULL:
             copy(n, product, out)
             if slabs > n:
                 add(n, product[n], self.v, out)
+        elif slabs > n:
+            for i in range(n):
+                add(n, self.v[i], M + n * n, M + i * n)
 
     cdef void multilinear(self, const double** factors, double* out) noexcept nogil:
         self.sweep(factors, NULL, out)
@@ -328,20 +321,10 @@ cdef class DenseOperator(Operator):
             self.sweep(factors, self.M, NULL)
 
     cdef void evaluate(self, const double* x, double* out) noexcept nogil:
-        """Solves start at multiples of v, so the Jacobian at v saves them a pass."""
-        cdef Py_ssize_t n = self.n
-        cdef const double* factors[MAX_ORDER]
-        cdef double ratio = 0
-        if is_remembered(self) and multiple_of(n, self.point, self.v):
-            ratio = multiple_of(n, x, self.point)
-        if ratio:
-            scale(n * n if ratio != 1 else 0, pow(ratio, self.order - 1), self.M, self.M)
-            from_jacobian(self, self.M, x, out)
-        elif self.allocate():
-            factors[0] = factors[self.order - 1] = x
-            self.sweep(factors, self.M, out)
-        if n > BOUNDED_STATES and self.M != NULL:
-            self.remember(x, self.v)
+        """B(x) is its Jacobian times x, over d."""
+        if linearize_at(self, x):
+            self.work.kernels.matvec(self.n, self.n, self.M, x, out)
+            scale(self.n, 1.0 / self.order, out, out)
 
     cdef void multiply(self, const double* z, double* out) noexcept nogil:
         if self.M:
@@ -368,21 +351,13 @@ cdef class DenseOperator(Operator):
     cdef double error_bound(
         self, double alpha, const double* x, double residual, double wanted
     ) noexcept nogil:
-        """On vectors that sum to 0, M may lose its mean column. What is left bounds its norm."""
-        cdef double error = Operator.error_bound(self, alpha, x, residual, wanted), mean, norm
-        cdef Py_ssize_t n = self.n, i, j
-        if error <= wanted or not is_remembered(self):
-            return error
-        cdef double* norms = self.work.reserve(FOR_PRODUCT, n)
-        if norms == NULL:
-            return error
-        fill(n, 0, norms)
-        for i in range(n):
-            mean = total(n, self.M + i * n) / n
-            for j in range(n):
-                norms[j] += fabs(self.M[i * n + j] - mean)
-        norm = largest(n, norms) + self.order * (self.order - 1) * distance(n, x, self.point)
-        return min(error, contraction_error(self.order, residual, 1 - alpha * norm, 1))
+        """By the Jacobian that is at hand if that will do, and else by the one at x."""
+        cdef double error = Operator.error_bound(self, alpha, x, residual, wanted)
+        if error > wanted and is_remembered(self):
+            error = min(error, bound_by_jacobian(self, alpha, x, residual, wanted))
+        if error > wanted and not is_linearized(self, x) and linearize_at(self, x):
+            error = min(error, bound_by_jacobian(self, alpha, x, residual, wanted))
+        return error
 
     cdef void mark_reachable(self, double* inside) noexcept nogil:
         cdef Py_ssize_t n = self.n, found = 0, done = 0, i
@@ -411,9 +386,51 @@ cdef inline int threads_for(DenseOperator op) noexcept nogil:
     return op.work.workers if op.n * op.columns >= THREADED_ENTRIES else 1
 
 
+cdef inline double rounding_of_sums(Py_ssize_t n) noexcept nogil:
+    """Columns whose sums are so near 1 are not rescaled."""
+    return (4 + n / 8.0) * DBL_EPSILON
+
+
 cdef inline bint is_remembered(DenseOperator op) noexcept nogil:
     """Whether M is the Jacobian at `point` for the present v."""
     return op.point != NULL and (op.slabs == op.n or distance(op.n, op.v, op.point + op.n) == 0)
+
+
+cdef inline bint is_linearized(DenseOperator op, const double* x) noexcept nogil:
+    return is_remembered(op) and memcmp(x, op.point, op.n * sizeof(double)) == 0
+
+
+cdef bint linearize_at(DenseOperator op, const double* x) noexcept nogil:
+    """Make M the Jacobian at x. Solves start at multiples of v, so that at v saves them a pass."""
+    cdef double ratio = 0
+    if is_linearized(op, x):
+        return True
+    if op.n >= RESCALED_STATES and op.v != NULL and is_linearized(op, op.v):
+        ratio = multiple_of(op.n, x, op.v)
+    if ratio:
+        scale(op.n * op.n, pow(ratio, op.order - 1), op.M, op.M)
+    else:
+        op.linearize(x, x)
+    if op.M:
+        op.remember(x)
+    return op.M != NULL
+
+
+cdef double bound_by_jacobian(
+    DenseOperator op, double alpha, const double* x, double residual, double wanted
+) noexcept nogil:
+    """From the norm of M on vectors that sum to 0, and what the move from `point` to x can add."""
+    cdef Py_ssize_t n = op.n
+    cdef double moved = op.order * (op.order - 1) * distance(n, x, op.point)
+    cdef double enough = (1 - 2 * residual / wanted) / alpha - moved
+    cdef double mass = total(n, op.point)
+    cdef double* center = op.work.reserve(FOR_PRODUCT, n)
+    if center == NULL or not fabs(mass - 1) <= 1e-13 or enough < 0 < moved:
+        return INFINITY
+    if op.norm > enough:
+        op.work.kernels.matvec(n, n, op.M, op.point, center)
+        op.norm = op.work.kernels.dobrushin(n, op.M, op.order, center, enough)
+    return contraction_error(op.order, residual, 1 - alpha * (op.norm + moved), 1)
 
 
 cdef inline bint leads_here(
@@ -435,14 +452,6 @@ cdef double multiple_of(Py_ssize_t n, const double* x, const double* v) noexcept
         if not fabs(x[i] - ratio * v[i]) <= 8 * DBL_EPSILON * x[i]:
             return 0
     return ratio
-
-
-cdef inline void from_jacobian(
-    DenseOperator op, const double* M, const double* x, double* out
-) noexcept nogil:
-    """B(x) is its Jacobian times x, over d."""
-    op.work.kernels.matvec(op.n, op.n, M, x, out)
-    scale(op.n, 1.0 / op.order, out, out)
 
 
 cdef DenseOperator blank_operator(Py_ssize_t n, int order):

@@ -88,6 +88,9 @@ class Result:
     error : float
         The 1-norm distance from `x` to that solution, by a proven bound or else by Newton's
         correction. It is infinite if no solution was seen, and NaN in a pickle that lacks it.
+    stable : bool or None
+        Whether the spacey walk can settle at `x`. Only ``method="auto"`` asks that; it is None for
+        the others, on failure, and where it could not be told.
 
     Examples
     --------
@@ -107,6 +110,7 @@ class Result:
     alpha: float
     labels: Labels | None = None
     error: float = math.nan
+    stable: bool | None = None
 
     def top(self, k: int = 10) -> list[tuple[Hashable, float]]:
         """Return the k likeliest states as (label or index, probability).
@@ -138,7 +142,7 @@ class Result:
         )
 
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
-        _restore(self, {"error": math.nan, **state[1]})
+        _restore(self, {"error": math.nan, "stable": None, **state[1]})
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -151,6 +155,8 @@ class BatchResult:
     success, status, nit, residual, alpha, error : ndarray of shape (B,)
         `status` holds the numbers of `Status`.
     labels : tuple or None
+    stable : ndarray of shape (B,), or None
+        For ``method="auto"``, where the spacey walk is known to be able to settle at `x`.
 
     Examples
     --------
@@ -167,13 +173,14 @@ class BatchResult:
     alpha: Floats
     labels: Labels | None = None
     error: Floats = field(default_factory=lambda: np.empty(0))
+    stable: NDArray[np.bool_] | None = None
 
     def __post_init__(self) -> None:
         if not len(self.error):
             self.error = np.full(len(self.x), np.nan)
 
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
-        _restore(self, {"error": np.empty(0), **state[1]})
+        _restore(self, {"error": np.empty(0), "stable": None, **state[1]})
         self.__post_init__()
 
     def __len__(self) -> int:

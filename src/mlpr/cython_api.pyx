@@ -12,6 +12,7 @@ from mlpr._runtime.status cimport CONVERGED
 from mlpr._runtime.vector cimport Kernels
 from mlpr._solvers.dispatch cimport solve_into
 from mlpr._solvers.driver cimport Run
+from mlpr._solvers.lanes cimport solve_in_lane
 
 from mlpr._linalg.dense_lu import load_lapack
 from mlpr._runtime import checks
@@ -31,14 +32,11 @@ cdef void bilinear(
 
 
 cdef void left(Py_ssize_t n, const double* R, const double* x, double* out) noexcept nogil:
-    cdef Py_ssize_t i
-    fill(n * n, 0, out)
-    for i in range(n):
-        kernels.combine(n, n, n, R + i * n * n, x, out + i * n)
+    kernels.linearize(n, n, R, x, NULL, out)
 
 
 cdef void right(Py_ssize_t n, const double* R, const double* x, double* out) noexcept nogil:
-    kernels.matvec(n * n, n, R, x, out)
+    kernels.linearize(n, n, R, NULL, x, out)
 
 
 cdef void jacobian(
@@ -126,10 +124,12 @@ cdef int solve_on(
 ) noexcept nogil:
     # Signals are not polled and there is no callback, so only a want of memory halts it.
     run.work.halted = CONVERGED
-    if not (<DenseOperator>run.op).attach(R) <= tolerated:
-        return OUT_OF_MEMORY if run.work.halted else NOT_STOCHASTIC
     run.tol, run.maxiter = tol, min(maxiter, PY_SSIZE_T_MAX // 4)
-    solve_into(run, alpha, v, NULL, x)
+    (<DenseOperator>run.op).point_to(R)
+    if not solve_in_lane(run, alpha, v, x):
+        if not (<DenseOperator>run.op).attach_at(R, v) <= tolerated:
+            return OUT_OF_MEMORY if run.work.halted else NOT_STOCHASTIC
+        solve_into(run, alpha, v, NULL, x)
     if run.work.halted:
         return OUT_OF_MEMORY
     if nit:

@@ -49,6 +49,8 @@ def bilinear(
     >>> kernels.bilinear([[1, 0, 1, 0], [0, 1, 0, 1]], [0.5, 0.5], [0.25, 0.75])
     array([0.25, 0.75])
     """
+    if out is workers is None and (quick := _compiled.plain_product(R, x, y)) is not None:
+        return quick
     op, v = _operator(R, workers)
     x, y = vector(x, op.n, "x"), vector(y, op.n, "y")
     factors = (x,) * (op.order - 1) + (y,)
@@ -65,6 +67,8 @@ def left(R: Any, x: ArrayLike, *, out: Floats | None = None, workers: int | None
     array([[1., 0.],
            [0., 1.]])
     """
+    if out is workers is None and (quick := _compiled.plain_left(R, x)) is not None:
+        return quick
     op, v = _operator(R, workers)
     return _matrix(R, op, v, vector(x, op.n, "x"), np.zeros(op.n), out)
 
@@ -79,6 +83,8 @@ def right(R: Any, x: ArrayLike, *, out: Floats | None = None, workers: int | Non
     array([[0.25, 0.25],
            [0.75, 0.75]])
     """
+    if out is workers is None and (quick := _compiled.plain_right(R, x)) is not None:
+        return quick
     op, v = _operator(R, workers)
     return _matrix(R, op, v, np.zeros(op.n), vector(x, op.n, "x"), out)
 
@@ -95,6 +101,8 @@ def jacobian(
     array([[0.75, 0.75],
            [0.75, 0.75]])
     """
+    if out is workers is None and (quick := _compiled.plain_jacobian(R, alpha, x)) is not None:
+        return quick
     op, v = _operator(R, workers)
     alpha, x = _checks.check_alpha(alpha), vector(x, op.n, "x")
     return _matrix(R, op, v, x, x, out, alpha)
@@ -121,6 +129,8 @@ def perron_matrix(
     array([[0.5, 0.5],
            [0.5, 0.5]])
     """
+    if out is workers is None and (quick := _compiled.plain_perron_matrix(R, alpha, m, y)) is not None:
+        return quick
     op, v = _operator(R, workers)
     alpha, m, y = _checks.check_alpha(alpha), vector(m, op.n, "m"), vector(y, op.n, "y")
     return _matrix(R, op, v, m + y, m, out, alpha)
@@ -138,21 +148,24 @@ def perron_vector(P: ArrayLike, *, method: str = "direct", out: Floats | None = 
     >>> kernels.perron_vector([[0.25, 0.25], [0.75, 0.75]])
     array([0.25, 0.75])
     """
-    direct = _checks.check_choice(method, "method", ("direct", "power")) == 0
+    direct = method == "direct" or _checks.check_choice(method, "method", ("direct", "power")) == 0
+    if direct and out is None and (quick := _compiled.plain_perron_vector(P)) is not None:
+        return quick
     given = _checks.real_array(P, "P")
     if given.ndim != 2 or not 0 < len(given) == given.shape[1]:
         raise ValueError(f"P must be a square matrix, not of shape {given.shape}")
     matrix = _checks.floats(given)
 
     def fill(result: Floats) -> None:
-        outcome = _compiled.perron_vector(matrix, direct, _checks.ROUNDED, result)
+        outcome = _compiled.perron_vector(matrix, direct)
         if outcome is None:
             _checks.check_entries(matrix, "P")
             sums = matrix.sum(axis=0)
             worst = abs(sums - 1).argmax()
             raise ValueError(f"column {worst} of P sums to {sums[worst]:.8g}; divide P by its sums")
-        if not outcome:
+        if outcome is False:
             raise ConvergenceError("P mixes too slowly for power steps; try method='direct'")
+        result[:] = outcome
 
     return _into(out, (len(matrix),), (matrix,), fill)
 
@@ -176,6 +189,8 @@ def newton_step(
     >>> kernels.newton_step([[0.5] * 4] * 2, 0.5, [0.25, 0.75], [0, 0])
     array([0.125, 0.375])
     """
+    if out is workers is None and (quick := _compiled.plain_newton_step(R, alpha, v, x)) is not None:
+        return quick
     op, _ = _operator(R, workers)
     alpha, point = _checks.check_alpha(alpha), vector(x, op.n, "x")
     teleport = _checks.distribution(v, op.n, getattr(R, "labels", None))

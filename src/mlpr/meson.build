@@ -14,7 +14,13 @@ sources = [
 ]
 py.install_sources(sources, subdir: 'mlpr')
 
-py.extension_module('_core', '_core.pyx', '_runtime/vector.c', subdir: 'mlpr', kwargs: compiled)
+variants = files(
+  '_runtime/vector/avx2.c',
+  '_runtime/vector/avx512.c',
+  '_runtime/vector/portable.c',
+  '_runtime/vector/portable8.c',
+)
+py.extension_module('_core', '_core.pyx', variants, subdir: 'mlpr', kwargs: compiled)
 py.extension_module('cython_api', 'cython_api.pyx', subdir: 'mlpr', kwargs: compiled)
 
 subdir('_runtime')

@@ -31,7 +31,6 @@ def test_published_benchmark(published, method, alpha):
 def test_hardest_published_problem(published, method):
     result = mlpr.solve(published["R6_3"], 0.99, method=method)
     assert_allclose(result.x, R6_3_SOLUTION, atol=1e-8)
-    assert result.method == "arclength"
     assert result.nit < 300
     assert_array_equal(mlpr.solve(published["R6_3"], 0.99, method=method).x, result.x)
 
@@ -61,11 +60,12 @@ def test_degenerate_curves(problem):
         assert caught.value.result.alpha[-1] > 0.999
 
 
-def test_easy_problems_cost_what_newton_costs():
+def test_easy_problems_cost_no_more_than_newton():
     for seed in range(20):
         R = gallery.random_dense(6, seed)
         default, newton = mlpr.solve(R, 0.99), mlpr.solve(R, 0.99, method="newton")
-        assert (default.method, default.nit) == ("newton", newton.nit)
+        assert (default.method, default.stable) == ("newton", True)
+        assert default.nit <= newton.nit
 
 
 @pytest.mark.parametrize("generate", [gallery.random_dense, gallery.random_pattern])

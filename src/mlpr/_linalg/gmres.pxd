@@ -1,6 +1,7 @@
 from mlpr._linalg.chain_solver cimport ChainSolver
 from mlpr._linalg.dense_lu cimport DenseLU
 from mlpr._linalg.system cimport LinearSystem
+from mlpr._runtime.workspace cimport Workspace
 
 
 cdef class GMRES(LinearSystem):
@@ -16,3 +17,9 @@ cdef class GMRES(LinearSystem):
     cdef const double* row
 
     cdef double iterate(self, double* b, double forcing) noexcept nogil
+
+
+cdef double orthogonalize(
+    Workspace work, Py_ssize_t size, Py_ssize_t count, const double* basis, double* w, double* h,
+    double* weights,
+) noexcept nogil

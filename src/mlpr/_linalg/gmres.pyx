@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from mlpr._linalg.chain_solver cimport FIRST_FORCING, LEAST_GAIN
 from mlpr._runtime.cutoffs cimport FEW_STATES, MANY_STATES, MAX_FORMED_STATES
 from mlpr._runtime.level1 cimport add, copy, dot, fill, norm2, scale, total
-from mlpr._runtime.workspace cimport FOR_DEFECT, FOR_KRYLOV, Workspace
+from mlpr._runtime.workspace cimport FOR_DEFECT, FOR_KRYLOV
 
 
 cdef enum:

@@ -12,6 +12,7 @@ modules = [
   'elimination',
   'gmres',
   'lapack',
+  'linear_flow',
   'system',
   'transposed',
 ]

@@ -2,8 +2,6 @@
 # uses stands at the top of that file.
 
 cpdef enum:
-    # Above so many dense states, a contraction is looked for before any system is solved.
-    BOUNDED_STATES = 32
     # Up to so many states, n products and an LU cost next to nothing. So matrices are formed and
     # inverted, whatever the storage, and nothing is left to an iteration.
     FEW_STATES = 64
@@ -13,6 +11,6 @@ cpdef enum:
     # A matrix-free operator's Jacobian is never formed beyond this: its LU would take a second.
     MAX_FORMED_STATES = 1024
     # A pass over fewer entries ends before a thread wakes.
-    THREADED_ENTRIES = 400000
+    THREADED_ENTRIES = 100000
     # The most states that a chain may remember. Compiled code keeps a pointer for each.
     MAX_ORDER = 64

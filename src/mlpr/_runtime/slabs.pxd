@@ -30,13 +30,19 @@ cdef inline void drop_oldest(Slabs* slabs, const double* weights) noexcept nogil
 
 cdef inline void contract_slabs(Slabs slabs, const double** factors, double* out) noexcept nogil:
     """out[i] = slab i times the Kronecker product of the factors."""
-    while slabs.order > 2:
-        drop_oldest(&slabs, factors[0])
-        factors += 1
+    cdef Py_ssize_t n = slabs.n
+    while slabs.order > 2:  # the two newest places at a time
+        slabs.order, slabs.size = slabs.order - 2, slabs.size // (n * n)
+        slabs.kernels.bilinear(
+            n, slabs.count * slabs.size, slabs.entries, factors[slabs.order],
+            factors[slabs.order + 1], slabs.scratch,
+        )
+        slabs.entries = slabs.scratch
+        slabs.scratch += slabs.count * slabs.size
     if slabs.order == 2:
-        slabs.kernels.bilinear(slabs.n, slabs.count, slabs.entries, factors[0], factors[1], out)
+        slabs.kernels.bilinear(n, slabs.count, slabs.entries, factors[0], factors[1], out)
     else:
-        slabs.kernels.matvec(slabs.count, slabs.n, slabs.entries, factors[0], out)
+        slabs.kernels.matvec(slabs.count, n, slabs.entries, factors[0], out)
 
 
 cdef inline const double* kronecker_powers(
@@ -63,9 +69,9 @@ cdef inline void linearize_slabs(
         copy(rows, slabs.entries, M)
         return
     slabs.scratch += rows
-    if slabs.order == 3 and a == b and n <= 6:
-        # Two calls of the unrolled kernel are quicker here. The first leaves the newer places'
-        # Jacobians T, and by Euler's theorem T a / 2 is the term of the oldest place.
+    if slabs.order == 3 and a == b:
+        # One pass leaves the newer places' Jacobians T, and by Euler's theorem T a / 2 is the term
+        # of the oldest place.
         slabs.kernels.linearize(n, rows, slabs.entries, a, a, slabs.scratch)
         scale(n, 0.5, a, part)
         slabs.kernels.linearize(n, slabs.count, slabs.scratch, a, part, M)

@@ -7,42 +7,55 @@
 
 #include <stddef.h>
 
-/* The largest n that `symmetric` takes. */
-#define MLPR_MAX_PACKED 1024
-/* The largest n that `newton_lanes` takes. */
-#define MLPR_MAX_LANED 8
+/* The most doubles in a vector, of any variant. */
+#define MLPR_MAX_WIDTH 8
+/* The largest n that `newton_lanes` takes side by side; and that it takes, if `contracting`. */
+#define MLPR_MAX_LANED 7
+#define MLPR_MAX_SMALL 16
 
-/* Four problems. A solved one has nit > 0; of the others nothing else is written. */
+/* A problem in each lane. One that met tol has nit > 0; of the others only x may be written. */
 typedef struct {
-    const double *R[4], *v[4];
-    double alpha[4];
+    const double *R[MLPR_MAX_WIDTH], *v[MLPR_MAX_WIDTH];
+    double alpha[MLPR_MAX_WIDTH];
+    const double *transposed; /* the R that all share, from mlpr_transpose; or NULL */
+    int count;       /* of the problems, at most the width */
+    int alone;       /* there is just one, and it is `contracting` */
+    int max_steps;
+    double contracting; /* start from v, if G contracts by this factor there; 0 for the cold start */
     double tolerated; /* the errors of a tensor's column sums, added up */
     double tol;
-    double noise;  /* the relative rounding error of an entry of the residual */
-    double wanted; /* the largest error of a solved problem */
-    int max_steps;
-    double *x[4], residual[4], error[4];
-    int nit[4];
+    double noise; /* the relative rounding error of an entry of the residual */
+    double *x[MLPR_MAX_WIDTH], residual[MLPR_MAX_WIDTH];
+    double contraction[MLPR_MAX_WIDTH]; /* Dobrushin's coefficient of G'(x), if `contracting` */
+    double error[MLPR_MAX_WIDTH];       /* by Newton's correction, if not */
+    int nit[MLPR_MAX_WIDTH];
 } mlpr_lanes;
 
 typedef struct {
     const char *name;
-    /* M[i] = aᵀ slab_i + slab_i b */
+    int width; /* the doubles in a vector */
+
+    /* M[i] = aᵀ slab_i + slab_i b. One of a and b may be NULL, for zeros. */
     void (*linearize)(ptrdiff_t n, ptrdiff_t slabs, const double *R, const double *a,
                       const double *b, double *M);
     /* out[i] = xᵀ slab_i y */
     void (*bilinear)(ptrdiff_t n, ptrdiff_t slabs, const double *R, const double *x,
                      const double *y, double *out);
-    /* Both of these for a = b = y = x, from slabs packed by mlpr_pack. M may be NULL. */
-    void (*symmetric)(ptrdiff_t n, ptrdiff_t slabs, const double *packed, const double *x,
-                      double *M, double *out);
+    /* The same two for a = b = y = x, from slabs packed by mlpr_pack. */
+    void (*linearize_packed)(ptrdiff_t n, ptrdiff_t slabs, const double *packed, const double *x,
+                             double *M);
+    void (*bilinear_packed)(ptrdiff_t n, ptrdiff_t slabs, const double *packed, const double *x,
+                            double *out);
+    /* As `linearize` at x, and in the same pass: lacks = `share` less the sum of the slabs, with its
+     * rows padded to whole vectors. Returns nonzero if an entry may be negative. */
+    int (*survey)(ptrdiff_t n, ptrdiff_t slabs, const double *R, const double *x, double share,
+                  double *lacks, double *M);
+    /* The largest magnitude in the sum of so many surveys' lacks; infinity for a NaN. */
+    double (*largest_lack)(ptrdiff_t n, ptrdiff_t surveys, const double *lacks);
+
     /* out = A x */
     void (*matvec)(ptrdiff_t rows, ptrdiff_t columns, const double *A, const double *x,
                    double *out);
-    /* For up to four slabs, add their rows from `first` to `stop` to the column sums and to the
-     * Jacobian at x. Returns whether an entry is negative. */
-    int (*survey)(ptrdiff_t n, ptrdiff_t slabs, ptrdiff_t first, ptrdiff_t stop, const double *R,
-                  const double *x, double *sums, double *M);
     /* out += Aᵀ weights, for rows that are `stride` apart */
     void (*combine)(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t stride, const double *A,
                     const double *weights, double *out);
@@ -50,6 +63,14 @@ typedef struct {
      * distance from 1: infinity if an entry is negative or not finite. */
     double (*column_sums)(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t stride, const double *A,
                           double *sums);
+    /* Dobrushin's coefficient: the 1-norm of M on vectors that sum to 0, where its columns all sum
+     * to `mass`. A quicker bound, such as their distance from `center`, serves if it is `enough`. */
+    double (*dobrushin)(ptrdiff_t n, const double *M, double mass, const double *center,
+                        double enough);
+    /* Put (I - s M)⁻¹ b after b, by Neumann's series, to within about `goal`; false if the terms
+     * shrink too slowly. b has the 1-norm `size`, and is followed by room for three vectors. */
+    int (*sum_series)(ptrdiff_t n, const double *M, double s, double size, double goal, double *b);
+
     /* LU in place. Returns the sign of the determinant, 0 if A is singular. */
     int (*factor)(ptrdiff_t n, double *A, int *pivots);
     void (*solve)(ptrdiff_t n, const double *LU, const int *pivots, double *b);
@@ -60,28 +81,39 @@ typedef struct {
 const mlpr_kernels *mlpr_variant(int index);
 
 /* R(x ⊗ x) and its Jacobian stay the same when entry [k, j] of a slab is moved onto [j, k]. So a
- * slab packs into the 4 x 4 tiles on and below its diagonal, padded with zeros. */
+ * slab packs into rows that end with the block of MLPR_MAX_WIDTH² entries on its diagonal. */
+
+static inline ptrdiff_t mlpr_packed_length(ptrdiff_t n, ptrdiff_t k)
+{
+    const ptrdiff_t length = (k | (MLPR_MAX_WIDTH - 1)) + 1;
+    return length < n ? length : n;
+}
 
 static inline ptrdiff_t mlpr_packed_size(ptrdiff_t n)
 {
-    ptrdiff_t tiles = (n + 3) / 4;
-    return 8 * tiles * (tiles + 1);
+    const ptrdiff_t rest = n % MLPR_MAX_WIDTH, whole = n - rest;
+    return whole * (whole + MLPR_MAX_WIDTH) / 2 + rest * n;
 }
 
 static inline void mlpr_pack(ptrdiff_t n, const double *slab, double *packed)
 {
-    for (ptrdiff_t top = 0; top < n; top += 4)
-        for (ptrdiff_t left = 0; left <= top; left += 4) {
-            const int inner = left < top && top + 4 <= n;
-            for (ptrdiff_t k = top; inner && k < top + 4; k++)
-                for (ptrdiff_t j = left; j < left + 4; j++)
-                    *packed++ = slab[k * n + j] + slab[j * n + k];
-            for (ptrdiff_t k = top; !inner && k < top + 4; k++)
-                for (ptrdiff_t j = left; j < left + 4; j++)
-                    *packed++ = k >= n || j >= n ? 0.0
-                                : left == top    ? slab[k * n + j]
-                                                 : slab[k * n + j] + slab[j * n + k];
-        }
+    for (ptrdiff_t k = 0; k < n; k++) {
+        const ptrdiff_t block = k - k % MLPR_MAX_WIDTH, length = mlpr_packed_length(n, k);
+        for (ptrdiff_t j = 0; j < block; j++) *packed++ = slab[k * n + j] + slab[j * n + k];
+        for (ptrdiff_t j = block; j < length; j++) *packed++ = slab[k * n + j];
+    }
+}
+
+/* Up to MLPR_MAX_SMALL states, entry [k, j, i] is R[i, k, j] + R[i, j, k], and i is padded to fours. */
+
+static inline ptrdiff_t mlpr_transposed_size(ptrdiff_t n) { return (n + 3) / 4 * 4 * n * n; }
+
+static inline void mlpr_transpose(ptrdiff_t n, const double *R, double *transposed)
+{
+    for (ptrdiff_t k = 0; k < n; k++)
+        for (ptrdiff_t j = 0; j < n; j++)
+            for (ptrdiff_t i = 0; i < (n + 3) / 4 * 4; i++)
+                *transposed++ = i < n ? R[(i * n + k) * n + j] + R[(i * n + j) * n + k] : 0.0;
 }
 
 #endif

@@ -115,7 +115,7 @@ def solve_many(
         raise ValueError("chunksize sets the size of an executor's tasks; pass executor too")
     else:
         outcome = _solve(problems, chosen, threads)
-    x, status, nit, residual, error, deviation = outcome
+    x, status, nit, residual, error, stable, deviation = outcome
     if given is not None and size and deviation.max() > ROUNDED:
         worst = deviation.argmax()
         matrices.column_sums(given[worst], tensors[worst], name=f"R[{worst}]")
@@ -123,6 +123,8 @@ def solve_many(
     result = BatchResult(
         x, status == 0, status, nit, residual, np.full(size, alphas), labels, error
     )
+    if method == "auto":
+        result.stable = stable
     if strict and status.any():
         first = result.success.argmin()
         raise ConvergenceError(

@@ -4,15 +4,14 @@ cimport cython
 from libc.stdint cimport int8_t
 
 from mlpr._core cimport DenseOperator
-from mlpr._linalg.dense_lu cimport LAPACK, DenseLU
 from mlpr._runtime.arrays cimport data, doubles, order_of
 from mlpr._runtime.platform cimport exchange, load
 from mlpr._runtime.status cimport CONVERGED
 from mlpr._runtime.threads cimport parallel_for
-from mlpr._runtime.vector cimport MAX_LANED, Lanes
-from mlpr._solvers.acceptance.tolerances cimport unit_noise, wanted_error
-from mlpr._solvers.dispatch cimport PATIENCE, solve_into
-from mlpr._solvers.driver cimport AUTO, NEWTON, Run
+from mlpr._runtime.vector cimport MAX_WIDTH, Lanes
+from mlpr._solvers.dispatch cimport solve_into
+from mlpr._solvers.driver cimport AUTO, STABLE, Run
+from mlpr._solvers.lanes cimport fits_lanes, solve_lanes
 from mlpr._solvers.setups cimport keep_setup, take_setup
 
 import numpy as np
@@ -20,7 +19,7 @@ import numpy as np
 from mlpr._runtime import checks
 from mlpr._tensor import parts_of
 
-cdef double ROUNDED = checks.ROUNDED, TYPED = checks.TYPED
+cdef double TYPED = checks.TYPED
 
 
 cdef enum:
@@ -43,7 +42,7 @@ cdef class Batch:
             self.setups += [setup_for(R, settings, workers) for _ in range(threads - 1)]
         self.n, self.per_chunk = run.n, 1
         if entries < LITTLE_WORK:
-            self.per_chunk = max(1, min(count // (64 * threads) * 4, 256))
+            self.per_chunk = MAX_WIDTH * min(1 + count // (128 * threads), 32)
         if isinstance(R, np.ndarray):
             self.R = self.rows(R, entries)
 
@@ -100,7 +99,7 @@ cdef void watch(void* batch) noexcept nogil:
 
 
 def solve(R, settings, count, workers, alpha, v, x0):
-    """x, status, nit, residual, error, and how far each matrix's column sums are from 1.
+    """x, status, nit, residual, error, stable, and how far each matrix's column sums are from 1.
 
     That may be 0 if within ROUNDED. If one is not within TYPED, the rest is unfinished.
     """
@@ -112,39 +111,40 @@ def solve(R, settings, count, workers, alpha, v, x0):
 @cython.internal
 cdef class Solves(Batch):
     cdef Rows alpha, v, x0
-    cdef int lane_steps     # 0 if the lanes do not apply
+    cdef bint in_lanes
     cdef double* x
     cdef int8_t* status
     cdef int64_t* nit
     cdef double* residual
     cdef double* error
     cdef double* deviation
+    cdef int8_t* stable
 
     cdef tuple solve(self, alphas, teleports, starts):
         cdef Py_ssize_t n = self.n, count = self.count
         cdef Run run = (<Setup>self.setups[0]).run
         self.alpha = self.rows(alphas, 1)
         self.v, self.x0 = self.rows(teleports, n), self.rows(starts, n)
-        if starts is None and fits_lanes(run) and (run.method == AUTO or run.method == NEWTON):
-            # The default method cannot have lost patience within so few steps.
-            self.lane_steps = min(run.maxiter, PATIENCE + 1 if run.method == AUTO else 12)
+        self.in_lanes = starts is None and fits_lanes(run)
 
         x, status, nit = np.empty((count, n)), np.empty(count, np.int8), np.empty(count, np.int64)
         residual, error, deviation = np.empty(count), np.empty(count), np.zeros(count)
         self.x, self.status = <double*>data(x), <int8_t*>data(status)
         self.nit, self.residual = <int64_t*>data(nit), <double*>data(residual)
         self.error, self.deviation = <double*>data(error), <double*>data(deviation)
+        stable = np.empty(count, bool)
+        self.stable = <int8_t*>data(stable)
         self.run()
-        return x, status, nit, residual, error, deviation
+        return x, status, nit, residual, error, stable, deviation
 
     cdef void work_on(self, Setup setup, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
         cdef Py_ssize_t b
-        if self.lane_steps and not self.stops(setup):
+        if self.in_lanes and not self.stops(setup):
             self.try_lanes(setup.run, first, stop)
         for b in range(first, stop):
             if self.stops(setup):
                 return
-            if not (self.lane_steps and self.nit[b]):
+            if not (self.in_lanes and self.nit[b]):
                 self.solve_one(setup, b)
 
     cdef void solve_one(self, Setup setup, Py_ssize_t b) noexcept nogil:
@@ -160,31 +160,26 @@ cdef class Solves(Batch):
                 exchange(&self.cancelled, 1)
         self.status[b], self.nit[b] = setup.run.status, setup.run.nit
         self.residual[b], self.error[b] = setup.run.residual, setup.run.error
+        self.stable[b] = setup.run.stability == STABLE
 
     cdef void try_lanes(self, Run run, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
-        """Solve the easy problems four at a time, and leave the others with nit = 0."""
+        """Solve the easy problems a vector at a time, and leave the others with nit = 0."""
         cdef Py_ssize_t n = self.n, b, lane
         cdef Lanes lanes
-        lanes.tol, lanes.tolerated, lanes.max_steps = run.tol, ROUNDED, self.lane_steps
-        lanes.noise, lanes.wanted = unit_noise(run.op), wanted_error(run.tol)
+        lanes.alone = False
         while first < stop:
-            for lane in range(4):
-                b = min(first + lane, stop - 1)
+            lanes.count = <int>min(run.work.kernels.width, stop - first)
+            for lane in range(lanes.count):
+                b = first + lane
                 lanes.R[lane] = row(self.R, b) if self.R.first else (<DenseOperator>run.op).R
                 lanes.v[lane], lanes.x[lane] = row(self.v, b), self.x + b * n
                 lanes.alpha[lane] = row(self.alpha, b)[0]
-            run.work.kernels.newton_lanes(<int>n, &lanes)
+            solve_lanes(run, &lanes)
             run.work.spend(20 * n * n * n)
-            for lane in range(min(4, stop - first)):
-                self.nit[first + lane] = lanes.nit[lane]
+            for lane in range(lanes.count):
+                b = first + lane
+                self.nit[b] = lanes.nit[lane]
                 if lanes.nit[lane]:
-                    self.status[first + lane] = CONVERGED
-                    self.residual[first + lane] = lanes.residual[lane]
-                    self.error[first + lane] = lanes.error[lane]
-            first += 4
-
-
-cdef bint fits_lanes(Run run) noexcept:
-    if not (run.n <= MAX_LANED and run.op.dense and run.order == 2):
-        return False
-    return (<DenseOperator>run.op).slabs == run.n and (<DenseLU>run.system).library != LAPACK
+                    self.status[b], self.stable[b] = CONVERGED, run.method == AUTO
+                    self.residual[b], self.error[b] = lanes.residual[lane], lanes.error[lane]
+            first += lanes.count

@@ -1,22 +1,27 @@
 """A whole solve in one call, from Python's objects to a `Result`."""
 
+cimport cython
 cimport numpy as cnp
 from cpython.object cimport Py_TYPE
 from cpython.type cimport PyType_GenericAlloc
 from libc.string cimport memcpy
 
-from mlpr._core cimport Operator
+from mlpr._core cimport DenseOperator, Operator
 from mlpr._runtime.arrays cimport data, doubles, is_plain, new_vector, order_of, rescale
 from mlpr._runtime.level1 cimport fill
 from mlpr._runtime.status cimport CONVERGED, NO_SOLUTION_NEAR
 from mlpr._solvers.dispatch cimport solve_into
-from mlpr._solvers.driver cimport ARCLENGTH, AUTO, NEWTON, Run
+from mlpr._solvers.driver cimport ARCLENGTH, AUTO, NEWTON, UNSTABLE, Run
+from mlpr._solvers.lanes cimport solve_in_lane
 from mlpr._solvers.minimal cimport precise_minimal
 from mlpr._solvers.setups cimport KEPT_ENTRIES, Setup, keep_setup, take_setup
+
+import functools
 
 from mlpr import _result
 from mlpr._runtime import checks
 from mlpr._solvers import options
+from mlpr._tensor import tensor
 
 cnp.import_array()
 
@@ -25,7 +30,11 @@ cdef type Result = _result.Result
 cdef tuple FIELDS = tuple([getattr(Result, name) for name in Result.__match_args__])
 cdef tuple STATUSES = _result.STATUSES, MESSAGES = _result.MESSAGES, CAVEATS = _result.CAVEATS
 cdef tuple NAMES = options.NAMES
+cdef tuple STABILITIES = (False, True, None)    # in the order of `Stability`
 cdef double ROUNDED = checks.ROUNDED
+cdef object Tensor = tensor.Tensor, parts_of = tensor.parts_of
+cdef object DEFAULT_ALPHA = options.ALPHA
+cdef tuple DEFAULT_SETTINGS = options.DEFAULTS["auto"]
 
 
 def solve(
@@ -38,7 +47,8 @@ def solve(
     solution = new_vector(op.n)
     cdef double* x = <double*>data(solution)
     with nogil:
-        solve_into(run, alpha, teleport, start, x)
+        if start or not solve_in_lane(run, alpha, teleport, x):
+            solve_into(run, alpha, teleport, start, x)
     return describe(run, solution, alpha, labels)
 
 
@@ -61,11 +71,13 @@ cdef object describe(Run run, x, alpha, labels):
         message += " by a detour, as the curve from alpha = 0 could not be followed"
     if run.status == CONVERGED and run.caveat:
         message += CAVEATS[<int>run.caveat]
+    if run.stability == UNSTABLE:
+        message += "; the spacey walk does not settle at this solution, which repels it"
     if run.status == NO_SOLUTION_NEAR and run.method != AUTO and run.method != ARCLENGTH:
         message += "; method='auto' finds one"
     cdef tuple values = (
         x, run.status == CONVERGED, STATUSES[<int>run.status], message, run.nit, run.residual,
-        NAMES[<int>run.answered_by], alpha, labels, run.error,
+        NAMES[<int>run.answered_by], alpha, labels, run.error, STABILITIES[<int>run.stability],
     )
     result = PyType_GenericAlloc(Result, 0)
     cdef Py_ssize_t i
@@ -75,22 +87,57 @@ cdef object describe(Run run, x, alpha, labels):
     return result
 
 
-def solve_small(R, tuple settings not None, alpha, v):
-    """The same for a small float64 array, with its checks; None if anything needs a closer look."""
-    cdef int order = small_order(R)
-    if not (order and type(alpha) is float and 0 <= <double>alpha <= 1):
+def with_short_way(solve):
+    """Wrap `solve`, so that its plainest calls skip Python's frame, which takes as long as they do."""
+    @cython.binding(True)
+    def short(*args, **keywords):
+        cdef Py_ssize_t count = len(args), known = 0
+        alpha, v = args[1] if count > 1 else DEFAULT_ALPHA, args[2] if count > 2 else None
+        if keywords and count < 2 and "alpha" in keywords:
+            alpha, known = keywords["alpha"], known + 1
+        if keywords and count < 3 and "v" in keywords:
+            v, known = keywords["v"], known + 1
+        if 1 <= count <= 3 and known == len(keywords):
+            result = solve_small(args[0], DEFAULT_SETTINGS, alpha, v)
+            if result is not None and result.success:
+                return result
+        return solve(*args, **keywords)
+
+    return functools.wraps(solve)(short)
+
+
+cpdef solve_small(R, tuple settings, alpha, v):
+    """The same for a small dense problem, with its checks; None if anything needs a closer look."""
+    if settings is None or not (type(alpha) is float and 0 <= <double>alpha <= 1):
         return None
-    cdef Py_ssize_t n = cnp.PyArray_DIM(<cnp.ndarray>R, 0)
-    cdef Setup setup = take_setup(n, order, settings, None)
-    matrix, solution, result = by_rows(<cnp.ndarray>R), new_vector(n), None
-    cdef const double* entries = <double*>data(matrix)
+    cdef Setup setup
+    cdef DenseOperator lender
+    cdef const double* entries = NULL
+    cdef int order = small_order(R)
+    if order:
+        matrix, labels = by_rows(<cnp.ndarray>R), None
+        setup = take_setup(cnp.PyArray_DIM(<cnp.ndarray>R, 0), order, settings, None)
+        entries = <double*>data(matrix)
+    elif type(R) is Tensor:
+        parts = parts_of(R)
+        lender, labels = parts.storage.lender, parts.labels
+        if lender is None:
+            return None
+        setup = take_setup(lender.n, lender.order, settings, None)
+        (<DenseOperator>setup.run.op).borrow(lender)
+    else:
+        return None
+    solution, result = new_vector(setup.run.n), None
     cdef double* x = <double*>data(solution)
-    cdef double damping = alpha, deviation
-    if set_teleport(n, v, setup.vectors):
+    cdef double damping = alpha, deviation = 0
+    if set_teleport(setup.run.n, v, setup.vectors):
         with nogil:
-            deviation = setup.solve_matrix(entries, ROUNDED, damping, setup.vectors, NULL, x)
+            if entries:
+                deviation = setup.solve_matrix(entries, ROUNDED, damping, setup.vectors, NULL, x)
+            elif not solve_in_lane(setup.run, damping, setup.vectors, x):
+                solve_into(setup.run, damping, setup.vectors, NULL, x)
         if deviation <= ROUNDED:
-            result = describe(setup.run, solution, alpha, None)
+            result = describe(setup.run, solution, alpha, labels)
     keep_setup(setup)
     return result
 
@@ -110,7 +157,7 @@ cdef int small_order(R) noexcept:
         return 0
     for axis in range(1, axes):
         columns *= shape[axis]
-        if columns > KEPT_ENTRIES // shape[0] or (axes > 2 and shape[axis] != shape[0]):
+        if <double>columns * shape[0] > KEPT_ENTRIES or (axes > 2 and shape[axis] != shape[0]):
             return 0
     return order_of(shape[0], columns) if columns > shape[0] else 0
 

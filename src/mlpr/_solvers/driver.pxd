@@ -37,6 +37,12 @@ cdef enum Caveat:
     IS_SINGULAR
     WAS_RESOLVED
 
+# Whether the spacey walk can settle at the root.
+cdef enum Stability:
+    UNSTABLE
+    STABLE
+    UNKNOWN
+
 
 cdef class Run:
     cdef char padding[128]      # keeps the runs of two threads off one cache line
@@ -69,9 +75,12 @@ cdef class Run:
     cdef double error
     cdef double doubt           # the part of the error that no iteration could remove
     cdef Caveat caveat
+    cdef Stability stability
     cdef bint trapped           # why the last point was refused
     cdef bint kept              # FOR_CANDIDATE holds a point to fall back on
     cdef Method answered_by
+    cdef bint steady            # each step after the first has divided the residual by LEAST_GAIN
+    cdef double counted         # the residual of the last step
     cdef bint left_curve        # arclength had to take another path
 
     cdef bint configure(self, tuple settings) except -1

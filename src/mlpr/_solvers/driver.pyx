@@ -8,6 +8,7 @@ measured. Whether that is a success is for acceptance/ to say.
 cimport cython
 from libc.math cimport INFINITY
 
+from mlpr._linalg.chain_solver cimport LEAST_GAIN
 from mlpr._linalg.choice cimport system_for
 from mlpr._linalg.dense_lu cimport Library
 from mlpr._runtime.arrays cimport doubles, new_vector
@@ -43,8 +44,9 @@ cdef class Run:
         self.v = self.op.v = v
         self.start = x0 if x0 else v
         self.nit, self.status, self.residual = 0, CONVERGED, INFINITY
-        self.answered_by, self.left_curve = self.method, False
+        self.answered_by, self.left_curve, self.stability = self.method, False, UNKNOWN
         self.error, self.caveat, self.trapped, self.kept = INFINITY, NO_CAVEAT, False, False
+        self.steady = True
         self.system.reset()
         if self.chain is not None:
             self.chain.factored = 0
@@ -79,7 +81,8 @@ cdef class Run:
         return from_product(self, alpha, x, F)
 
     cdef void count(self, const double* x, double residual, double alpha) noexcept nogil:
-        self.nit += 1
+        self.steady &= self.nit == 0 or residual <= max(self.counted / LEAST_GAIN, self.tol)
+        self.nit, self.counted = self.nit + 1, residual
         if self.callback is not None and not self.work.halted:
             with gil:
                 report(self, x, residual, alpha)

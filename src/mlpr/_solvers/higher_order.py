@@ -119,7 +119,7 @@ def higher_order_pagerank(
 
     result = HigherOrderResult(
         x / x.sum(), outcome.success, outcome.status, outcome.message, outcome.nit,
-        outcome.residual, outcome.method, alpha, tensor.labels, outcome.error, pairs,
+        outcome.residual, outcome.method, alpha, tensor.labels, outcome.error, pairs=pairs,
     )  # fmt: skip
     if strict and not result.success:
         raise failure("auto", result, chosen[1])

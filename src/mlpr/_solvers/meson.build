@@ -14,9 +14,11 @@ py.install_sources(sources, subdir: 'mlpr/_solvers')
 modules = [
   'anderson',
   'arclength',
+  'automatic',
   'batch_loop',
   'calls',
   'continuation',
+  'contraction',
   'dispatch',
   'driver',
   'first_order',
@@ -27,6 +29,7 @@ modules = [
   'setups',
   'single_steps',
   'tracker',
+  'walk',
 ]
 foreach name : modules
   py.extension_module(name, name + '.pyx', subdir: 'mlpr/_solvers', kwargs: compiled)

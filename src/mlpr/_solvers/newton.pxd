@@ -7,5 +7,4 @@ cdef bint newton_update(
     Run run, double s, double pin, double* F, double* x, double forcing
 ) noexcept nogil
 cdef bint newton(Run run, double alpha, double* x, bint cold, int patience) noexcept nogil
-cdef bint newton_from_v(Run run, double alpha, double* x) noexcept nogil
 cdef bint inverse_iteration(Run run, double alpha, double* x) noexcept nogil

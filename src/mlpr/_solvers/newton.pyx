@@ -1,17 +1,11 @@
 """Newton's method on the simplex, and inverse iteration."""
 
-from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 
-from mlpr._operators.taylor cimport second_order_bound
-from mlpr._runtime.level1 cimport add, copy, norm1, scale, smallest, to_simplex, total
+from mlpr._runtime.level1 cimport add, scale, to_simplex
 from mlpr._runtime.status cimport CONVERGED, NO_MEMORY, NOT_FINITE, SINGULAR, STALLED
 from mlpr._runtime.workspace cimport FOR_ITERATION
 from mlpr._solvers.driver cimport Run
-
-cdef double NEARLY_SOLVED = 0.1     # the residual at v, up to which a solve starts there
-cdef double KEPT_WITHIN = 0.01      # a move, after which a step with the old Jacobian gains enough
-cdef double FORESEEN = 1e-13        # a residual that is proven so small is not measured
 
 
 cdef double forcing_term(double residual, double tol) noexcept nogil:
@@ -75,70 +69,6 @@ cdef bint newton(Run run, double alpha, double* x, bint cold, int patience) noex
         residual = run.linearize(alpha, x, F)
         run.count(x, residual, alpha)
     return run.status == CONVERGED
-
-
-cdef bint newton_from_v(Run run, double alpha, double* x) noexcept nogil:
-    """For a large dense problem that v nearly solves, in the fewest and cheapest passes over R.
-
-    An LU is kept until x has moved. It gives up, with x = v again, unless each step gains.
-    """
-    cdef double* F = run.work.reserve(FOR_ITERATION, 4 * run.n)
-    if F == NULL:
-        return run.fail(NO_MEMORY)
-    cdef double residual = run.linearize(alpha, x, F), allowed = NEARLY_SOLVED, moved = 0
-    cdef double goal, step, bound
-    cdef bint factored = False, foreseen
-    while residual <= allowed:
-        if not run.should_continue(residual, run.tol):
-            return run.status == CONVERGED
-        if run.linearized:
-            moved, factored = 0, False
-        goal = 1e-3 * residual * residual
-        if not (factored or sum_series(run, alpha, x, F, goal)):
-            factored = run.system.factor(alpha, run.order * alpha, run.v, NULL, NULL) != 0
-            if not factored:
-                break
-        if factored:
-            run.system.solve(F, 0)
-        step = norm1(run.n, F)
-        moved += step
-        add(run.n, 1, F, x)
-        bound = goal + second_order_bound(run.order, step) * step * step + 4 * DBL_EPSILON
-        foreseen = run.linearized and bound <= min(FORESEEN, run.tol) and smallest(run.n, x) >= 0
-        if not (moved <= 2 * NEARLY_SOLVED and to_simplex(run.n, x)):
-            break
-        allowed = max(residual / 30, run.tol)
-        if foreseen:
-            residual = run.residual = bound
-            run.linearized, run.proven = False, -1
-        elif factored and moved <= KEPT_WITHIN:
-            residual = run.measure(alpha, x, F)
-        else:
-            residual = run.linearize(alpha, x, F)
-        run.count(x, residual, alpha)
-    copy(run.n, run.v, x)
-    return run.fail(STALLED)
-
-
-cdef bint sum_series(Run run, double alpha, const double* x, double* F, double goal) noexcept nogil:
-    """F = (I - alpha M)⁻¹ F, if the terms shrink so fast as to need no LU. F is four vectors."""
-    cdef Py_ssize_t n = run.n
-    cdef double* series = F + n
-    cdef double* term = series + n
-    cdef double* image = term + n
-    cdef double size = norm1(n, F), before
-    copy(n, F, series)
-    copy(n, F, term)
-    while size > goal:
-        run.op.multiply(term, image)
-        add(n, -total(n, image), x, image)      # M would let a rounding error in the sum grow
-        scale(n, alpha, image, term)
-        add(n, 1, term, series)
-        before, size = size, norm1(n, term)
-        if not size < before / 4:
-            return False
-    copy(n, series, F)
-    return True
 
 
 cdef bint inverse_iteration(Run run, double alpha, double* x) noexcept nogil:

@@ -10,6 +10,7 @@ from typing import Any
 
 from mlpr._runtime.checks import check_choice, check_count, check_number
 
+ALPHA = 0.85
 TOL = math.sqrt(sys.float_info.epsilon)
 MAXITER = 10_000
 

@@ -9,6 +9,7 @@ from mlpr._runtime.arrays cimport allocate
 from mlpr._runtime.cutoffs cimport THREADED_ENTRIES
 from mlpr._runtime.platform cimport exchange
 from mlpr._solvers.dispatch cimport solve_into
+from mlpr._solvers.lanes cimport solve_in_lane
 
 from mlpr._runtime.checks import check_workers
 
@@ -30,7 +31,10 @@ cdef class Setup:
         self, const double* R, double tolerated, double alpha, const double* v, const double* x0,
         double* x,
     ) noexcept nogil:
-        cdef double deviation = (<DenseOperator>self.run.op).attach(R)
+        (<DenseOperator>self.run.op).point_to(R)
+        if x0 == NULL and solve_in_lane(self.run, alpha, v, x):
+            return 0
+        cdef double deviation = (<DenseOperator>self.run.op).attach_at(R, x0 if x0 else v)
         if deviation <= tolerated:
             solve_into(self.run, alpha, v, x0, x)
         return deviation
@@ -44,8 +48,9 @@ cdef Setup take_setup(Py_ssize_t n, int order, tuple settings, workers):
     ):
         setup = Setup.__new__(Setup, blank_operator(n, order), settings)
     cdef DenseOperator op = <DenseOperator>setup.run.op
-    setup.settings, op.R, op.work.kernels, op.work.workers = settings, NULL, chosen_kernels(), 1
-    if op.columns >= THREADED_ENTRIES // n:
+    op.point_to(NULL)
+    setup.settings, op.work.kernels, op.work.workers = settings, chosen_kernels(), 1
+    if <double>n * op.columns >= THREADED_ENTRIES:
         op.workers = check_workers(workers)
     return setup
 
@@ -53,7 +58,7 @@ cdef Setup take_setup(Py_ssize_t n, int order, tuple settings, workers):
 cdef void keep_setup(Setup setup) noexcept:
     """Hand back one from `take_setup`."""
     cdef DenseOperator op = <DenseOperator>setup.run.op
-    if op.columns <= KEPT_ENTRIES // op.n and not op.work.halted:
+    if <double>op.n * op.columns <= KEPT_ENTRIES and not op.work.halted:
         swap(op.n, setup)
 
 

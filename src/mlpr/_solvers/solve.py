@@ -9,15 +9,16 @@ from typing import Any
 from mlpr._result import ConvergenceError, Iterate, Result, failure
 from mlpr._runtime.checks import Floats, check_alpha, distribution
 from mlpr._solvers import calls
-from mlpr._solvers.options import BY_SIZE, DEFAULTS, MAXITER, TOL, refuse_start, settings
+from mlpr._solvers.options import ALPHA, BY_SIZE, DEFAULTS, MAXITER, TOL, refuse_start, settings
 from mlpr._tensor import parts_of
 from mlpr._tensor.prepare import prepare
 from mlpr._tensor.tensor import Tensor
 
 
+@calls.with_short_way
 def solve(
     R: Any,
-    alpha: float = 0.85,
+    alpha: float = ALPHA,
     v: Any = None,
     *,
     method: str = "auto",

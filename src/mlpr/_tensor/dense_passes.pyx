@@ -1,80 +1,21 @@
 """Checking, copying and packing a dense tensor. Memory is the limit, so jobs share a pass."""
 
-from libc.math cimport INFINITY
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
-from mlpr._core cimport MIN_PACKED, DenseOperator
-from mlpr._runtime.arrays cimport doubles, new_vector
+from mlpr._runtime.arrays cimport data, doubles, new_vector
 from mlpr._runtime.cutoffs cimport THREADED_ENTRIES
-from mlpr._runtime.level1 cimport add, fill, total
+from mlpr._runtime.level1 cimport fill, total
 from mlpr._runtime.threads cimport parallel_for
-from mlpr._runtime.vector cimport MAX_PACKED, Kernels, pack_slab, packed_size
-from mlpr._runtime.workspace cimport FOR_COLUMNS, FOR_FACTORS, FOR_PRODUCT
+from mlpr._runtime.vector cimport MAX_SMALL, pack_slab, packed_size, transpose, transposed_size
 
 
 cdef enum:
-    STRIPES = 4     # ranges of the previous state; each has its own columns, and its own part of M
     TALLIES = 64
 
 
 cdef inline int threads_for(Py_ssize_t entries, int workers) noexcept nogil:
     return workers if entries >= THREADED_ENTRIES else 1
-
-
-cdef struct Survey:
-    const Kernels* kernels
-    Py_ssize_t n
-    const double* R
-    const double* v
-    double* sums
-    double* parts[STRIPES]
-    bint negative[STRIPES]
-
-
-cdef void survey_stripe(void* context, Py_ssize_t stripe, int slot) noexcept nogil:
-    cdef Survey* job = <Survey*>context
-    cdef Py_ssize_t n = job.n, first = n * stripe // STRIPES, stop = n * (stripe + 1) // STRIPES
-    cdef Py_ssize_t slabs, i
-    cdef double* rows
-    cdef bint negative = False
-    fill((stop - first) * n, 0, job.sums + first * n)
-    for i in range(0, n, 4):
-        slabs, rows = min(n - i, 4), job.parts[stripe] + i * n
-        fill(slabs * n, 0, rows)
-        negative |= job.kernels.survey(
-            n, slabs, first, stop, job.R + i * n * n, job.v, job.sums, rows
-        )
-    job.negative[stripe] = negative
-
-
-def inspect_and_prime(DenseOperator op not None, v):
-    """As `inspect`, and in the same pass the Jacobian at v, for a solve with that v to start on."""
-    cdef Py_ssize_t n = op.n, stripe
-    cdef Survey job
-    cdef double worst
-    if op.slabs != n or op.order != 2:
-        raise ValueError("expected n rows, of order 2")
-    job.kernels, job.n, job.R, job.v = op.work.kernels, n, op.R, doubles(v, n)
-    job.sums = op.work.reserve(FOR_COLUMNS, n * n)
-    cdef double* spare = op.work.reserve(FOR_PRODUCT, (STRIPES - 2) * n * n)
-    job.parts[1] = op.work.reserve(FOR_FACTORS, (n + 1) * (n + 2))
-    op.allocate()
-    op.work.raise_if_halted()
-    job.parts[0] = op.M
-    for stripe in range(2, STRIPES):
-        job.parts[stripe] = spare + (stripe - 2) * n * n
-    with nogil:
-        parallel_for(survey_stripe, &job, STRIPES, threads_for(n * n * n, op.work.workers))
-        for stripe in range(1, STRIPES):
-            add(n * n, 1, job.parts[stripe], op.M)
-        worst = op.work.kernels.column_sums(1, n * n, n * n, job.sums, spare)
-        for stripe in range(STRIPES):
-            worst = INFINITY if job.negative[stripe] else worst
-        op.adopt(job.sums, worst)
-        if op.column_scale == NULL:
-            op.remember(job.v, job.v)
-    return worst
 
 
 cdef struct Tally:
@@ -135,24 +76,29 @@ cdef void finish_slab(void* context, Py_ssize_t i, int slot) noexcept nogil:
     cdef Packing* job = <Packing*>context
     cdef Py_ssize_t size = job.columns, j
     cdef double* slab = job.matrix + i * size
-    for j in range(size if job.given else 0):
-        slab[j] = job.given[i * size + j] / job.sums[j]
+    if job.given:
+        for j in range(size):
+            slab[j] = job.given[i * size + j] / job.sums[j]
     if job.packed:
         pack_slab(job.n, slab, job.packed + i * packed_size(job.n))
 
 
 cdef object finish(Packing* job, Py_ssize_t slabs, int workers):
-    cdef Py_ssize_t size = slabs * packed_size(job.n)
-    cdef bint packs = MIN_PACKED <= job.n <= MAX_PACKED and job.columns == job.n * job.n
-    packed = new_vector(size) if packs else None
-    job.packed = NULL if packed is None else doubles(packed, size)
+    cdef Py_ssize_t n = job.n
+    packed = None
+    if job.columns == n * n and n > MAX_SMALL:
+        packed = new_vector(slabs * packed_size(n))
+        job.packed = <double*>data(packed)
     with nogil:
         parallel_for(finish_slab, job, slabs, threads_for(slabs * job.columns, workers))
+    if job.columns == n * n and 1 < n <= MAX_SMALL:
+        packed = new_vector(transposed_size(n))
+        transpose(n, job.matrix, <double*>data(packed))
     return packed
 
 
 def pack(matrix, Py_ssize_t n, int workers):
-    """The symmetric part in half the bytes, or None at sizes and orders where it is not used."""
+    """The symmetric part, as vector.h lays it out for this size; or None if the order is not 2."""
     cdef Py_ssize_t slabs = len(matrix), columns = matrix.shape[1]
     cdef Packing job = Packing(n, columns, NULL, NULL, doubles(matrix, slabs * columns), NULL)
     return finish(&job, slabs, workers)

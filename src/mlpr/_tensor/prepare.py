@@ -20,10 +20,9 @@ from mlpr._runtime.checks import (
     require_memory,
     vector,
 )
-from mlpr._runtime.cutoffs import BOUNDED_STATES, MAX_ORDER
+from mlpr._runtime.cutoffs import MAX_ORDER
 from mlpr._runtime.optional import is_sparse
 from mlpr._tensor import matrices
-from mlpr._tensor.dense_passes import inspect_and_prime
 from mlpr._tensor.tensor import Tensor, parts_of
 
 #: The most vectors that a matrix-free solve holds: Anderson's, GMRES's, the path's, the verdict's.
@@ -64,8 +63,7 @@ def prepare(R: Any, v: Any, workers: int | None) -> tuple[Operator, Floats, Labe
     operator = DenseOperator(matrix, n, order)
     operator.workers = matrices.threads_for(matrix.size, workers)
     teleport = distribution(v, n)
-    primes = order == 2 and n > BOUNDED_STATES
-    if (inspect_and_prime(operator, teleport) if primes else operator.inspect()) > ROUNDED:
+    if operator.inspect(teleport) > ROUNDED:
         matrices.column_sums(array, matrix)  # warns, or says what is wrong
     return operator, teleport, None
 

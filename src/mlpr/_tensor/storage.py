@@ -73,6 +73,7 @@ class DenseStorage:
         self.n, self.order, self.matrix = n, order, matrix
         self.observed, self.decided = observed, decided
         self.packed = dense_passes.pack(matrix, n, 1) if packed is None else packed
+        self.lender = self.operator()  # of its arrays to the set-ups that small solves keep
 
     @classmethod
     def filled(cls, levels: Sequence[Any], model: Model) -> DenseStorage:
@@ -114,6 +115,7 @@ class SparseStorage:
     """What was observed, for each length of history. The operator applies the rule."""
 
     name = "sparse"
+    lender = None
 
     def __init__(
         self, levels: Sequence[tuple[Contexts, Block | None]], model: Model, workers: int

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import partial
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -448,9 +449,8 @@ class Tensor:
         self._parts = Parts(n, state["labels"], model, *facts)
 
 
-def parts_of(tensor: Tensor) -> Parts:
-    """What the rest of the package may know of a tensor."""
-    return tensor._parts
+#: What the rest of the package may know of a tensor.
+parts_of: Callable[[Tensor], Parts] = attrgetter("_parts")
 
 
 def tensor_of(parts: Parts, kind: type[Tensor] = Tensor) -> Tensor:

@@ -8,7 +8,7 @@ the tests, and conditioning.pyx makes the measurements.
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport uint64_t
 
-from mlpr._runtime.cutoffs cimport BOUNDED_STATES, FEW_STATES
+from mlpr._runtime.cutoffs cimport FEW_STATES
 from mlpr._runtime.level1 cimport add, copy, distance, draw, smallest, to_simplex, total
 from mlpr._runtime.status cimport CONVERGED, NO_SOLUTION_NEAR, ROUNDING, STOPPED, Status
 from mlpr._runtime.workspace cimport FOR_CANDIDATE, FOR_RESIDUAL, FOR_VERDICT
@@ -188,8 +188,7 @@ cdef Finding examine(Run run, double alpha, double* x, bint improves) noexcept n
     cdef double residual = run.residual, wanted
     cdef Finding finding
     run.caveat, run.doubt = NO_CAVEAT, 0
-    cdef bint spares_system = n > BOUNDED_STATES or not run.system.direct
-    if spares_system and proven_error(run, alpha, x) <= wanted_error(run.tol):
+    if proven_error(run, alpha, x) <= wanted_error(run.tol):
         run.error = run.proven
         return SOLUTION
     cdef double* memory = run.work.reserve(FOR_VERDICT, 9 * n)
