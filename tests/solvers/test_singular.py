@@ -151,3 +151,12 @@ def test_random_problems_under_independent_judges():
     counts, failures = stress.check([*range(24), *range(27, 200, 4)], largest=500)
     assert failures == []
     assert (counts["dense"], counts["large"], counts["minimal"]) == (12, 6, 50)
+
+
+@pytest.mark.parametrize("seed", [2, 273, 297, 512])
+def test_a_slow_mode_in_which_the_random_errors_cancel(seed):
+    stress = pytest.importorskip("stress_singular", exc_type=ImportError)
+    rng = np.random.default_rng(seed)
+    P, logarithm = stress.clusters(n := int(rng.integers(520, 1500)), rng)
+    result = mlpr.solve(mlpr.Tensor.from_graph(P.T, beta=0), 1, stress.teleportation(n, rng))
+    assert_right(result, np.exp(logarithm) / np.exp(logarithm).sum())

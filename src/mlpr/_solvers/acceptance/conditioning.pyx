@@ -9,12 +9,13 @@ from libc.stdint cimport uint64_t
 from mlpr._operators.taylor cimport second_order, second_order_bound
 from mlpr._runtime.cutoffs cimport FEW_STATES
 from mlpr._runtime.level1 cimport add, copy, draw, fill, norm1, scale, total
-from mlpr._solvers.acceptance.tolerances cimport SHIFT, unit_noise
+from mlpr._solvers.acceptance.tolerances cimport NEARLY_ONE, SHIFT, unit_noise
 
 
 cdef enum:
     PROBES = 3
 
+cdef double SLOW = 1e6          # a gain that hints at a far greater one
 cdef double UNDERFLOW = 1e-11   # the least scale of an equation; an entry of 0 is not exact either
 
 
@@ -54,7 +55,7 @@ cdef bint newton_step(Run run, double alpha, const double* x, Step* step) noexce
     if run.system.direct and n <= FEW_STATES:
         invert(run, x, step)
     else:
-        probe(run, x, step)
+        probe(run, alpha, x, step)
     step.gain = norm1(n, step.spread)
     step.noise = unit_noise(run.op) * step.gain
     step.hidden = left * run.residual * step.gain
@@ -80,13 +81,15 @@ cdef void invert(Run run, const double* x, Step* step) noexcept nogil:
             step.spread[i] += fabs(step.work[i])
 
 
-cdef void probe(Run run, const double* x, Step* step) noexcept nogil:
+cdef void probe(Run run, double alpha, const double* x, Step* step) noexcept nogil:
     """`spread`, from errors of random sign, which excite every slow mode, as a residual may not.
 
     In such a mode they cancel by √n, where rounding errors may not.
     """
     cdef Py_ssize_t n = run.n, probes = PROBES if run.system.direct else 1, i, k
-    cdef double forcing = 0.01 / sqrt(n), weight = 2 * sqrt(n) / probes
+    # The chance that a mode hides in what GMRES leaves. A nearly split chain's would be fatal.
+    cdef double chance = 1e-5 if alpha > NEARLY_ONE else 0.01
+    cdef double forcing = chance / sqrt(n), weight = 2 * sqrt(n) / probes
     cdef bint solved
     fill(n, 0, step.spread)
     for k in range(probes):
@@ -94,6 +97,12 @@ cdef void probe(Run run, const double* x, Step* step) noexcept nogil:
         solved = run.system.solve(step.work, forcing) <= 2 * forcing
         for i in range(n):
             step.spread[i] += weight * fabs(step.work[i]) if solved else scale_of(run, x, i) / SHIFT
+    # The errors may have all but cancelled in a slow mode, which their image then lies in.
+    cdef double gain = norm1(n, step.spread), growth
+    if alpha > NEARLY_ONE and solved and SLOW < gain < 1 / SHIFT:
+        scale(n, 1 / norm1(n, step.work), step.work, step.work)
+        growth = norm1(n, step.work) if run.system.solve(step.work, 0.1) <= 0.2 else 1 / SHIFT
+        scale(n, max(growth / gain, 1.0), step.spread, step.spread)
 
 
 cdef void random_errors(Run run, const double* x, uint64_t seed, double* out) noexcept nogil:

@@ -68,7 +68,7 @@ def _newton_step(S: Callable[[Floats], Floats], x: Floats, image: Floats, b: Flo
 
     n, size = len(x), np.linalg.norm(b)
     jacobian = LinearOperator((n, n), times, dtype=float)
-    step, failed = gmres(jacobian, b / size, restart=30, maxiter=1, atol=0.01 / n**0.5)
+    step, failed = gmres(jacobian, b / size, restart=50, maxiter=1, atol=0)  # to 1e-5
     if failed or not np.isfinite(step).all():
         raise UnknownError
     return size * step
