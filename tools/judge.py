@@ -7,6 +7,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 from flint import arb, arb_mat, ctx
 
+DUSTS = (1e-3, 1e-5, 1e-7, 1e-9, 1e-12, 1e-15, 0)
+
 
 def closure(P, inside):
     """The states that those in the mask `inside` lead to."""

@@ -38,13 +38,13 @@ def precise_solution(entries: Entries, alpha: float, v: Floats, x: Floats) -> Fl
         work, short, face = 0.0, 0, np.zeros(len(x), bool)
         sizes: list[Any] = []
         while not sizes or min(sizes) in sizes[-_PATIENCE:]:
-            before, face = face, _closure(rows, histories, seeds | (abs(x.astype(float)) > DUST))
+            before, face = face, _closure(rows, histories, seeds | (x.astype(float) > DUST))
             if (face != before).any():
                 kept, places = face[histories].all(axis=1), np.cumsum(face) - 1
                 rows, histories, columns = rows[kept], histories[kept], columns[kept]
                 weights, x[~face], sizes = weights[kept], 0, []
             # A shift makes a continuum solvable. It is too small to hide a flux or a fivefold root.
-            shifted = 4 * wanted + faint - order * min(abs(x[x != 0])).adjusted()
+            shifted = 4 * wanted + faint - order * min(x[x != 0]).adjusted()
             context.prec = shifted + wanted + 10
             y, totals = x[face] / x.sum(), _sums(columns, weights, columns.max() + 1)
             slope = _slope(places[rows], places[histories], a * weights / totals[columns], y)
@@ -58,11 +58,11 @@ def precise_solution(entries: Entries, alpha: float, v: Floats, x: Floats) -> Fl
             sizes.append(abs(step).sum())
             if not sizes[-1] < 100:
                 break
-            x[face] = y + step * _multiplicity(sizes)
+            x[face] = abs(y + step * _multiplicity(sizes))  # so no root outside can hold it
             # The first step after a multiple one can be far shorter than the way that is left.
-            short = short + 1 if (abs(step) <= ten**-wanted * abs(y)).all() else 0
+            short = short + 1 if (abs(step) <= ten**-wanted * y).all() else 0
             if short == 2:
-                return x.astype(float) if y.min() > 0 else None
+                return x.astype(float)
     return None
 
 
