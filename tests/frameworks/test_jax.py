@@ -113,6 +113,18 @@ def test_float32(n, x64, mode):
     assert mode(solve)(single[0], 0.5).dtype == "float32"
 
 
+@eager_and_jit
+@pytest.mark.parametrize("leading", [(), (2,)])
+def test_float32_columns_are_rescaled_or_refused(leading, mode):
+    R = problem((leading, (), ()), 47)[0].astype("float32")
+    exact = R / R.sum(axis=-2, keepdims=True, dtype=float)
+    x = mode(precise)(R, jnp.float64(0.85), jnp.full(47, 1 / 47, "float64"))
+    assert_close(x, precise(exact), 0, 1e-14)
+    R[..., -1] *= 1.01
+    with pytest.raises((ValueError, jax.errors.JaxRuntimeError), match="not 1"):
+        mode(partial(solve, strict=True))(R).block_until_ready()
+
+
 @pytest.mark.parametrize("script", ["on_four_devices.py", "on_one_core.py"])
 def test_in_a_new_process(script):
     settings = {"JAX_PLATFORMS": "cpu", "PYTHONPATH": str(Path(__file__).parents[1])}

@@ -6,6 +6,7 @@ Making NumPy's arrays and calling Python would take many times as long as a smal
 from mlpr._analysis.adjoint cimport FOUND, Adjoint, Slopes
 from mlpr._analysis.adjoint_calls cimport adjoint_of
 from mlpr._core cimport DenseOperator
+from mlpr._frameworks.widening cimport widen
 from mlpr._frameworks.xla_abi cimport F32, F64, Buffer
 from mlpr._runtime.arrays cimport data, new_vector, order_of, rescale
 from mlpr._runtime.level1 cimport copy, fill, scale, total
@@ -43,7 +44,7 @@ cdef bint try_directly(tuple call, Buffers arguments, Buffers results) except -1
         return False
 
     cdef Buffer* R = given[<int>MATRIX]
-    cdef Py_ssize_t n = states, columns = R.shape[R.rank - 1], b
+    cdef Py_ssize_t n = states, columns = R.shape[R.rank - 1], b, first
     cdef Py_ssize_t count = size_of(results.items[0]) // (1 if wanted else n)
     lengths[:] = [n * columns, 1, n, n, n]
     if count > 1 and count > SERIAL_ENTRIES // (n * columns):
@@ -61,9 +62,15 @@ cdef bint try_directly(tuple call, Buffers arguments, Buffers results) except -1
     cdef Setup setup = take_setup(n, order_of(n, columns), settings, options.get("workers"))
     for b in range(count):
         room = found + outputs
-        for place in range(<int>PLACES - 1, -1, -1):
+        for place in range(<int>ALPHA, <int>PLACES):
             inputs[place] = read(given[place], b, lengths[place], room)
             room += lengths[place]
+        first = 0 if size_of(R) == n * columns else b * n * columns
+        if R.dtype == F64:
+            inputs[<int>MATRIX] = <const double*>R.data + first
+        else:
+            inputs[<int>MATRIX] = room
+            widen(1, n, columns, <const float*>R.data + first, room, setup.run.work.workers)
         if wanted is None and solves(setup, inputs, found):
             write(found, results.items[0], b, n)
         elif wanted is not None and differentiates(setup, inputs, wanted[0], found):

@@ -15,13 +15,14 @@ import numpy as np
 from mlpr._analysis.adjoint_calls import differentiate_many
 from mlpr._analysis.gradient import FOUND, JUMPS, NOT_FINITE, report, settings_for
 from mlpr._frameworks.arguments import Slopes, batch_of, settings_of, slope_shapes, states_of
+from mlpr._frameworks.widening import widened
 from mlpr._result import ConvergenceError
 from mlpr._runtime.checks import TYPED, Floats, distribution, floats, require_memory, warn
 from mlpr._solvers import batch_loop
 from mlpr._solvers.batch import solve_many
 from mlpr._solvers.options import BY_SIZE, TOL
 from mlpr._solvers.solve import solve
-from mlpr._tensor import Tensor
+from mlpr._tensor import Tensor, matrices
 
 _MOST_DRIFT = 0.01  # of a long sum in float32
 _VALID = TYPED - 1e-13  # a sum this near 1 is taken, in whichever order it is added up
@@ -79,7 +80,7 @@ def solutions(R: Any, alpha: Any, v: Any, x0: Any, options: Mapping[str, Any]) -
     size = math.prod(batch)
     if size == 0:
         return np.empty((*batch, n))
-    problems = _stacked(batch, R, alpha, _mended(v), x0)
+    problems = _stacked(batch, _doubles(R, options), alpha, _mended(v), x0)
     try:
         x = _solve(size, problems, options)
     except (ConvergenceError, ValueError) as error:
@@ -96,6 +97,13 @@ def solutions(R: Any, alpha: Any, v: Any, x0: Any, options: Mapping[str, Any]) -
         warn(f"{reason}. What was not solved is NaN", RuntimeWarning)
         x = _solve_valid(size, problems, options)
     return x.reshape(*batch, n)
+
+
+def _doubles(R: Any, options: Mapping[str, Any]) -> Any:
+    if isinstance(R, Tensor) or R.dtype != np.float32:
+        return R
+    require_memory(8 * R.size, "R in double precision")
+    return widened(R, matrices.threads_for(R.size, options.get("workers")))
 
 
 def _mended(v: Any) -> Any:
@@ -168,7 +176,8 @@ def slopes(
     if size > 1:
         require_memory(8 * sum(map(math.prod, shapes)), f"the derivatives of {size:,} problems")
     settings = _adjoint_settings(options, x.dtype)
-    R, alpha, v, x, g = _stacked(batch, R, alpha, distribution(v, n) if v is None else v, x, g)
+    v = distribution(v, n) if v is None else v
+    R, alpha, v, x, g = _stacked(batch, _doubles(R, options), alpha, v, x, g)
     outcome, *found = differentiate_many(
         R, settings, size, options.get("workers"), alpha, v, x, g, in_R
     )
@@ -200,7 +209,7 @@ def _flattened(array: Any, batch: tuple[int, ...], own: int) -> Any:
     leading, item = array.shape[: array.ndim - own], array.shape[array.ndim - own :]
     if math.prod(leading) == 1:
         return array.reshape(item)
-    if leading != batch or array.itemsize < 8:
+    if leading != batch:
         require_memory(8 * math.prod(batch + item), f"a batch of shape {batch}")
         array = np.broadcast_to(array, batch + item)
     return array.reshape(math.prod(batch), *item)
