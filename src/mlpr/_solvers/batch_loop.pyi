@@ -1,10 +1,12 @@
 from typing import Any
 
 from numpy.typing import NDArray
+from typing_extensions import disjoint_base
 
 from mlpr._runtime.checks import Floats
 from mlpr._tensor import Tensor
 
+@disjoint_base
 class Batch:
     def __init__(
         self, R: Tensor | Floats, settings: tuple[Any, ...], count: int, workers: int | None
