@@ -176,3 +176,11 @@ def test_an_argument_without_effect_says_so():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         mlpr.Tensor.from_graph(edges, beta=0, dead_ends=vector)
+
+
+@pytest.mark.parametrize("n", [5, 40, 200])
+def test_a_dense_chain_whose_solution_is_far_from_its_seed(n):
+    tensor = mlpr.Tensor.from_sequences(mlpr.gallery.click_paths(n, 1500), order=1, storage="dense")
+    v = np.eye(tensor.n)[2]
+    expected = np.linalg.solve(np.eye(tensor.n) - 0.85 * tensor.to_dense(v), 0.15 * v)
+    assert abs(mlpr.solve(tensor, 0.85, v).x - expected).sum() < 1e-7

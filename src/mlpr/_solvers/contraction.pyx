@@ -64,7 +64,7 @@ cdef bint contract(Run run, double alpha, double* x) noexcept nogil:
                 return run.fail(STALLED)
             run.system.solve(F, 0)
         length = norm1(n, step)
-        add(n, 1 if run.order == 2 else min(1, LONGEST_STEP / length), step, x)
+        add(n, 1 if run.order <= 2 else min(1, LONGEST_STEP / length), step, x)
         moved += length
         bound = INFINITY
         if n >= FORESEEN_STATES and run.linearized and smallest(n, x) >= 0:
