@@ -77,16 +77,16 @@ class DenseStorage:
 
     @classmethod
     def filled(cls, levels: Sequence[Any], model: Model) -> DenseStorage:
-        matrix, live = _fill(levels, model)
         n, order = len(levels[-1].own) - 1, len(levels)
-        observed: Any = live.reshape(-1, n, n).any(axis=0) if order > 1 else np.zeros((n, n), bool)
-        decided: Any = live if order > 2 and not model.backoff else None
-        if model.smoothed:
+        observed, decided = np.zeros((n, n), bool), None
+        if order > 1:
+            observed = (levels[-1].passed < 1).reshape(-1, n, n).any(axis=0)
+        if model.smoothed or (order > 2 and not model.backoff):
             passed = np.ones(n)
-            for level in levels[1:]:
-                passed = np.tile(passed, n) * level.passed
+            for level in filter(None, levels[1:]):
+                passed = (level.passed.reshape(-1, len(passed)) * passed).ravel()
             decided = 1 - passed
-        return cls(n, order, matrix, observed, decided)
+        return cls(n, order, _fill(levels, model), observed, decided)
 
     def operator(self) -> DenseOperator:
         return DenseOperator(self.matrix, self.n, self.order, self.packed)
@@ -149,7 +149,7 @@ class SparseStorage:
         ]
 
     def to_matrix(self) -> Floats:
-        return _fill(_dense_levels(self.grams()), self.model)[0]
+        return _fill(_dense_levels(self.grams()), self.model)
 
     def remembering(self, x: Floats) -> float:
         """The weight of the histories, drawn from x, whose step S decides."""
@@ -157,12 +157,13 @@ class SparseStorage:
         for contexts, block in self.levels[1:]:
             starts, oldest = contexts.arrays()
             weights = np.repeat(weights, np.diff(starts)) * x[oldest]
-            if block is not None and block.passed is not None:
-                share += float(weights @ (1 - block.passed))
+            if block is not None:
+                share += float(weights.sum())
+                if block.passed is None:
+                    break
                 weights *= block.passed
-            elif self.model.backoff:
-                break
-        return float(share if self.model.smoothed else weights.sum())
+                share -= float(weights.sum())
+        return share
 
     def state(self) -> dict[str, Any]:
         return store_grams(self.grams())
@@ -225,13 +226,9 @@ def _dense_levels(grams: Sequence[Grams]) -> list[DenseLevel | None]:
     return levels
 
 
-def _fill(levels: Sequence[Any], model: Model) -> tuple[Floats, Mask]:
-    """Apply the model in place to the `DenseLevel` of each length that it needs.
-
-    Also returns which of the longest columns were not empty.
-    """
+def _fill(levels: Sequence[Any], model: Model) -> Floats:
+    """Apply the model in place to the `DenseLevel` of each length that it needs."""
     matrix, n = levels[-1].own, len(levels[-1].own) - 1
-    live = np.asarray(matrix.any(axis=0))
     chain: Any = levels[0] and _back_off(levels[0], _column(model.dead_ends, n))
     rule = chain if model.backoff else _column(model.target, n)
     for level in levels[1:] if model.backoff else levels[1:][-1:]:
@@ -239,7 +236,7 @@ def _fill(levels: Sequence[Any], model: Model) -> tuple[Floats, Mask]:
     if len(levels) > 1 and model.beta < 1:
         matrix *= model.beta
         matrix.reshape(n + 1, -1, n)[:] += (1 - model.beta) * chain[:, None, :]
-    return (matrix if matrix[n].any() else matrix[:n]), live
+    return matrix if matrix[n].any() else matrix[:n]
 
 
 def _column(vector: Floats | None, n: int) -> Floats:
