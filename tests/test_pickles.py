@@ -7,6 +7,7 @@ regenerated: a new format gets a new one.
 - format1_later.pickle: release cdf37c6, with more fields and classes.
 - format2.pickle: tensors of any order, and `dead_ends`.
 - format3.pickle: smoothed tensors, and models of paths in their format 1.
+- spacey1.pickle: a fitted spacey walk.
 """
 
 import pickle
@@ -71,6 +72,14 @@ def test_models_of_paths():
             )
             assert model.score(paths) == pytest.approx(answers["score"], 1e-12)
             assert_allclose(model.rank(0.9, after=["a"]).x, answers["rank"], 0, 1e-10)
+
+
+def test_a_spacey_fit():
+    opened, fields, paths, answers = load("spacey1")
+    for fit in and_again(opened):
+        assert_has(fit, fields)
+        assert fit.score(paths) == pytest.approx(answers["score"], 1e-12)
+        assert_allclose(fit.tensor.to_dense(), answers["matrix"], atol=1e-15)
 
 
 def test_results_curves_and_certificates(stored):

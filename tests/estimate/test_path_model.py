@@ -101,10 +101,22 @@ def test_steps_that_are_certain_have_no_memory():
     assert mlpr.fit_paths([list(range(3000))] * 3).order == 1
 
 
-def test_memory_that_shows_only_in_where_paths_end():
-    model = mlpr.fit_paths([["ad", "shop"], ["mail", "shop", "pay"]], [50, 50])
-    assert model.order == 2
-    assert chances(model, ["ad", "shop"])[-1] > 0.99
+@pytest.mark.parametrize("lead", [0, 1, 2, 5])
+@pytest.mark.parametrize("between", [1, 2, 3])
+def test_memory_that_shows_only_in_where_paths_end(lead, between):
+    start, middle = list("stuvw"[:lead]), list("xyz"[:between])
+    leaving, paying = [*start, "ad", *middle], [*start, "mail", *middle, "pay"]
+    model = mlpr.fit_paths([leaving, paying], [50, 50])
+    assert model.order == between + 1
+    assert chances(model, leaving)[-1] > 0.99
+
+
+@pytest.mark.parametrize("lengths", [[4], [5], [10], range(4, 9), range(5, 16)], ids=str)
+@pytest.mark.parametrize("order", [1, 2])
+def test_paths_that_were_cut_short_keep_their_order(order, lengths):
+    paths = mlpr.gallery.markov_paths(5, 5000, order=order, length=15).tolist()
+    cut = [path[:length] for path, length in zip(paths, itertools.cycle(lengths))]
+    assert mlpr.fit_paths(cut).order == order
 
 
 @pytest.mark.parametrize("paying", [10, 900])
@@ -176,6 +188,10 @@ def test_one_label_is_a_history():
     model = mlpr.fit_paths(*TRIPS)
     assert model.predict("air") == model.predict(iter(["air"]))
     assert model.predict([], top=0) == []
+    cells = mlpr.fit_paths([[(0, 1), (1, 1), (1, 2)]] * 5)
+    assert cells.predict((1, 1)) == cells.predict([(1, 1)]) == cells.predict(((1, 1),))
+    mixed = mlpr.fit_paths([[0, 1, (0, 1), 2]] * 5)
+    assert mixed.predict((0, 1)) == mixed.predict([0, 1])
     assert mlpr.fit_paths([["a"]], order=9).rank().top() == [("a", 1.0)]
 
 
@@ -187,8 +203,8 @@ def test_what_is_refused():
         model.rank(after=[["air"]])
     with pytest.raises(TypeError, match="in the order of their visits"):
         model.predict({"air"})
-    with pytest.raises(ValueError, match="give both one type"):
-        mlpr.fit_paths([["1", "2"]]).score([[1, 2]])
+    with pytest.raises(ValueError, match=r"history names \(\['air'\],\), which is not a state"):
+        model.predict([(["air"],)])
     for alpha in -0.1, 1.5, math.nan, "1":
         with pytest.raises((TypeError, ValueError), match="alpha must be"):
             model.rank(alpha)
@@ -203,3 +219,18 @@ def test_what_is_refused():
         mlpr.fit_paths(TRIPS[0], [1e300, 1])
     with pytest.raises(ValueError, match="later release; upgrade"):
         model.__setstate__({**model.__getstate__(), "version": 99})
+
+
+@pytest.mark.parametrize("fit", [mlpr.fit_paths, mlpr.fit_spacey])
+def test_nothing_that_is_given_is_ignored_or_misplaced(fit, tmp_path):
+    with pytest.raises(ValueError, match="give both one type"):
+        fit([["1", "2"]]).score([[1, 2]])
+    with pytest.raises(TypeError, match="alpha is no keyword"):
+        fit(*TRIPS, alpha=0.5)
+    with pytest.raises(TypeError, match="labels is for a file"):
+        fit([[1, 2]], labels="ab")
+    (tmp_path / "log.csv").write_text("user,page\nbob,a\nann,b\nbob,c\nann,a\n")
+    log = {"user": ["bob", "ann", "bob", "ann"], "page": list("abca")}
+    for data in tmp_path / "log.csv", log:
+        with pytest.raises(ValueError, match="log of events, whose paths have no weights"):
+            fit(data, [1, 9], by="user", state="page")

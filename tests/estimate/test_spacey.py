@@ -154,7 +154,7 @@ def test_files_tables_and_pickles(tmp_path):
 
 def test_a_gap_that_stays_open_is_an_error_with_what_was_reached():
     paths = gallery.markov_paths(5, 100)
-    with pytest.raises(mlpr.ConvergenceError, match="after 30 iterations") as caught:
+    with pytest.raises(mlpr.ConvergenceError, match="at maxiter=30") as caught:
         fit_spacey(paths, tol=1e-20, maxiter=30)
     assert 1e-20 < caught.value.result.gap < 1e-8
     assert caught.value.result.score(paths) == pytest.approx(fit_spacey(paths).score(paths), 1e-4)

@@ -53,3 +53,9 @@ def with_marks(paths: Paths, mark: int) -> Paths:
     codes = np.full(offsets[-1], mark, np.int32)
     codes[is_state[:-1]] = paths.codes
     return paths._replace(codes=codes, offsets=offsets)
+
+
+def lengths_of(paths: Paths) -> set[int]:
+    """Those of the paths that are not empty and have some weight."""
+    totals = np.bincount(np.diff(paths.offsets), paths.weights)
+    return set(np.flatnonzero(totals).tolist()) - {0}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from typing import Any
 
-from mlpr._coding.coded import Paths, with_marks
+from mlpr._coding.coded import Paths, lengths_of, with_marks, without_repeats
 from mlpr._runtime.checks import Labels, check_workers
 from mlpr._tables.layout import Choices
 from mlpr._tensor.counts import Coordinates, Grams, count, lengths_to_count, store_grams
@@ -21,7 +21,7 @@ def count_on_cluster(
     collapse_repeats: bool = False,
     workers: int | None = None,
     **roles: Any,
-) -> tuple[list[Grams], Labels]:
+) -> tuple[list[Grams], Labels, set[int]]:
     from dask import delayed
 
     if "weights" in roles:
@@ -31,17 +31,19 @@ def count_on_cluster(
     shards = len(client.nthreads())
     buckets, labels = read_log(client, table, Choices(**roles), shards)
     n = len(labels) + 1
-    splits = [delayed(_count)(paths, n, order, collapse_repeats, shards) for paths in buckets]
+    if collapse_repeats:
+        buckets = client.map(without_repeats, buckets, pure=False)
+    lengths = set().union(*client.gather(client.map(lengths_of, buckets, pure=False)))
+    splits = [delayed(_count)(paths, n, order, shards) for paths in buckets]
     merged = client.map(_merge, exchange(client, splits, shards), n=n, order=order, pure=False)
     del buckets, splits
     entries = [*itertools.chain(*client.gather(merged))]
-    return count(
-        n, [True] * order, entries, marginal=True, normalize=False, workers=threads
-    ), labels
+    grams = count(n, [True] * order, entries, marginal=True, normalize=False, workers=threads)
+    return grams, labels, lengths
 
 
-def _count(paths: Paths, n: int, order: int, collapse_repeats: bool, shards: int) -> list[Any]:
-    return count_grams(with_marks(paths, n - 1), n, order, collapse_repeats, shards)
+def _count(paths: Paths, n: int, order: int, shards: int) -> list[Any]:
+    return count_grams(with_marks(paths, n - 1), n, order, False, shards)
 
 
 def _merge(pieces: list[Any], n: int, order: int) -> list[Coordinates]:

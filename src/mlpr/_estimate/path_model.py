@@ -13,7 +13,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpr._estimate.given import Reading, count_given
+from mlpr._estimate.given import Counted, Reading, codes_among, count_given
 from mlpr._estimate.score import mean_log_probability
 from mlpr._estimate.visits import expected_visits
 from mlpr._estimate.walk import Walk
@@ -33,6 +33,8 @@ from mlpr._tensor.order_choice import MAX_ORDER_TRIED, chosen_order
 
 PICKLE_VERSION = 1
 _HUB = 256  # next states; fewer are sorted in about the time of a call
+#: In nats a step. Early states hint at how far a path has come, which gains a third of this.
+_LEAST_LATE_GAIN = 0.01
 
 
 class PathModel:
@@ -128,14 +130,8 @@ class PathModel:
         -0.09
         """
         given = self._reading.again(paths, weights, reading)
-        grams, labels = count_given(paths, len(self._grams), given)
-        n, known = len(self.labels), self._codes
-        codes = np.array([*(known.get(label, -1) for label in labels), n], np.int32)
-        if (codes[:-1] < 0).all() and {*map(str, labels)} & {*map(str, known)}:
-            raise ValueError(
-                f"the paths have states like {labels[0]!r}, but the model's are like "
-                f"{self.labels[0]!r}: give both one type, as those of a text file are strings"
-            )
+        grams, labels, _ = count_given(paths, len(self._grams), given)
+        codes = np.append(codes_among(self._codes, labels, -1), np.int32(len(self.labels)))
         return mean_log_probability(self._grams, self._base, grams, codes, self._workers)
 
     def rank(self, alpha: float = 0.85, *, after: Any = ()) -> Result:
@@ -195,15 +191,27 @@ class PathModel:
                 self._sorted[state] = entries
         return entries
 
+    def _is_one_state(self, history: Any) -> bool:
+        """A tuple is, if it is a label and cannot be read as a sequence of them."""
+        if isinstance(history, tuple):
+            return self._knows(history) and not all(map(self._knows, history))
+        return isinstance(history, str | bytes) or not np.iterable(history)
+
+    def _knows(self, label: Any) -> bool:
+        try:
+            return label in self._codes
+        except TypeError:  # it cannot be hashed
+            return False
+
     def _contexts(self, history: Any, name: str) -> list[int]:
         """The contexts that the history ends in, from length 1 on."""
-        if isinstance(history, str | bytes) or not np.iterable(history):
+        if self._is_one_state(history):
             history = [history]
         elif isinstance(history, set | frozenset | dict):
             raise TypeError(f"{name} must be a sequence of states, in the order of their visits")
         states = [len(self.labels)]
         for label in history:
-            if not (isinstance(label, Hashable) and label in self._codes):
+            if not self._knows(label):
                 raise ValueError(no_such_state(name, label, self._codes))
             states.append(self._codes[label])
         if self._reading.keywords.get("collapse_repeats"):
@@ -256,6 +264,7 @@ def fit_paths(
         which is counted on its cluster; or a file of paths or of events.
     weights : array-like or bool, optional
         How many times each path was seen, in whole numbers; or whether rows end in that number.
+        A log of events takes none.
     order : int or "auto"
         How many states to remember. "auto" is the most, up to 4, that foretell steps better.
     **reading
@@ -275,10 +284,11 @@ def fit_paths(
     """
     order, given = check_order_or_auto(order), Reading.of(data, weights, reading)
     workers = check_workers(reading.get("workers"))
-    grams, labels = count_given(data, MAX_ORDER_TRIED if order == "auto" else order, given, True)
+    counted = count_given(data, MAX_ORDER_TRIED if order == "auto" else order, given, True)
+    grams, labels, _ = counted
     levels = smoothing.levels_of(grams, workers)
     if order == "auto":
-        order = chosen_order(_to_choose_by(levels, grams), workers)
+        order = _choose_order(levels, counted, workers)
         del grams[order:], levels[order + 1 :]
     visits = levels[0].counts[:-1].astype(np.int64)
     grams, base = smoothing.smooth(grams, levels, workers)
@@ -286,17 +296,19 @@ def fit_paths(
     return PathModel(order, labels, visits, grams, base, given.to_keep(), links)
 
 
-def _to_choose_by(levels: list[smoothing.Level], grams: list[Grams]) -> list[smoothing.Level]:
-    """If no path is short, they were cut to length. That a path cannot end yet is then no memory
-    of its states, so the ends do not count for the order.
+def _choose_order(levels: list[smoothing.Level], counted: Counted, workers: int) -> int:
+    """If no path is short, the start foretells that a path will not end yet, which is no memory of
+    states. So ends then count only among the later steps, and if all have one length not at all.
     """
-    mark = len(levels[0].counts) - 1
-    if len(grams) < MAX_ORDER_TRIED:
-        return levels
-    # Each end has a gram of every length, unless its path is too short for that.
-    top = levels[-1]
-    ends = np.flatnonzero(top.rows == mark)
-    oldest = grams[-1].contexts.arrays()[1][top.first.searchsorted(ends, "right") - 1]
-    if top.counts[ends[oldest != mark]].sum() < levels[0].counts[mark]:
-        return levels
-    return [level._replace(counts=level.counts * (level.rows != mark)) for level in levels]
+    if min(counted.lengths) < MAX_ORDER_TRIED:
+        return chosen_order(levels, workers)
+    mark, top = len(counted.labels), levels[-1]
+    order = chosen_order([x._replace(counts=x.counts * (x.rows != mark)) for x in levels], workers)
+    if len(counted.lengths) == 1:
+        return order
+    is_late = np.repeat(counted.grams[-1].contexts.arrays()[1] != mark, np.diff(top.first))
+    late = [top._replace(counts=top.counts * is_late)]
+    for level in reversed(levels[:-1]):
+        counts = np.bincount(late[0].shorter, late[0].counts, len(level.counts))
+        late.insert(0, level._replace(counts=floats(counts)))
+    return max(order, chosen_order(late, workers, _LEAST_LATE_GAIN))

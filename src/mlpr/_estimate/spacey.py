@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlpr._coding.coded import Paths
-from mlpr._estimate.given import Reading
+from mlpr._estimate.given import Reading, codes_among
 from mlpr._estimate.spacey_newton import Fitting
 from mlpr._estimate.spacey_steps import Steps
 from mlpr._result import ConvergenceError
@@ -81,8 +81,7 @@ class SpaceyFit:
         given = Reading(*self._reading).again(paths, weights, reading)
         coded, n = given.coded(paths), self.tensor.n
         known = {label: code for code, label in enumerate(self.tensor.labels or ())}
-        codes = np.array([known.get(label, n) for label in coded.labels], np.int32)
-        coded = coded._replace(codes=codes[coded.codes])
+        coded = coded._replace(codes=codes_among(known, coded.labels, n)[coded.codes])
         links = _links_of(coded, n + 1, check_workers(given.keywords.get("workers")))
         links = links.where(links.next < n)
         if not len(links.next):
@@ -181,7 +180,7 @@ def fit_spacey(
     fit = SpaceyFit(tensor, gap, kappa, prior, rows, given.to_keep())
     if not gap <= tol:
         raise ConvergenceError(
-            f"the fit did not converge: after {maxiter:,} iterations its gap is {gap:.2g} nats, "
+            f"the fit did not converge: at maxiter={maxiter} its gap is {gap:.2g} nats, "
             f"not {tol:.2g}. A larger prior or a smaller kappa makes the best tensor stand out.",
             fit,
         )

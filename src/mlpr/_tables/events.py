@@ -40,6 +40,8 @@ class Events(NamedTuple):
 
 def read_events(table: Table, choices: Choices) -> Reading:
     """A path for each owner, in order of time and then of the rows, and cut at long pauses."""
+    if choices.has_path_weights:
+        raise ValueError("it is a log of events, whose paths have no weights: leave those out")
     layout = log_layout(table, choices)
     events = load_events(layout)
     day_first = next(iter(events.times))

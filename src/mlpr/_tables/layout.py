@@ -44,6 +44,8 @@ class Choices:
     collapse_repeats: bool = False
     #: A number, or "auto".
     order: Any = None
+    #: Whether the caller has a weight for each path, in the order of the rows.
+    has_path_weights: bool = False
 
     def __post_init__(self) -> None:
         gap_of(self.gap)

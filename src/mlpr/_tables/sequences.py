@@ -32,7 +32,7 @@ def paths_or_events_in(data: Any, choices: Choices, workers: int | None) -> Path
         if kind == "events"
         else isinstance(data, Mapping) and choices.path is not None
     )
-    if is_table(data) or _is_of_dask(data) or is_loose:
+    if is_table(data) or is_of_dask(data) or is_loose:
         from mlpr._tables.events import read_events
         from mlpr._tables.kinds import kind_by_names
         from mlpr._tables.steps import read_paths
@@ -85,7 +85,7 @@ def table_of(table: Any, choices: Choices, workers: int | None = 1) -> Any:
     """The `Table` of one in memory, with a sample of the rows that count."""
     from mlpr._tables.frames import frame_of
 
-    if _is_of_dask(table):
+    if is_of_dask(table):
         raise TypeError(
             "this takes a table in memory, not one of Dask: pass table.compute(), or count a log "
             "on the cluster with mlpr.distributed.ShardedTensor.from_events"
@@ -94,5 +94,5 @@ def table_of(table: Any, choices: Choices, workers: int | None = 1) -> Any:
     return frame
 
 
-def _is_of_dask(table: Any) -> bool:
+def is_of_dask(table: Any) -> bool:
     return type(table).__module__.startswith("dask") and hasattr(type(table), "columns")

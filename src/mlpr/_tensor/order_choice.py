@@ -27,5 +27,6 @@ def highest_order(found: Sequence[float], needed: float) -> int:
     return max([1, *(length for length, gain in enumerate(found) if gain > needed)])
 
 
-def chosen_order(levels: Sequence[Level], workers: int) -> int:
-    return highest_order(gains(levels, workers), needed_gain(count_steps(levels), SIGNIFICANCE))
+def chosen_order(levels: Sequence[Level], workers: int, least_gain: float = 0) -> int:
+    needed = max(needed_gain(count_steps(levels), SIGNIFICANCE), least_gain)
+    return highest_order(gains(levels, workers), needed)

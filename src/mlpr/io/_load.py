@@ -85,7 +85,7 @@ def coded_paths(data: Any, weights: Any = None, **reading: Any) -> Paths:
     `collapse_repeats` no state follows itself.
     """
     is_given = not isinstance(weights, bool | None)
-    options = Options(**reading, weights=False if is_given else weights)
+    options = Options(**reading, weights=False if is_given else weights, has_path_weights=is_given)
     if isinstance(data, str | os.PathLike) or hasattr(data, "readline"):
         paths, summary = load_paths(data, options)
         logging.getLogger("mlpr.io").info("%s", summary)
