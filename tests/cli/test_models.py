@@ -91,8 +91,12 @@ def test_other_solutions_are_mentioned_where_that_helps(run, folder):
     assert "mlpr trace --at 0.99" in run("solve folded.txt --alpha 0.99").out
     R = [[0, 0, 1, 0, 0, 0, 1, 0, 1], [0, 0, 0, 0, 1, 1, 0, 1, 0], [1, 1, 0, 1, 0, 0, 0, 0, 0]]
     np.save("three.npy", R)
-    assert "unstable" in run("solve three.npy --alpha 0.9").out
+    for method, stable in ("auto", False), ("newton", None):  # uniform is a root, which repels
+        line = f"solve three.npy --alpha 0.9 --method {method}"
+        assert run(line).out.count("spacey walk") == run(line).out.count("unstable") == 1
+        assert json.loads(run(f"{line} --format json").out)["stable"] is stable
     assert "unstable" not in run("solve three.npy --alpha 0.85").out
+    assert json.loads(run("solve three.npy --alpha 0.85 --format json").out)["stable"] is True
 
 
 def test_certify(run, folder):
@@ -103,9 +107,14 @@ def test_certify(run, folder):
 
     np.save("stay.npy", [[1, 0, 1, 0], [0, 1, 0, 1]])
     status, out, err = run("solve stay.npy --alpha 1 --certify")
-    assert "but the problem is singular here" in out
-    assert "warning: the multilinear probabilities may be off by" in err
+    assert "the problem is singular here to working precision" in out
+    assert "may be off by" not in err  # every vector solves it
     assert (status, "Not proven: the equation is singular" in out) == (1, True)
+
+
+def test_a_large_error_is_a_warning(run):
+    err = run("solve trips.csv --method fixed-point --tol 0.01").err
+    assert "warning: the multilinear probabilities may be off by" in err
 
 
 @pytest.mark.parametrize(
@@ -133,6 +142,8 @@ def test_spacey_fits_where_it_would_count(run):
     assert status == 0
     assert json.loads(out)["x"] == pytest.approx(mlpr.solve(fit.tensor).x)
     assert "Fitted a spacey walk with kappa = 0.1 and prior = 2" in err
+    advice = run("solve trips.csv --spacey --alpha 0.99").out
+    assert ("Other solutions may exist" in advice, "mlpr trace" in advice) == (True, False)
     for line, message in (
         ("trips.csv --spacey --order 3", "--order does not apply to --spacey"),
         ("trips.csv --spacey --model higher-order", "--model higher-order does not apply"),

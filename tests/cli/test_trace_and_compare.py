@@ -77,7 +77,7 @@ def test_compare_takes_every_published_tensor(run, data):
         "solve trips.csv --plot",
         "solve trips.csv --plot-residuals",
         "solve trips.csv --model multilinear,higher-order,first-order --plot",
-        "solve trips.csv --model higher-order,first-order --plot-residuals",
+        "solve trips.csv --model higher-order,first-order --method anderson --plot-residuals",
         "trace folded.txt --plot",
         "compare trips.csv folded.txt --methods N,PN --plot",
         "compare trips.csv --methods F,N --plot-residuals",

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import mlpr
 from mlpr._analysis.certify import check_size
-from mlpr._coding.coded import without_repeats
 from mlpr._runtime.checks import check_alpha
 from mlpr._tensor import parts_of, tensor_of
 from mlpr._tensor.assemble import Plan, from_grams, from_paths
@@ -23,7 +22,7 @@ _METHOD = ("method", "shift", "perron", "corrector", "predictor", "tau")
 
 class Ranking(NamedTuple):
     model: str
-    #: How the file was read, as in `mlpr.read`.
+    #: How the file was read, as in `mlpr.read`; or "spacey" if the tensor was fitted.
     kind: str
     tensor: mlpr.Tensor
     v: Any
@@ -99,13 +98,11 @@ def _read(args: Namespace, models: list[str]) -> tuple[str, dict[str, mlpr.Tenso
 
 
 def _fit(args: Namespace) -> tuple[str, dict[str, mlpr.Tensor]]:
-    coded = paths(args.files[0], args)
-    if args.collapse_repeats:
-        coded = without_repeats(coded)
-    fit = mlpr.fit_spacey(coded, **given(args, (*_FIT, "workers")))
+    keywords = given(args, (*_FIT, "collapse_repeats", "workers"))
+    fit = mlpr.fit_spacey(paths(args.files[0], args), **keywords)
     settings = f"kappa = {fit.kappa:g} and prior = {fit.prior:g}"
     say(f"Fitted a spacey walk with {settings}, to within {fit.gap:.1e} nats of the best.")
-    return "tensor", {MULTILINEAR: fit.tensor}
+    return "spacey", {MULTILINEAR: fit.tensor}
 
 
 def _mixed(tensor: mlpr.Tensor, beta: float, storage: str | None) -> mlpr.Tensor:

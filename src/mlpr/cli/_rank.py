@@ -112,7 +112,9 @@ def _rounded(shares: list[float], seen: int) -> list[str]:
 
 
 def _remark(model: mlpr.PathModel, alpha: float, after: list[Any], chosen: bool) -> str:
+    order = f"Order {model.order} was {'chosen' if chosen else 'given'}"
+    if alpha == 0:
+        return f"{order}. Shares are of the {'next' if after else 'first'} visit alone."
     where = "the rest of this path" if after else "a new path"
     weight = f", the t-th weighted by {alpha:.12g}^t" if alpha < 1 else ""
-    order = f"Order {model.order} was chosen" if chosen else f"At order {model.order}"
     return f"{order}. Shares are of the visits on {where}{weight}."

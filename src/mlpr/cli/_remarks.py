@@ -17,7 +17,7 @@ _COUNTED = ("sequences", "events", "graph")
 _LARGE_ERROR = 1e-3
 _LOW_SHARE = 0.25
 _ADVICE = "; --model higher-order keeps the memory"
-_FIELDS = ("success", "status", "message", "method", "alpha", "nit", "residual", "error")
+_FIELDS = ("success", "status", "message", "method", "alpha", "nit", "residual", "error", "stable")
 
 
 def facts(ranking: Ranking) -> dict[str, Any]:
@@ -79,10 +79,11 @@ def closing_lines(rankings: list[Ranking], known: list[dict[str, Any]]) -> list[
 
 def _solved(ranking: Ranking, named: bool) -> str:
     result = ranking.result
+    caveat = result.message.removeprefix("converged").partition(";")[0]  # instability has its line
     return (
         f"Solved {f'the {ranking.model} model ' if named else ''}at alpha = {result.alpha:.12g} by "
         f"{result.method} in {counted(result.nit, 'iteration')}, residual {result.residual:.1e}, "
-        f"error {result.error:.1e}{result.message.removeprefix('converged')}."
+        f"error {result.error:.1e}{caveat}."
     )
 
 
@@ -109,17 +110,22 @@ def _on_other_solutions(ranking: Ranking, bound: float) -> list[str]:
     limit = f"alpha < {math.floor(1e4 * min(bound, 1)) / 1e4:g}"  # rounding up would claim too much
     if alpha < bound:
         return [f"The solution is proven unique, as it is for {limit}."]
-    search = f"mlpr trace --at {alpha:.12g} looks for"
     if _repels(ranking):
-        return [f"This solution is unstable: no spacey walk settles on it. {search} others."]
-    if ranking.kind in _COUNTED:
+        line = "This solution is unstable: no spacey walk settles on it."
+    elif ranking.kind in _COUNTED:
         return []
-    return [f"Other solutions may exist, as uniqueness is proven only for {limit}; {search} them."]
+    else:
+        line = f"Other solutions may exist, as uniqueness is proven only for {limit}."
+    if ranking.kind == "spacey":  # mlpr trace would count the paths, not fit them
+        return [line]
+    return [f"{line} mlpr trace --at {alpha:.12g} looks for others."]
 
 
 def _repels(ranking: Ranking) -> bool:
-    """Asked only where the answer costs next to nothing."""
+    """Where the method has not told, it is asked only if the answer costs next to nothing."""
     result = ranking.result
+    if result.stable is not None:
+        return not result.stable
     if ranking.tensor.n > FEW_STATES:
         return False
     try:
