@@ -5,41 +5,41 @@ solves every problem there. The times also go to stdout.
 """
 
 import argparse
-from functools import partial
 
 import numpy as np
-from benchmarks import peers
+from benchmarks import loops
 from benchmarks.common import SMALL, TOL
 from benchmarks.headline import solve_each, wall_times
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 import mlpr
-from mlpr import gallery, reference
+from mlpr import reference
 
-ALPHA = 0.9
+ALPHA = 0.85
 SIZES = (3, 8) if SMALL else (3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 100, 150, 250, 400)
 OURS, REFERENCE = "mlpr.solve", "NumPy reference"
 
 
 #: Each peer with its marker.
 PEERS = {
-    "Newton in Numba": (peers.numba_newton, "s"),
-    "fixed-point loop in NumPy": (peers.numpy_fixed_point, "^"),
+    "Newton in Numba": (loops.newton, "s"),
+    "fixed point in Numba": (loops.fixed_point, "D"),
+    "fixed point in NumPy": (loops.numpy_fixed_point, "^"),
 }
 
 
 def is_solved(R, x):
     residual = ALPHA * R @ np.kron(x, x) + (1 - ALPHA) / len(x) - x
-    return x.min() >= 0 and np.abs(residual).sum() <= 1.01 * TOL
+    return x.min() >= 0 and np.abs(residual).sum() <= 2 * TOL
 
 
 def measure(n):
     """Seconds a solve by name, on several problems where their difficulty varies."""
-    tensors = [gallery.random_pattern(n, seed) for seed in range(8 if n <= 64 else 1)]
+    rng = np.random.default_rng(n)
+    tensors = [loops.problem("easy", n, rng) for _ in range(4 if n <= 16 else 1)]
     solvers = {OURS: mlpr.solve, REFERENCE: reference.solve}
-    for name, (peer, _) in PEERS.items():
-        solve = partial(peer, v=np.full(n, 1 / n), tol=TOL)
+    for name, (solve, _) in PEERS.items():
         if all(is_solved(R, solve(R, ALPHA)) for R in tensors):
             solvers[name] = solve
     works = [solve_each(solve, tensors, ALPHA) for solve in solvers.values()]

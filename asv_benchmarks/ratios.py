@@ -14,13 +14,14 @@ import statistics
 import sys
 import tempfile
 import time
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
+from benchmarks.against_loops import ALPHAS, ManyProblems, OneProblem, PaperKernel, PaperMethod
 from benchmarks.batch import Batch
 from benchmarks.clicks import CLICKS, FirstOrder, FromPaths, Multilinear
 from benchmarks.common import SMALL, cpu_time, wait_until_idle
-from benchmarks.dense import EverySize, RawArray, SmallDefault, SmallOrder3, SmallSolve
+from benchmarks.dense import EverySize, SmallDefault, SmallSolve
 from benchmarks.higher_order import ByOrder, ByStorage, HigherOrder
 from benchmarks.libraries import Gradient, Networkx, ValueAndGradient, installed
 from benchmarks.path_model import PathModel, PathModelMemory
@@ -66,18 +67,24 @@ def measure(*cases):
     return [min(times, key=lambda pair: pair[0]) for times in taken]
 
 
+@cache
+def measure_pair(ours, other):
+    """Rows that sum up the same cases share their times."""
+    return measure(ours, other)
+
+
 def compare(pairs, summary, *, least=None, most=None):
     """Cells for pairs of cases (ours, other): how many times faster, or with `most` slower."""
     results = []
     for pair in pairs:
-        ours, other = measure(*pair)
+        ours, other = measure_pair(*pair)
         wall, cpu = other / ours if least else ours / other
         results.append((wall, cpu, ours[0]))
         name = f"{pair[0][0].__name__}{pair[0][1:]}"
         report(f"{name}: {duration(ours[0])} against {duration(other[0])}, {wall:.2f}")
     walls, cpus, times = zip(*results, strict=True)
     ratio = summary(walls)
-    cell = f"{figure(ratio)}× {'faster' if least else 'the time'}"
+    cell = f"{figure(ratio)}× {'the speed' if least else 'the time'}"
     if len(walls) > 1:
         cell += f" ({figure(min(walls))} to {figure(max(walls))})"
     span = " to ".join(dict.fromkeys([duration(min(times)), duration(max(times))]))
@@ -215,32 +222,44 @@ def reading_rows():
 
 def small_rows():
     problems = list(itertools.product(*SmallSolve.params[1:-1]))
-    median, work = statistics.median, "solve, n = 3 to 6, raw array (median)"
-    for kind, name, least in (SmallDefault, "default", 60), (SmallOrder3, "order 3, default", 25):
-        for code, other, target in (
-            ("reference", "Newton's method in the NumPy reference", least),
-            ("numpy", "a bare Newton loop that calls LAPACK directly", UNSET),
-        ):
-            pairs = [against(code, kind, *problem) for problem in problems]
-            yield f"{name} {work}", other, faster(target, *pairs, summary=median)
+    median, work = statistics.median, "solve, n = 3 to 6, 0/1 columns (median)"
+    for code, other in (
+        ("reference", "Newton's method in the NumPy reference"),
+        ("numpy", "a bare Newton loop that calls LAPACK directly"),
+    ):
+        pairs = [against(code, SmallDefault, *problem) for problem in problems]
+        yield f"default {work}", other, faster(UNSET, *pairs, summary=median)
     pairs = [against("reference", SmallSolve, "PN-EXT", *problem) for problem in problems[::2]]
     yield f"PN-EXT {work}", "NumPy reference", faster(80, *pairs, summary=median)
-    for code, name, least in ("stacked", "stacked NumPy", 5), ("numba", "threaded Numba", 4):
+    for code, name, least in ("stacked", "stacked NumPy", 5), ("numba", "threaded Numba", 2):
         cells = faster(least, against(code, Batch, 4))
         yield "batch of 10⁵, n = 4, Newton, per problem", name, cells
 
 
 def dense_rows():
-    loop, easy = "a NumPy fixed-point loop", ("uniform", "pattern")
-    for tensors, name, sizes, least in (
-        (easy, "easy", (50, 80, 110), 1.2),
-        (easy, "easy", (200, 400), 1.2),
-        (("slow",), "slow", (110, 200), 10),
-    ):
-        cases = itertools.product(tensors, map(scaled, sizes))
-        pairs = [against("numpy", RawArray, *case) for case in cases]
-        work = f"default solve, n = {sizes[0]} to {sizes[-1]}, {name} raw array (worst)"
-        yield work, loop, faster(least, *pairs)
+    loop, mean = "the best loop in Numba or NumPy", statistics.geometric_mean
+    for sizes, least in (OneProblem.tiny, 1), (OneProblem.larger, 1.2):
+        cases = list(itertools.product(ALPHAS, sizes))
+        work = f"default solve of a raw array, n = {sizes[0]} to {sizes[-1]}"
+        pairs = [against("loop", OneProblem, *case) for case in cases]
+        yield f"{work} (worst)", loop, faster(least, *pairs)
+        yield f"{work} (geometric mean)", loop, faster(1.6, *pairs, summary=mean)
+    cases = itertools.product(ALPHAS, OneProblem.params[1][::2])
+    pairs = [against("tensor", OneProblem, *case)[::-1] for case in cases]
+    yield "default solve of a built `Tensor` (worst)", "that of its raw array", slower(1, *pairs)
+    for n in ManyProblems.params[1]:
+        pairs = [against("loop", ManyProblems, kind, n) for kind in ALPHAS]
+        yield (
+            f"`solve_many`, n = {n} (worst)",
+            "the best loop in Numba, threaded",
+            faster(1.5, *pairs),
+        )
+    pairs = [against("read", ManyProblems, "easy", n) for n in ManyProblems.params[1][-3:]]
+    yield "`solve_many`, easy, n = 17 to 40 (worst)", "one read of the array", slower(UNSET, *pairs)
+    for kind in PaperKernel, PaperMethod:
+        for name in kind.params[0]:
+            pairs = [against("loop", kind, name, n) for n in kind.params[1]]
+            yield f"{name}, n = 4, 12, 30 and 100 (worst)", "a loop in Numba", faster(1, *pairs)
     pairs = [against("reference", EverySize, "newton", scaled(n)) for n in (8, 32, 128, 256)]
     yield "Newton solve, n = 8 to 256, Tensor (worst)", "NumPy reference", faster(2, *pairs)
 

@@ -7,7 +7,7 @@ import numpy as np
 import mlpr
 from mlpr import gallery, reference
 
-from . import peers
+from . import loops, peers
 from .common import SMALL, TOL, Threaded
 
 ALPHA = 0.9
@@ -33,8 +33,9 @@ class Batch(Threaded):
             return lambda: mlpr.solve_many(R, ALPHA, method="newton").x
         if code == "reference":
             return lambda: np.array([reference.solve(one, ALPHA, method="newton").x for one in R])
-        newton = peers.stacked_newton if code == "stacked" else peers.numba_newton_many
-        return partial(newton, R, ALPHA, np.full(n, 1 / n), TOL)
+        if code == "numba":
+            return partial(loops.many, R, ALPHA, True)
+        return partial(peers.stacked_newton, R, ALPHA, np.full(n, 1 / n), TOL)
 
     def is_right(self, result):
         return result.min() >= 0 and self.track_residual() <= TOL + 1e-15

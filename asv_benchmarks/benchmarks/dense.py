@@ -69,24 +69,6 @@ class SmallDefault(Timed):
         return x.min() >= 0 and abs(image - x).sum() <= 1.01 * TOL
 
 
-class SmallOrder3(Timed):
-    """The same at order 3."""
-
-    params, param_names = SmallDefault.params, SmallDefault.param_names
-
-    def prepare(self, n, alpha, problem, code):
-        R = small_problem(n, alpha, problem, order=3)
-        self.expected = reference.solve(R, alpha, method="newton", tol=1e-12).x
-        if code == "compiled":
-            return partial(mlpr.solve, R, alpha)
-        if code == "reference":
-            return partial(reference.solve, R, alpha, method="newton")
-        return partial(peers.numpy_newton_of_order_3, R, alpha, np.full(n, 1 / n), TOL)
-
-    def is_right(self, result):
-        return abs(getattr(result, "x", result) - self.expected).sum() < 1e-6
-
-
 class Method(Solving):
     """Each method, on a tensor with 0/1-patterned columns."""
 
@@ -109,31 +91,6 @@ class EverySize(Threaded):
 
     def prepare(self, method, n, code):
         return solver(gallery.random_dense(n), 0.9, method, code)
-
-
-def sticky(n):
-    """A random tensor whose walker mostly stays put: the fixed point takes about 100 steps."""
-    R = 0.05 * gallery.random_pattern(n)
-    R.reshape(n, n, n)[np.arange(n), :, np.arange(n)] += 0.95
-    return R
-
-
-class RawArray(Threaded):
-    """The default solve of the user's own array, checks included, beside a bare NumPy loop."""
-
-    tensors = {"uniform": gallery.random_dense, "pattern": gallery.random_pattern, "slow": sticky}  # noqa: RUF012
-    params = (tuple(tensors), (70,) if SMALL else (50, 80, 110, 200, 400), ("compiled", "numpy"))
-    param_names = ("tensor", "n", "code")
-
-    def prepare(self, tensor, n, code):
-        R, alpha = self.tensors[tensor](n), 0.96 if tensor == "slow" else 0.85
-        self.expected = reference.solve(R, alpha, method="newton", tol=1e-12).x
-        if code == "compiled":
-            return lambda: mlpr.solve(R, alpha).x
-        return partial(peers.numpy_fixed_point, R, alpha, np.full(n, 1 / n), TOL)
-
-    def is_right(self, result):
-        return abs(result - self.expected).sum() < 1e-6
 
 
 class BuildDense(Threaded):

@@ -1,7 +1,6 @@
 """What a user could write instead, with NumPy or Numba. None of it checks its input.
 
-The Newton solvers take the steps of `mlpr.reference`, so the iterations are the same. Numba's
-`fastmath` is off because it made both functions slower.
+The Newton solvers take the steps of `mlpr.reference`, so the iterations are the same.
 """
 
 import numba
@@ -10,16 +9,6 @@ from scipy.linalg.blas import dasum
 from scipy.linalg.lapack import dgesv
 
 MAXITER = 100
-
-
-def numpy_fixed_point(R, alpha, v, tol):
-    x = v
-    for _ in range(10 * MAXITER):
-        last, x = x, alpha * (R.reshape(-1, len(v)) @ x).reshape(len(v), -1) @ x + (1 - alpha) * v
-        x /= x.sum()
-        if np.abs(x - last).sum() <= tol:
-            break
-    return last
 
 
 def numpy_newton(R, alpha, v, tol):
@@ -33,24 +22,6 @@ def numpy_newton(R, alpha, v, tol):
     for _ in range(MAXITER):
         J = S.dot(x).reshape(n, n)
         F = 0.5 * J.dot(x) + teleport - x
-        if dasum(F) <= tol:
-            break
-        x, base = np.maximum(x + dgesv(base - J, F)[2], 0), pinned
-        x /= dasum(x)
-    return x
-
-
-def numpy_newton_of_order_3(R, alpha, v, tol):
-    """The same. The Jacobian's three terms are summed once, so a step needs one product more."""
-    n = len(v)
-    P = R.reshape(n, n, n, n)
-    S = alpha * (P + P.transpose(0, 2, 1, 3) + P.transpose(0, 3, 1, 2)).reshape(-1, n)
-    x = teleport = (1 - alpha) * v
-    base = np.eye(n)
-    pinned = base + 3 * alpha * v[:, None]
-    for _ in range(MAXITER):
-        J = S.dot(x).reshape(-1, n).dot(x).reshape(n, n)
-        F = J.dot(x) / 3 + teleport - x
         if dasum(F) <= tol:
             break
         x, base = np.maximum(x + dgesv(base - J, F)[2], 0), pinned
@@ -80,62 +51,6 @@ def stacked_newton(R, alpha, v, tol):
         x /= x.sum(axis=1, keepdims=True)
     solutions[active] = x
     return solutions
-
-
-@numba.njit(cache=True, error_model="numpy")
-def numba_newton(R, alpha, v, tol):
-    n = len(v)
-    x, A, F = (1 - alpha) * v, np.empty((n, n)), np.empty(n)
-    for nit in range(MAXITER):
-        residual = 0.0
-        for i in range(n):
-            image = (1 - alpha) * v[i]
-            for j in range(n):
-                slope = 0.0
-                for k in range(n):
-                    slope += (R[i, k * n + j] + R[i, j * n + k]) * x[k]
-                image += alpha / 2 * slope * x[j]
-                A[i, j] = (i == j) - alpha * slope + (2 * alpha * v[i] if nit else 0.0)
-            F[i] = image - x[i]
-            residual += abs(F[i])
-        if residual <= tol:
-            break
-        _eliminate(A, F)
-        for i in range(n):
-            x[i] = max(x[i] + F[i], 0.0)
-        x /= x.sum()
-    return x
-
-
-@numba.njit(cache=True, error_model="numpy")
-def _eliminate(A, b):
-    """Overwrite b with A⁻¹ b. For a few states this is faster than a call to LAPACK."""
-    n = len(b)
-    for k in range(n):
-        pivot = k
-        for i in range(k + 1, n):
-            if abs(A[i, k]) > abs(A[pivot, k]):
-                pivot = i
-        b[k], b[pivot] = b[pivot], b[k]
-        for j in range(k, n):
-            A[k, j], A[pivot, j] = A[pivot, j], A[k, j]
-        for i in range(k + 1, n):
-            factor = A[i, k] / A[k, k]
-            b[i] -= factor * b[k]
-            for j in range(k + 1, n):
-                A[i, j] -= factor * A[k, j]
-    for i in range(n - 1, -1, -1):
-        for j in range(i + 1, n):
-            b[i] -= A[i, j] * b[j]
-        b[i] /= A[i, i]
-
-
-@numba.njit(cache=True, parallel=True)
-def numba_newton_many(R, alpha, v, tol):
-    x = np.empty((len(R), len(v)))
-    for problem in numba.prange(len(R)):
-        x[problem] = numba_newton(R[problem], alpha, v, tol)
-    return x
 
 
 @numba.njit(cache=True, parallel=True)

@@ -268,12 +268,13 @@ cdef class DenseOperator(Operator):
             copy(self.n, self.v, self.point + self.n)
 
     cdef void sweep(self, const double** factors, double* M, double* out) noexcept nogil:
-        """One pass over R: for M from the first and the last factor or, if M is NULL, for the product.
-        """
+        """One pass over R: for M, from the first and the last factor; or else for the product."""
         cdef Py_ssize_t n = self.n, slabs = self.slabs, size = self.columns, lower = 0, i
         cdef const Kernels* kernels = self.work.kernels
         cdef int workers = threads_for(self)
-        cdef const double* packed = self.packed if self.packed and factors[0] == factors[1] else NULL
+        cdef const double* packed = NULL
+        if self.packed and factors[0] == factors[1]:
+            packed = self.packed
         self.work.spend(n * size)
         if workers == 1 and self.order == 2 and slabs == n and self.column_scale == NULL:
             if packed and M:

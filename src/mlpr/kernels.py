@@ -129,7 +129,10 @@ def perron_matrix(
     array([[0.5, 0.5],
            [0.5, 0.5]])
     """
-    if out is workers is None and (quick := _compiled.plain_perron_matrix(R, alpha, m, y)) is not None:
+    if (
+        out is workers is None
+        and (quick := _compiled.plain_perron_matrix(R, alpha, m, y)) is not None
+    ):
         return quick
     op, v = _operator(R, workers)
     alpha, m, y = _checks.check_alpha(alpha), vector(m, op.n, "m"), vector(y, op.n, "y")
@@ -189,7 +192,10 @@ def newton_step(
     >>> kernels.newton_step([[0.5] * 4] * 2, 0.5, [0.25, 0.75], [0, 0])
     array([0.125, 0.375])
     """
-    if out is workers is None and (quick := _compiled.plain_newton_step(R, alpha, v, x)) is not None:
+    if (
+        out is workers is None
+        and (quick := _compiled.plain_newton_step(R, alpha, v, x)) is not None
+    ):
         return quick
     op, _ = _operator(R, workers)
     alpha, point = _checks.check_alpha(alpha), vector(x, op.n, "x")

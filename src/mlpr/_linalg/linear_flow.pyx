@@ -24,14 +24,14 @@ cdef double follow_flow(LinearFlow* flow, double radius, double rest, double* y)
     """Take y from 0 until it would leave the radius, or its speed is down to `rest`, both in the
     2-norm. Returns the time that this takes.
     """
-    cdef int size = flow.size, i, _
+    cdef int size = flow.size, _doubling, _step
     cdef double time = 0, h = min(short_time(flow), 0.25 * radius / flow.beta)
     cdef double moved[MAX_DIMENSION]
     cdef Step step
     fill(size, 0, y)
     first_step(flow, h, 0, &step)
-    for _ in range(MAX_DOUBLINGS):
-        for i in range(STEPS_PER_DOUBLING):
+    for _doubling in range(MAX_DOUBLINGS):
+        for _step in range(STEPS_PER_DOUBLING):
             take_step(&step, y, moved)
             if not norm2(size, moved) <= radius:
                 return time

@@ -70,7 +70,7 @@ cdef inline void survey_range(void* context, Py_ssize_t index, int slot) noexcep
 cdef inline double survey(
     Workspace work, Py_ssize_t n, const double* R, const double* x, double* M, int workers
 ) noexcept nogil:
-    """At order 2, with M = the Jacobian at x from the same pass. Infinity means a doubtful entry."""
+    """At order 2, with M = the Jacobian at x from the same pass. Infinity means a doubt."""
     cdef int width = work.kernels.width, index
     cdef Survey job
     job.kernels, job.n, job.R, job.x, job.M = work.kernels, n, R, x, M

@@ -23,7 +23,6 @@ __declspec(dllimport) unsigned long long __stdcall GetTickCount64(void);
 #define mlpr_load(place) __atomic_load_n(place, __ATOMIC_ACQUIRE)
 #define mlpr_prefetch(address) __builtin_prefetch(address)
 #define mlpr_prefetch_once(address) __builtin_prefetch(address, 0, 0)
-#define mlpr_prefetch_far(address) __builtin_prefetch(address, 0, 2)
 #define mlpr_unlikely(condition) __builtin_expect(condition, 0)
 #else
 #include <intrin.h>
@@ -32,7 +31,6 @@ __declspec(dllimport) unsigned long long __stdcall GetTickCount64(void);
 #define mlpr_load(place) _InterlockedOr64(place, 0)
 #define mlpr_prefetch(address) ((void)0)
 #define mlpr_prefetch_once(address) ((void)0)
-#define mlpr_prefetch_far(address) ((void)0)
 #define mlpr_unlikely(condition) (condition)
 #endif
 

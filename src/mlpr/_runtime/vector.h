@@ -21,7 +21,7 @@ typedef struct {
     int count;       /* of the problems, at most the width */
     int alone;       /* there is just one, and it is `contracting` */
     int max_steps;
-    double contracting; /* start from v, if G contracts by this factor there; 0 for the cold start */
+    double contracting; /* start from v if G contracts by this factor; 0 for the cold start */
     double tolerated; /* the errors of a tensor's column sums, added up */
     double tol;
     double noise; /* the relative rounding error of an entry of the residual */
@@ -46,8 +46,8 @@ typedef struct {
                              double *M);
     void (*bilinear_packed)(ptrdiff_t n, ptrdiff_t slabs, const double *packed, const double *x,
                             double *out);
-    /* As `linearize` at x, and in the same pass: lacks = `share` less the sum of the slabs, with its
-     * rows padded to whole vectors. Returns nonzero if an entry may be negative. */
+    /* As `linearize` at x, and in the same pass: lacks = `share` less the sum of the slabs, with
+     * its rows padded to whole vectors. Returns nonzero if an entry may be negative. */
     int (*survey)(ptrdiff_t n, ptrdiff_t slabs, const double *R, const double *x, double share,
                   double *lacks, double *M);
     /* The largest magnitude in the sum of so many surveys' lacks; infinity for a NaN. */
@@ -64,7 +64,8 @@ typedef struct {
     double (*column_sums)(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t stride, const double *A,
                           double *sums);
     /* Dobrushin's coefficient: the 1-norm of M on vectors that sum to 0, where its columns all sum
-     * to `mass`. A quicker bound, such as their distance from `center`, serves if it is `enough`. */
+     * to `mass`. A quicker bound, such as their distance from `center`, serves if it is
+     * `enough`. */
     double (*dobrushin)(ptrdiff_t n, const double *M, double mass, const double *center,
                         double enough);
     /* Put (I - s M)⁻¹ b after b, by Neumann's series, to within about `goal`; false if the terms
@@ -104,7 +105,8 @@ static inline void mlpr_pack(ptrdiff_t n, const double *slab, double *packed)
     }
 }
 
-/* Up to MLPR_MAX_SMALL states, entry [k, j, i] is R[i, k, j] + R[i, j, k], and i is padded to fours. */
+/* Up to MLPR_MAX_SMALL states, entry [k, j, i] is R[i, k, j] + R[i, j, k], and i is padded to
+ * fours. */
 
 static inline ptrdiff_t mlpr_transposed_size(ptrdiff_t n) { return (n + 3) / 4 * 4 * n * n; }
 

@@ -85,8 +85,8 @@ cdef Stability judge(Run run, double alpha, const double* x) noexcept nogil:
     """For the point last measured. No eigenvalue is needed where G contracts."""
     if not may_branch(run, alpha) or proven_error(run, alpha, x) < INFINITY:
         return STABLE
-    # Steady steps on the chain show that the walk comes here. Only a symmetry could hide a mode that
-    # grows, and on large data it would double the time to rule that out.
+    # Steady steps on the chain show that the walk comes here. Only a symmetry could hide a mode
+    # that grows, and on large data it would double the time to rule that out.
     if run.steady and run.nit and run.chain is not None and run.n > MAX_FORMED_STATES:
         return UNKNOWN
     return stability_at(run, alpha, x)

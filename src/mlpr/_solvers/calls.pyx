@@ -22,6 +22,7 @@ from mlpr import _result
 from mlpr._runtime import checks
 from mlpr._solvers import options
 from mlpr._tensor import tensor
+from mlpr._tensor.parts import Parts
 
 cnp.import_array()
 
@@ -33,6 +34,8 @@ cdef tuple NAMES = options.NAMES
 cdef tuple STABILITIES = (False, True, None)    # in the order of `Stability`
 cdef double ROUNDED = checks.ROUNDED
 cdef object Tensor = tensor.Tensor, parts_of = tensor.parts_of
+# A tuple's item is quicker to reach by its index than by its name.
+cdef Py_ssize_t STORAGE = Parts._fields.index("storage"), LABELS = Parts._fields.index("labels")
 cdef object DEFAULT_ALPHA = options.ALPHA
 cdef tuple DEFAULT_SETTINGS = options.DEFAULTS["auto"]
 
@@ -88,7 +91,7 @@ cdef object describe(Run run, x, alpha, labels):
 
 
 def with_short_way(solve):
-    """Wrap `solve`, so that its plainest calls skip Python's frame, which takes as long as they do."""
+    """Wrap `solve`, so that its plainest calls skip Python's frame, a third of their time."""
     @cython.binding(True)
     def short(*args, **keywords):
         cdef Py_ssize_t count = len(args), known = 0
@@ -120,7 +123,7 @@ cpdef solve_small(R, tuple settings, alpha, v):
         entries = <double*>data(matrix)
     elif type(R) is Tensor:
         parts = parts_of(R)
-        lender, labels = parts.storage.lender, parts.labels
+        lender, labels = (<tuple>parts)[STORAGE].lender, (<tuple>parts)[LABELS]
         if lender is None:
             return None
         setup = take_setup(lender.n, lender.order, settings, None)

@@ -1,7 +1,7 @@
 """Newton's method for a dense problem where G is a contraction, in the fewest and cheapest passes.
 
-At order 2, G' is affine in x. So if G contracts at the start and at the root, it does so all the way
-between them, and that root is where the walk settles.
+At order 2, G' is affine in x. So if G contracts at the start and at the root, it does so all the
+way between them, and that root is where the walk settles.
 """
 
 from libc.float cimport DBL_EPSILON
@@ -45,6 +45,7 @@ cdef bint contract(Run run, double alpha, double* x) noexcept nogil:
         return run.fail(STALLED)
     cdef double moved = 0, before = INFINITY, length, left, bound
     cdef double* step
+    cdef bint pure = n <= MAX_LANED and run.order == 2
     cdef bint by_series = n > MAX_LANED, factored = False
 
     while run.should_continue(residual, run.tol) or sharpens_bound(run, alpha, x):
@@ -77,13 +78,13 @@ cdef bint contract(Run run, double alpha, double* x) noexcept nogil:
         if bound <= min(FORESEEN, run.tol):
             residual = run.residual = bound
             run.linearized, run.proven = False, -1
-        elif moved < KEPT_WITHIN and run.nit > 0 and n > MAX_LANED:
+        elif moved < KEPT_WITHIN and run.nit > 0 and not pure:
             residual = run.measure(alpha, x, F)
         else:
             residual = run.linearize(alpha, x, F)
-            moved, factored = 0, False
-            if run.order > 2 and not contracts_at(run, alpha, x):
+            if run.order > 2 and moved > LONGEST_STEP / 4 and not contracts_at(run, alpha, x):
                 return run.fail(STALLED)
+            moved, factored = 0, False
         run.count(x, residual, alpha)
     if run.status != CONVERGED:
         return False

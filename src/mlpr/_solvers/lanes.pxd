@@ -27,6 +27,7 @@ cdef inline bint fits_lanes(Run run) noexcept nogil:
 cdef inline void solve_lanes(Run run, Lanes* lanes) noexcept nogil:
     """The caller fills in the problems. Those that are not solved get nit = 0."""
     cdef int lane
+    cdef double wanted = 0.9 * wanted_error(run.tol)
     lanes.tol, lanes.tolerated, lanes.noise = run.tol, TOLERATED, unit_noise(run.op)
     lanes.max_steps = min(run.maxiter, 8 if run.method == AUTO else 12)
     lanes.contracting = 1 - LEAST_MARGIN if run.method == AUTO else 0
@@ -40,7 +41,7 @@ cdef inline void solve_lanes(Run run, Lanes* lanes) noexcept nogil:
                 2, lanes.residual[lane] + 2 * lanes.noise, 1 - lanes.contraction[lane], 1
             )
         # A step that overflows can leave x = 0, which at alpha = 1 has no residual.
-        if not (lanes.error[lane] <= 0.9 * wanted_error(run.tol) and total(run.n, lanes.x[lane]) > 0.5):
+        if not (lanes.error[lane] <= wanted and total(run.n, lanes.x[lane]) > 0.5):
             lanes.nit[lane] = 0
 
 

@@ -2,7 +2,8 @@ from mlpr._solvers.driver cimport Run
 
 
 cdef enum:
-    # Up to so many entries of R, a set-up is kept for the next call.
+    # Up to so many states and entries of R, a set-up is kept for the next call.
+    KEPT_STATES = 128
     KEPT_ENTRIES = 128 * 128 * 128
 
 
@@ -15,7 +16,8 @@ cdef class Setup:
     cdef double* vectors    # room for two, for the caller to rescale its own into
 
     # Check a matrix, and solve with it if its column sums are within `tolerated` of 1. Returns how
-    # far they are, or 0 if that is nothing to tell; infinity means a bad entry. The outcome is left in the run.
+    # far they are, or 0 if that is nothing to tell; infinity means a bad entry. The outcome is
+    # left in the run.
     cdef double solve_matrix(
         self, const double* R, double tolerated, double alpha, const double* v, const double* x0,
         double* x,

@@ -58,7 +58,7 @@ cdef Setup take_setup(Py_ssize_t n, int order, tuple settings, workers):
 cdef void keep_setup(Setup setup) noexcept:
     """Hand back one from `take_setup`."""
     cdef DenseOperator op = <DenseOperator>setup.run.op
-    if <double>op.n * op.columns <= KEPT_ENTRIES and not op.work.halted:
+    if op.n <= KEPT_STATES and <double>op.n * op.columns <= KEPT_ENTRIES and not op.work.halted:
         swap(op.n, setup)
 
 

@@ -1,7 +1,7 @@
 """Single steps for `mlpr.kernels`. No output may overlap an input.
 
-Those named `plain_…` take the user's own arguments, on a set-up that is kept, and return None unless
-all are plain arrays and numbers of the right sizes.
+Those named `plain_…` take the user's own arguments, on a set-up that is kept, and return None
+unless all are plain arrays and numbers of the right sizes.
 """
 
 cimport numpy as cnp
@@ -81,7 +81,7 @@ def newton_step(Operator op not None, double alpha, v, x, out):
 
 
 def perron_vector(P, bint direct):
-    """A Perron vector of a plain square P; False if none is found, or None if P is not stochastic."""
+    """That of a plain square P; False if none is found, or None if P is not stochastic."""
     cdef Py_ssize_t n = len(P), i, j, _
     cdef const double* entries = doubles(P, n * n)
     cdef Setup setup = take_setup(n, 1, SETTINGS, 1)

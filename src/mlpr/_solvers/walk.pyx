@@ -1,9 +1,9 @@
 """Where the spacey walk settles, by following the flow of its history.
 
 With A = alpha B(x, …, x, ·), the chain that the walker follows while its history is x, that flow is
-x' = f(x) = (I - A)⁻¹ F(x). Each step solves the flow's linearisation exactly, within a Krylov space,
-for as long a time as the linearisation holds. So no step crosses a saddle, however slow, and a step
-that comes to rest is Newton's.
+x' = f(x) = (I - A)⁻¹ F(x). Each step solves the flow's linearisation exactly, within a Krylov
+space, for as long a time as the linearisation holds. So no step crosses a saddle, however slow, and
+a step that comes to rest is Newton's.
 """
 
 from libc.math cimport INFINITY, fabs, sqrt

@@ -39,8 +39,10 @@ INLINE void put_sums(double *p, const vec *four, int adds)
 
 INLINE void transpose(vec *block)
 {
-    const vec a = _mm256_unpacklo_pd(block[0], block[1]), b = _mm256_unpackhi_pd(block[0], block[1]);
-    const vec c = _mm256_unpacklo_pd(block[2], block[3]), d = _mm256_unpackhi_pd(block[2], block[3]);
+    const vec a = _mm256_unpacklo_pd(block[0], block[1]);
+    const vec b = _mm256_unpackhi_pd(block[0], block[1]);
+    const vec c = _mm256_unpacklo_pd(block[2], block[3]);
+    const vec d = _mm256_unpackhi_pd(block[2], block[3]);
     block[0] = _mm256_insertf128_pd(a, _mm256_castpd256_pd128(c), 1);
     block[1] = _mm256_insertf128_pd(b, _mm256_castpd256_pd128(d), 1);
     block[2] = _mm256_permute2f128_pd(a, c, 0x31);

@@ -1,7 +1,7 @@
 /* The kernels, written once for vectors of any WIDTH, and their table. */
 
-/* Make `CALL(size)` with a constant for the smallest sizes, so that its loops unroll. A variant whose
- * vectors they would not fill makes the call `NARROW`, to its NARROWER variant, instead. */
+/* Make `CALL(size)` with a constant for the smallest sizes, so that its loops unroll. A variant
+ * whose vectors they would not fill makes the call `NARROW`, to its NARROWER variant, instead. */
 #ifdef NARROWER
 #define BY_SIZE(n, CALL, NARROW, OTHERWISE) \
     if (n < WIDTH) {                        \

@@ -1,9 +1,8 @@
-/* Newton's method on small problems, one in each lane: the steps of contraction.pyx, or the cold ones
- * of newton.pyx.
+/* Newton's method on small problems, one in each lane: the steps of contraction.pyx, or the cold
+ * ones of newton.pyx.
  *
  * Lanes cannot branch, so nothing here pivots or gives up. Only the plainest verdict is trusted: a
- * problem that is odd in any way is left unsolved, for the general driver to start afresh.
- */
+ * problem that is odd in any way is left unsolved, for the general driver to start afresh. */
 
 #define MOST MLPR_MAX_LANED
 
@@ -37,7 +36,8 @@ INLINE int load_lanes(int n, const mlpr_lanes *job, vec *S, vec *v)
         for (int j = 0; j <= k; j++)
             for (int i = 0; i < n; i++) {
                 vec *lower = S + (i * n + k) * n + j, *upper = S + (i * n + j) * n + k;
-                *lower = *upper = madd(*lower, scales[k * n + j], multiply(*upper, scales[j * n + k]));
+                *lower = *upper =
+                    madd(*lower, scales[k * n + j], multiply(*upper, scales[j * n + k]));
             }
     }
     double errors[WIDTH], products[WIDTH];
@@ -220,7 +220,10 @@ TARGET static void newton_lanes(int n, mlpr_lanes *job)
     }
 #else
     if (one_by_one) {
-        for (int lane = 0; lane < job->count; lane++) job->nit[lane] = 0, newton_small(n, job, lane);
+        for (int lane = 0; lane < job->count; lane++) {
+            job->nit[lane] = 0;
+            newton_small(n, job, lane);
+        }
         return;
     }
 #endif

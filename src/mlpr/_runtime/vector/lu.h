@@ -14,7 +14,7 @@ INLINE void eliminate(int count, ptrdiff_t n, const double *A, ptrdiff_t k, doub
         for (int s = 0; s < r; s++) entry += weights[s] * A[(k + s) * n + k + r];
         row[k + r] = entry, weights[r] = -entry;
     }
-    add_rows(count, n - k - count, A + k * n + k + count, n, weights, row + k + count);
+    add_rows(count, 0, n - k - count, A + k * n + k + count, n, weights, row + k + count);
 }
 
 /* Pivot in row i and scale it. Returns the factor that this gives the determinant's sign. */
@@ -74,8 +74,8 @@ TARGET static int factor(ptrdiff_t n, double *A, int *pivots)
     return sign;
 }
 
-/* Substitution among the unknowns from `first` to `stop`, for which those before and after have been
- * taken from b. */
+/* Substitution among the unknowns from `first` to `stop`, for which those before and after have
+ * been taken from b. */
 INLINE void substitute_down(ptrdiff_t n, const double *restrict LU, ptrdiff_t first, int count,
                             const double *known, double *restrict b)
 {

@@ -35,11 +35,13 @@ INLINE void dot_rows(int rows, ptrdiff_t n, const double *A, ptrdiff_t stride, c
     if (j < n)
         UNROLL
         for (int r = 0; r < rows; r++)
-            totals[r] = madd(load_part(A + r * stride + j, n - j), load_part(x + j, n - j), totals[r]);
+            totals[r] =
+                madd(load_part(A + r * stride + j, n - j), load_part(x + j, n - j), totals[r]);
     for (int r = 0; r < rows; r += 4) put_sums(out + r, totals + r, 0);
 }
 
-INLINE void multiply_rows(ptrdiff_t rows, ptrdiff_t n, const double *A, const double *x, double *out)
+INLINE void multiply_rows(ptrdiff_t rows, ptrdiff_t n, const double *A, const double *x,
+                          double *out)
 {
     ptrdiff_t i = 0;
     for (; i + 8 <= rows; i += 8) dot_rows(8, n, A + i * n, n, x, out + i);
@@ -55,15 +57,19 @@ TARGET static void matvec(ptrdiff_t rows, ptrdiff_t columns, const double *A, co
 #undef CALL
 }
 
-/* out += the sum of `rows` weighted rows, at most four, which are `stride` apart */
-INLINE void add_rows(int rows, ptrdiff_t n, const double *restrict A, ptrdiff_t stride,
+/* out += the sum of `rows` weighted rows, at most four, which are `stride` apart. If it `fetches`,
+ * the rows that follow are asked for meanwhile. */
+INLINE void add_rows(int rows, int fetches, ptrdiff_t n, const double *restrict A, ptrdiff_t stride,
                      const double *restrict weights, double *restrict out)
 {
     ptrdiff_t j = 0;
     for (; j + WIDTH <= n; j += WIDTH) {
         vec total = load(out + j);
+        for (int line = 0; fetches && line < rows * WIDTH; line += 8)
+            mlpr_prefetch(A + rows * (n + j) + line);
         UNROLL
-        for (int r = 0; r < rows; r++) total = madd(splat(weights[r]), load(A + r * stride + j), total);
+        for (int r = 0; r < rows; r++)
+            total = madd(splat(weights[r]), load(A + r * stride + j), total);
         store(out + j, total);
     }
     UNROLL
@@ -72,12 +78,12 @@ INLINE void add_rows(int rows, ptrdiff_t n, const double *restrict A, ptrdiff_t 
             for (int r = 0; r < rows; r++) out[j + lane] += weights[r] * A[r * stride + j + lane];
 }
 
-INLINE void add_all_rows(ptrdiff_t rows, ptrdiff_t n, ptrdiff_t stride, const double *A,
-                         const double *weights, double *out)
+INLINE void add_all_rows(int fetches, ptrdiff_t rows, ptrdiff_t n, ptrdiff_t stride,
+                         const double *A, const double *weights, double *out)
 {
     ptrdiff_t i = 0;
-    for (; i + 4 <= rows; i += 4) add_rows(4, n, A + i * stride, stride, weights + i, out);
-    for (; i < rows; i++) add_rows(1, n, A + i * stride, stride, weights + i, out);
+    for (; i + 4 <= rows; i += 4) add_rows(4, fetches, n, A + i * stride, stride, weights + i, out);
+    for (; i < rows; i++) add_rows(1, 0, n, A + i * stride, stride, weights + i, out);
 }
 
 TARGET static void combine(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t stride, const double *A,
@@ -89,7 +95,7 @@ TARGET static void combine(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t stride, 
         return;
     }
 #endif
-    add_all_rows(rows, columns, stride, A, weights, out);
+    add_all_rows(0, rows, columns, stride, A, weights, out);
 }
 
 /* Signs and magnitudes are compared as integers: that vectorises, and NaN sorts last. */
@@ -158,7 +164,8 @@ INLINE double overlap(ptrdiff_t n, const double *M)
     double total = 0.0;
     for (ptrdiff_t i = 0; i < n; i++) {
         vec least = load(M + i * n + n - WIDTH);
-        for (ptrdiff_t k = 0; k < n - WIDTH; k += WIDTH) least = minimum(least, load(M + i * n + k));
+        for (ptrdiff_t k = 0; k < n - WIDTH; k += WIDTH)
+            least = minimum(least, load(M + i * n + k));
         total -= largest_lane(subtract(splat(0.0), least));
     }
     return total;

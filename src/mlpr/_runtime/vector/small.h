@@ -11,9 +11,21 @@
 /* From here, a few terms of Neumann's series are quicker than elimination. */
 #define SERIES_FROM 8
 
+/* In a stack, the next tensor comes from memory while this one is solved, a few lines at a time. */
+typedef struct {
+    const double *next, *end;
+} upcoming;
+
+INLINE void fetch_lines(upcoming *tensor, ptrdiff_t lines)
+{
+    for (; lines > 0 && tensor->next < tensor->end; lines--, tensor->next += 8)
+        mlpr_prefetch(tensor->next);
+}
+
 /* What mlpr_transpose gives, with the columns of R rescaled. False if an entry is negative, or the
  * errors of the sums are not tolerated. */
-INLINE int load_small(int parts, ptrdiff_t n, const mlpr_lanes *job, int lane, vec *S)
+INLINE int load_small(int parts, ptrdiff_t n, const mlpr_lanes *job, int lane, vec *S,
+                      upcoming *following)
 {
     static const double zeros[SMALL * SMALL];
     const ptrdiff_t size = n * n;
@@ -31,6 +43,7 @@ INLINE int load_small(int parts, ptrdiff_t n, const mlpr_lanes *job, int lane, v
             transpose(block);
             for (int i = 0; i < WIDTH; i++) S[(c + i) * parts + p] = block[i];
         }
+        fetch_lines(following, parts - 1);
         error = add(error, magnitude(subtract(total, splat(1.0))));
         store(scales + c, divide(splat(1.0), total));
     }
@@ -38,6 +51,7 @@ INLINE int load_small(int parts, ptrdiff_t n, const mlpr_lanes *job, int lane, v
         for (ptrdiff_t j = 0; j <= k; j++) {
             vec *lower = S + (k * n + j) * parts, *upper = S + (j * n + k) * parts;
             const vec below = splat(scales[k * n + j]), above = splat(scales[j * n + k]);
+            fetch_lines(following, parts > 3);
             EACH_PART lower[p] = upper[p] = madd(lower[p], below, multiply(upper[p], above));
         }
     return !signs_of(signs) && sum(error) <= job->tolerated;
@@ -72,7 +86,8 @@ INLINE void store_small(int parts, double *entries, const vec *x)
     EACH_PART store(entries + p * WIDTH, x[p]);
 }
 
-/* What `dobrushin` gives for J, which is stored by columns and has room for whole blocks of them. */
+/* What `dobrushin` gives for J, which is stored by columns and has room for whole blocks of
+ * them. */
 INLINE double contraction_of_small(int parts, ptrdiff_t n, vec *J, double mass, const vec *image,
                                    double enough)
 {
@@ -117,14 +132,17 @@ INLINE vec entry_of(const vec *column, ptrdiff_t k)
 /* F = (I - J + pin 1ᵀ)⁻¹ F, by Gauss-Jordan elimination on the columns, which overwrites J. */
 INLINE void eliminate_small(int parts, ptrdiff_t n, vec *J, const vec *pin, vec *F)
 {
-    static const double unit[2 * SMALL] = {[SMALL] = 1.0};
+    static const double units[2 * SMALL] = {[SMALL] = 1.0};
+    const double *unit = units + SMALL; /* the j-th unit vector begins j entries earlier */
     for (ptrdiff_t j = 0; j < n; j++)
-        EACH_PART J[j * parts + p] = subtract(add(pin[p], load(unit + SMALL - j + p * WIDTH)), J[j * parts + p]);
+        EACH_PART J[j * parts + p] =
+            subtract(add(pin[p], load(unit - j + p * WIDTH)), J[j * parts + p]);
     EACH_PART J[n * parts + p] = F[p];
     for (ptrdiff_t k = 0; k < n; k++) {
         vec column[PARTS];
         const vec inverse = divide(splat(1.0), entry_of(J + k * parts, k));
-        EACH_PART column[p] = multiply(subtract(load(unit + SMALL - k + p * WIDTH), J[k * parts + p]), inverse);
+        EACH_PART column[p] =
+            multiply(subtract(load(unit - k + p * WIDTH), J[k * parts + p]), inverse);
         for (ptrdiff_t j = k + 1; j <= n; j++) {
             const vec weight = entry_of(J + j * parts, k);
             EACH_PART J[j * parts + p] = madd(column[p], weight, J[j * parts + p]);
@@ -139,13 +157,12 @@ INLINE void newton_in_parts(int parts, ptrdiff_t n, mlpr_lanes *job, int lane)
     vec v[PARTS], pin[PARTS], x[PARTS], image[PARTS], F[PARTS];
     const double alpha = job->alpha[lane];
     const ptrdiff_t last = n - (parts - 1) * WIDTH;
-    /* In a stack, the next tensor comes from memory while this one is solved. */
-    const double *next = job->R[lane] + n * n * n, *end = next;
-    if (!job->alone && !job->transposed) end += n * n * n;
+    upcoming following = {job->R[lane] + n * n * n, job->R[lane] + n * n * n};
+    if (!job->alone && !job->transposed) following.end += n * n * n;
     double entries[SMALL], damped[SMALL], residual, contraction = 0.0;
     int by_series = n >= SERIES_FROM, nit;
     const double *S = job->transposed ? job->transposed : (const double *)room;
-    if (!job->transposed && !load_small(parts, n, job, lane, room)) return;
+    if (!job->transposed && !load_small(parts, n, job, lane, room, &following)) return;
     EACH_PART {
         x[p] = v[p] = load_some(job->v[lane] + p * WIDTH, p < parts - 1 ? WIDTH : last);
         pin[p] = multiply(splat(2 * alpha), v[p]);
@@ -157,12 +174,12 @@ INLINE void newton_in_parts(int parts, ptrdiff_t n, mlpr_lanes *job, int lane)
         store_small(parts, entries, x);
         for (; j + 2 <= n; j += 2) {
             times_small(parts, 2, n, S + j * n * parts * WIDTH, damped, J + j * parts);
-            for (ptrdiff_t line = 0; line < n * n / 12 && next < end; line++, next += 8)
-                mlpr_prefetch_far(next);
+            fetch_lines(&following, n * n / 20);
         }
         if (j < n) times_small(parts, 1, n, S + j * n * parts * WIDTH, damped, J + j * parts);
         times_small(parts, 1, n, J, entries, image);
-        EACH_PART F[p] = madd(splat(0.5), image[p], subtract(multiply(splat(1 - alpha), v[p]), x[p]));
+        EACH_PART F[p] =
+            madd(splat(0.5), image[p], subtract(multiply(splat(1 - alpha), v[p]), x[p]));
         residual = norm_small(parts, F);
         if (nit == 0) {
             contraction = contraction_of_small(parts, n, J, 2 * alpha, image, job->contracting);

@@ -1,5 +1,5 @@
-/* Passes over a tensor of order 2. Constant arguments choose the block of slabs and rows that is held
- * in registers, and the compiler unrolls the loops over them. */
+/* Passes over a tensor of order 2. Constant arguments choose the block of slabs and rows that is
+ * held in registers, and the compiler unrolls the loops over them. */
 
 typedef struct {
     ptrdiff_t n, slab_size;
@@ -112,7 +112,8 @@ INLINE void linearize_all(pass p, ptrdiff_t slabs, const double *R, double *M, t
 INLINE void combine_slabs(ptrdiff_t n, ptrdiff_t slabs, const double *R, const double *a, double *M)
 {
     memset(M, 0, slabs * n * sizeof(double));
-    for (ptrdiff_t i = 0; i < slabs; i++) add_all_rows(n, n, n, R + i * n * n, a, M + i * n);
+    for (ptrdiff_t i = 0; i < slabs; i++)
+        add_all_rows(n >= 32, n, n, n, R + i * n * n, a, M + i * n);
 }
 
 TARGET static void linearize(ptrdiff_t n, ptrdiff_t slabs, const double *R, const double *a,
@@ -141,8 +142,8 @@ TARGET static void linearize_packed(ptrdiff_t n, ptrdiff_t slabs, const double *
     linearize_all((pass){n, mlpr_packed_size(n), 1, 1, 0, x, x}, slabs, packed, M, NULL);
 }
 
-TARGET static int survey(ptrdiff_t n, ptrdiff_t slabs, const double *R, const double *x, double share,
-                         double *lacks, double *M)
+TARGET static int survey(ptrdiff_t n, ptrdiff_t slabs, const double *R, const double *x,
+                         double share, double *lacks, double *M)
 {
     static const double ones[MLPR_MAX_WIDTH] = {1, 1, 1, 1, 1, 1, 1, 1};
     const ptrdiff_t padded = (n + WIDTH - 1) / WIDTH * WIDTH;
