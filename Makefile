@@ -18,14 +18,15 @@ BUILD_REQUIRES := import tomllib; \
 
 .PHONY: help demo test dev lint wheel sdist check-wheel check-source check-git
 .PHONY: sanitize test-clang test-aarch64 test-windows test-3.14 test-free-threaded stress-threads
-.PHONY: stress stress-small stress-large stress-singular test-old-glibc test-frameworks frameworks docs clean
+.PHONY: stress stress-small stress-large stress-singular stress-walk test-old-glibc test-frameworks frameworks docs clean
 .NOTPARALLEL:
 
 help:  ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / {printf "%-18s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
 
-demo: $(VENV)/.package  ## Rank the states of an example
-	mlpr solve examples/trips.csv
+demo: $(VENV)/.package  ## Solve an equation and rank a log, as the README does
+	$(PYTHON) examples/camps.py
+	mlpr rank examples/shop.csv --collapse-repeats --after search --after shoes --top 3
 
 test: $(VENV)/.test  ## Run the tests; ARGS go to pytest
 	@$(PYTHON) -m pytest $(ARGS)
@@ -55,7 +56,7 @@ docs: $(VENV)/.docs  ## Build the manual and the reference in site/, with warnin
 	$(PYTHON) -m pytest -q -p no:cacheprovider docs/site
 	@echo "To read it, open site/index.html."
 
-stress: stress-small stress-large stress-singular  ## Hunt for false successes with the next three
+stress: stress-small stress-large stress-singular stress-walk  ## Hunt for wrong answers with the next four
 
 stress-small: $(VENV)/.package  ## Judge 200,000 small solves in high precision; ARGS go to tools/stress.py
 	$(PYTHON) tools/stress.py $(ARGS)
@@ -65,6 +66,9 @@ stress-large: $(VENV)/.package  ## Judge 20,000 solves of 65 to 20,000 states; A
 
 stress-singular: $(VENV)/.package  ## Judge nearly split chains, continua and minimal solutions; ARGS go to tools/stress_singular.py
 	$(PYTHON) tools/stress_singular.py $(ARGS)
+
+stress-walk: $(VENV)/.package  ## Judge the root of 5,000 models of opinion; ARGS go to tools/stress_walk.py
+	$(PYTHON) tools/stress_walk.py $(ARGS)
 
 # The build folder is that of the editable install, so the modules are only linked again.
 wheel: $(VENV)/.wheel  ## Build a wheel of the checkout in dist/; on Linux, one for glibc 2.17
