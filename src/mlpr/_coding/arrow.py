@@ -5,6 +5,7 @@ take to read. So the way from a file uses none of them.
 """
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from mlpr._coding.growing import Growing
 from mlpr._coding.integer_codes import IntegerCoder
 from mlpr._coding.labels import Cells, Place, relabelled, under_one_numbering
 from mlpr._coding.numbering import with_gaps
-from mlpr._coding.words import Words
+from mlpr._coding.text_codes import Vocabulary
 
 
 def is_text(kind: Any) -> bool:
@@ -79,26 +80,26 @@ def decoded(array: Any) -> Any:
 
 
 class _Texts:
-    def __init__(self, workers: int, expected: int) -> None:
-        self.words, self.codes, self.workers = Words(), Growing(np.int32, expected), workers
+    def __init__(self, workers: int, expected: int, vocabulary: Vocabulary) -> None:
+        self.vocabulary, self.codes, self.workers = vocabulary, Growing(np.int32, expected), workers
 
     def add(self, array: Any) -> None:
         if pa.types.is_dictionary(array.type) and 0 < len(array.dictionary) <= len(array):
-            codes = self._coded(decoded(array.dictionary))
-            codes = codes.take(numbers_of(array.indices), mode="clip")
+            codes = self._coded(array.dictionary).take(numbers_of(array.indices), mode="clip")
         else:
-            codes = self._coded(array := decoded(array))
+            codes = self._coded(array)
         if array.null_count:
-            codes[bits_of(array.is_null())] = -1
+            codes[bits_of(array.is_null())] = 0
         self.codes.add(codes)
 
     def _coded(self, array: Any) -> NDArray[np.int32]:
-        codes = self.words.add(*spans_of(array), self.workers)
-        codes -= 1  # word 0 is the empty one
-        return codes
+        spans = spans_of(decoded(array))
+        with self.vocabulary.lock:
+            return self.vocabulary.words.add(*spans, self.workers)
 
     def finish(self, place: Place) -> Cells:
-        return Cells(self.codes.array, self.words.decode(np.arange(1, len(self.words))), place)
+        codes = self.codes.array
+        return Cells(codes, self.vocabulary.finish(codes, self.workers), place)
 
 
 class _Integers:
@@ -151,8 +152,11 @@ class ArrowCoder:
     `expected` is a guess at the number of cells.
     """
 
-    def __init__(self, workers: int = 1, expected: int = 0) -> None:
+    def __init__(
+        self, workers: int = 1, expected: int = 0, vocabulary: Vocabulary | None = None
+    ) -> None:
         self.workers, self.expected = workers, expected
+        self.vocabulary = vocabulary or Vocabulary(by_value=False)
         #: A coder for each run of arrays of one type.
         self.coders: list[Any] = []
         self.kind = None
@@ -161,7 +165,7 @@ class ArrowCoder:
         kind = array.type.value_type if pa.types.is_dictionary(array.type) else array.type
         coder: Any = _Others
         if is_text(kind):
-            coder, kind = _Texts, pa.string()
+            coder, kind = partial(_Texts, vocabulary=self.vocabulary), pa.string()
         elif pa.types.is_integer(kind) and kind != pa.uint64():
             coder, kind = _Integers, pa.int64()
         if len(array):
@@ -182,7 +186,7 @@ class ListCoder(ArrowCoder):
     """Codes the items of a column of lists. A null is an empty list."""
 
     def __init__(self, workers: int = 1, expected: int = 0) -> None:
-        super().__init__(workers, expected)
+        super().__init__(workers, expected, Vocabulary(by_value=True))
         self.lengths = [np.zeros(1, np.int64)]
 
     def add(self, array: Any) -> None:

@@ -99,6 +99,8 @@ def relabelled(cells: Cells, labels: Sequence[Any]) -> Cells:
 
 def under_one_numbering(parts: Sequence[Cells]) -> tuple[list[NDArray[np.int32]], list[Any]]:
     """The codes of each part, and the labels of all. Beside a part of text, 7 is "7"."""
+    if parts and all(part.labels is parts[0].labels for part in parts):
+        return [part.codes for part in parts], parts[0].labels
     every = [label for part in parts for label in part.labels]
     kinds = {isinstance(part.labels[0], str) for part in parts if part.labels}
     if len(kinds) > 1:

@@ -11,16 +11,6 @@ from mlpr._coding.object_codes import ObjectCoder
 from mlpr._coding.recode import renumber
 from mlpr._coding.text_codes import TextCoder
 
-__all__ = [
-    "Numbered",
-    "Place",
-    "finished",
-    "float_labels",
-    "number_integers",
-    "numbered",
-    "with_gaps",
-]
-
 #: Names the place of item i in the user's input, for messages.
 Place = Callable[[int], str]
 
@@ -45,12 +35,15 @@ def numbered(values: Any, place: Place, workers: int, *, by_value: bool) -> Numb
         return finished(coder, place, by_value)
     kind, size = values.dtype.kind, values.dtype.itemsize
     if kind in "iu":
-        codes, distinct = number_integers(values, np.int64, by_value, workers)
+        codes, distinct = _number_integers(values, np.int64, by_value, workers)
         return Numbered(codes, distinct.tolist(), by_value)
     if kind == "f" and size <= 8:
-        return float_labels(*number_integers(values, np.float64, False, workers), workers)
+        codes, bits = _number_integers(values, np.float64, False, workers)
+        floats, numbers = np.unique(bits.view(np.float64), return_inverse=True)  # -0.0 is 0.0
+        renumber(codes, 0, numbers.astype(np.int32), codes, workers)
+        return Numbered(codes, floats.tolist())
     if kind in "bmM":
-        codes, distinct = number_integers(values, np.int64, False, workers)
+        codes, distinct = _number_integers(values, np.int64, False, workers)
         distinct = distinct.astype(values.dtype)
         return Numbered(codes, distinct.tolist() if kind == "b" else list(distinct))
     if kind in "SU" and size:
@@ -73,7 +66,7 @@ def finished(coder: ObjectCoder, place: Place, by_value: bool) -> Numbered:
     return Numbered(codes, labels, by_value and coder.is_uniform)
 
 
-def number_integers(
+def _number_integers(
     values: NDArray[Any], dtype: Any, by_value: bool, workers: int
 ) -> tuple[NDArray[np.int32], NDArray[Any]]:
     """Code the values by the bits that they have as `dtype`, which takes eight bytes."""
@@ -82,16 +75,6 @@ def number_integers(
     for block in _blocks(values, np.uint64 if is_uint64 else dtype):
         coder.add(block.view(np.int64))
     return coder.finish()
-
-
-def float_labels(codes: NDArray[np.int32], bits: NDArray[Any], workers: int) -> Numbered:
-    """Floats that were coded by their bits, of which 0.0 and -0.0 have two sets."""
-    floats = bits.view(np.float64)
-    if len(zeros := np.flatnonzero(floats == 0)) == 2:
-        numbers = np.insert(np.arange(len(floats) - 1, dtype=np.int32), zeros[1], zeros[0])
-        renumber(codes, 0, numbers, codes, workers)
-        floats = np.delete(floats, zeros[1])
-    return Numbered(codes, floats.tolist())
 
 
 def with_gaps(codes: NDArray[np.int32], filled: NDArray[np.bool_]) -> NDArray[np.int32]:
@@ -104,7 +87,7 @@ def with_gaps(codes: NDArray[np.int32], filled: NDArray[np.bool_]) -> NDArray[np
 def _number_strings(values: NDArray[Any], by_value: bool, workers: int) -> Numbered:
     coder = TextCoder(by_value, workers, values.size)
     for block in _blocks(values, values.dtype.newbyteorder("=")):
-        coder.add_codes(coder.words.add_strings(block, workers))
+        coder.codes.add(coder.vocabulary.words.add_strings(block, workers))
     codes, texts = coder.finish()
     labels = texts if values.dtype.kind == "U" else [text.encode("latin-1") for text in texts]
     return Numbered(codes, labels, by_value)

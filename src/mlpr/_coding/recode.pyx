@@ -10,7 +10,7 @@ from mlpr._coding.ranges cimport GRAIN, Range, count_ranges, for_ranges
 
 import numpy as np
 
-__all__ = ["close_up", "first_inner_gap", "first_places", "occurrences", "renumber", "with_room"]
+__all__ = ["close_up", "first_inner_gap", "occurrences", "renumber", "with_room"]
 
 cdef struct Recoding:
     const int32_t* codes
@@ -97,20 +97,6 @@ cdef void renumber_range(void* context, const Range* part) noexcept nogil:
             (<Recoding*>context).strays = True
         else:
             job.out[i] = (<const int32_t*>job.table)[at]
-
-
-def first_places(const int32_t[::1] codes not None, Py_ssize_t size):
-    """Return where each code from 0 first occurs, in the order in which they do."""
-    found = np.empty(size, np.int64)
-    cdef int64_t[::1] places = found
-    cdef uint8_t[::1] seen = np.zeros(size, np.uint8)
-    cdef Py_ssize_t i, count = 0
-    with nogil:
-        for i in range(codes.shape[0]):
-            if 0 <= codes[i] < size and not seen[codes[i]]:
-                seen[codes[i]], places[count] = True, i
-                count += 1
-    return found[:count]
 
 
 cdef Py_ssize_t count_paths(const int64_t[::1] offsets, Py_ssize_t codes) except -1:

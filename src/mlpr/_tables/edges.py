@@ -29,7 +29,9 @@ def read_edges(table: Table, choices: Choices) -> Reading:
     # Gephi has a column that says whether each edge is directed.
     types = [c for c in others if c.words == ("type",) and choices.directed is None]
     types = [c for c in types if {"directed", "undirected"} & {*map(str.lower, c.labels)}][:1]
-    forms = dict.fromkeys([*ends, *types], "labels") | ({weight: "values"} if weight else {})
+    forms = dict.fromkeys(ends, "states") | dict.fromkeys(types, "labels")
+    if weight:
+        forms[weight] = "values"
     loaded = load(table, choices, forms)
     gaps, left_out = loaded.drop_missing(ends, choices.missing)
     cells = states(loaded.side_by_side(ends), table.is_text, table.workers)

@@ -58,7 +58,7 @@ def load_events(layout: Layout) -> Events:
     """Read the columns that have a role, and ask about their cells."""
     table, choices, (state,) = layout.table, layout.choices, layout.states
     forms = dict.fromkeys(layout.by, "labels") | dict.fromkeys(layout.time, "values")
-    forms[state], stages = "labels", stage_columns(layout)
+    forms[state], stages = "states", stage_columns(layout)
     loaded = load(table, choices, forms | dict.fromkeys(stages, "labels"))
     gaps, left_out = loaded.drop_missing([*forms], choices.missing)
     cells = states(loaded.cells(state), table.is_text, table.workers)

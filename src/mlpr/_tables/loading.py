@@ -26,6 +26,7 @@ from mlpr._coding.labels import (
 )
 from mlpr._coding.numbering import finished
 from mlpr._coding.object_codes import ObjectCoder
+from mlpr._coding.text_codes import Vocabulary
 from mlpr._runtime.checks import require_memory
 from mlpr._tables.cells import numbers, require_weights
 from mlpr._tables.layout import Choices, listed
@@ -181,8 +182,9 @@ class Loaded:
 def load(
     table: Table, choices: Choices, forms: dict[Column, str], rows: Paths | None = None
 ) -> Loaded:
-    """Read each column as "labels", "values" or "lists", and drop the rows that do not count.
+    """Read each column in its form, and drop the rows that do not count.
 
+    The forms are "labels", "values", "lists", and "states", which are labels that get sorted.
     Given the table's `rows`, the columns are taken from them, and they are kept under None.
     """
     wanted = {table.find(name, "where"): x for name, x in (choices.where or {}).items()}
@@ -209,15 +211,18 @@ def load(
 
 def _gathered(table: Table, forms: dict[Column, str]) -> dict[Column, Any]:
     found, gatherers, count = {}, dict[Column, Any](), 0
+    workers, states = table.workers if len(forms) == 1 else 1, Vocabulary(by_value=True)
     for column, form in forms.items():
         place = Loaded(table, {}).place(column)
         if (objects := table.objects(column)) is not None:
             found[column] = _of_objects(objects, form, place, table.workers)
         elif form == "values":
             gatherers[column] = Values()
+        elif form == "lists":
+            gatherers[column] = arrow.ListCoder(workers, table.expected)
         else:
-            coder = arrow.ListCoder if form == "lists" else arrow.ArrowCoder
-            gatherers[column] = coder(table.workers if len(forms) == 1 else 1, table.expected)
+            vocabulary = states if form == "states" else None
+            gatherers[column] = arrow.ArrowCoder(workers, table.expected, vocabulary)
 
     def admit_and_add(array: Any) -> None:
         nonlocal count
@@ -232,13 +237,13 @@ def _gathered(table: Table, forms: dict[Column, str]) -> dict[Column, Any]:
         found[column], place = gatherers.pop(column), Loaded(table, {}).place(column)
         if forms[column] == "lists":
             found[column] = found[column].paths(place)
-        elif forms[column] == "labels":
+        elif forms[column] != "values":
             found[column] = table.tidied(found[column].finish(place))
     return found
 
 
 def _of_objects(objects: NDArray[Any], form: str, place: Place, workers: int) -> Any:
-    if form == "labels":
+    if form in ("labels", "states"):
         cells = Cells(*number_values(objects, place, workers), place)
         is_plain = set(map(type, cells.labels)) <= {str, int} and "" not in cells.labels
         return cells if is_plain else relabelled(cells, cells.labels)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from mlpr._coding.coded import Paths
 from mlpr._coding.labels import Cells
+from mlpr._coding.text_codes import Vocabulary
 from mlpr._runtime.checks import check_workers, require_memory
 from mlpr._runtime.pipeline import in_turns
 from mlpr._tables.cells import tidied
@@ -225,12 +226,13 @@ class TextTable(LinesTable):
         rows = coded_rows(self.pieces, self.dialect, self.workers)
         rows = rows.rows_from(int(rows.lines.searchsorted(self.head.lines[0])))
         self.lines, self.comments = [rows.lines], rows.comments
-        return Paths(rows.codes - 1, rows.offsets, rows.words.decode(np.arange(1, len(rows.words))))
+        labels = Vocabulary(True, rows.words).finish(rows.codes, self.workers)
+        return Paths(rows.codes, rows.offsets, labels)
 
     def feed(self, sinks: dict[Column, Sink]) -> None:
         indices, dialect = [column.number - 1 for column in sinks], self.dialect
         width = len(self.head.header or ()) or int(self.widths.max())
-        is_plain = len(dialect.delimiter) == 1 and not dialect.rewrites and max(indices) < width
+        is_plain = not dialect.rewrites and max(indices) < width
 
         def columns_of(piece: Piece) -> tuple[list[Any], Any]:
             is_data = piece.line > self.head.lines[0]

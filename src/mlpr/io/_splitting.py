@@ -124,12 +124,13 @@ def split(piece: Piece, dialect: Dialect) -> Split:
         lines[1:] += spanned[_places_of(b"\0", text).searchsorted(feeds[:-1])]
     text, comments = _without_comments(text, dialect)
     comments = [(int(lines[feeds.searchsorted(at)]), comment) for at, comment in comments]
-    bounds = np.append(0, (_places_of(b"\n", text) if comments else feeds) + 1)
-    rows = _split_lines(from_spans(text, bounds), dialect.delimiter)
+    bounds = np.append(0, (_places_of(b"\n", text) if comments else feeds) - np.arange(len(feeds)))
+    rows = _split_lines(from_spans(text.replace(b"\n", b""), bounds), dialect.delimiter)
     cells, offsets = rows.values, numbers_of(rows.offsets).astype(np.int64)
     if quoted:
         cells = _unmasked(cells, quoted)
-    if dialect.delimiter != BLANKS:
+    is_padded = quoted or any(ord(blank) in text for blank in {*BLANKS} - {*dialect.delimiter})
+    if is_padded and dialect.delimiter != BLANKS:
         cells = pc.ascii_trim(cells, " \t\n")
     _, starts, ends = spans_of(cells)
     if (starts == ends).any():
@@ -183,12 +184,17 @@ def plain_columns(
         return None
     lines: Any = range(line, line + count)
     marks, is_quoted = [mark for mark in dialect.marks.encode() if mark in text], b'"' in text
+    delimiter, at_blanks = dialect.delimiter, dialect.delimiter == BLANKS
+    if at_blanks and not (marks or is_quoted) and len(indices) == width:
+        delimiter = "".join(blank for blank in BLANKS if ord(blank) in text)
+    if len(delimiter) != 1:
+        return None
     if marks or is_quoted:
         starts = np.append(0, _places_of(b"\n", text)[:-1] + 1)
         if marks and np.isin(np.frombuffer(text, np.uint8)[starts], [*marks, *b" \t"]).any():
             return None
     if is_quoted:
-        if not _are_strict(quotes := _places_of(b'"', text), text, dialect.delimiter):
+        if not _are_strict(quotes := _places_of(b'"', text), text, delimiter):
             return None
         lines = line + np.flatnonzero(quotes.searchsorted(starts) % 2 == 0)
     names = [str(index) for index in range(width)]
@@ -200,7 +206,7 @@ def plain_columns(
                 use_threads=False, block_size=len(text) + 1, column_names=names
             ),
             pyarrow.csv.ParseOptions(
-                delimiter=dialect.delimiter, quote_char=is_quoted and '"', newlines_in_values=True
+                delimiter=delimiter, quote_char=is_quoted and '"', newlines_in_values=True
             ),
             pyarrow.csv.ConvertOptions(
                 include_columns=wanted, column_types=dict.fromkeys(wanted, pa.string())
@@ -211,11 +217,10 @@ def plain_columns(
     if len(table) != len(lines):
         return None
     arrays = [column.chunk(0) for column in table]
-    is_blank: Any = True
-    for _, starts, ends in map(spans_of, arrays):
-        if not (is_blank := is_blank & (starts == ends)).any():
-            return arrays, lines
-    return None
+    # An empty cell shows a run of blanks, and a row of them is no row.
+    empty = [starts == ends for _, starts, ends in map(spans_of, arrays)]
+    is_faulty = np.any(empty) if at_blanks else np.all(empty, axis=0).any()
+    return None if is_faulty else (arrays, lines)
 
 
 def _are_strict(quotes: NDArray[np.intp], text: bytes, delimiter: str) -> bool:
