@@ -53,6 +53,11 @@ def test_keywords_become_flags_but_labels_do_not():
     )
 
 
+def test_names_of_files_and_folders_are_no_keywords():
+    message = """order=2.csv: row 1 of time=3/a.parquet has "it's kind=x": pass order=2"""
+    assert as_flags(message, ["order=2.csv"]) == message.removesuffix("order=2") + "--order 2"
+
+
 def test_extension_chooses_the_format(run, folder):
     assert run("solve trips.csv -o out.json").out == ""
     assert json.loads((folder / "out.json").read_text())["success"]

@@ -182,3 +182,63 @@ def test_the_paths_of_any_source(tmp_path):
         codes, offsets, labels, _ = coded_paths(source, collapse_repeats=True)
         found = [[labels[code] for code in path] for path in np.split(codes, offsets[1:-1])]
         assert sorted(found) == sorted([s for s, _ in itertools.groupby(path)] for path in PATHS)
+
+
+def test_zeros_that_end_a_few_paths_by_chance_are_states():
+    by_chance = [[1, 2, 1, 0, 0], [2, 1, 2, 2, 1], [1, 1, 2, 1, 2]]
+    assert_paths(Tensor.from_sequences(np.array(by_chance)), by_chance)
+    with asks("0 only pads the ends"):
+        Tensor.from_sequences(np.array([[1, 2, 3, 0, 0], [2, 3, 1, 2, 0], [3, 1, 2, 3, 1]]))
+
+
+@pytest.mark.parametrize("header", [",a,b,c", "from/to,a,b,c", '"","a","b","c"', "Origin;a;b"])
+def test_the_header_of_a_cross_table_is_no_path(header):
+    with asks("if it is a header"):
+        read(header + "\n")
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_margins_of_a_pivot_table_in_long_form(step):
+    sums = [(*(dock, "Total")[::step], 99) for dock in DOCKS]
+    text = lines([("from", "to", "trips"), *EDGES, *sums])
+    with asks("'Total' may hold sums"):
+        read(text)
+    plain = read(lines([("from", "to", "trips"), *EDGES]))
+    assert np.array_equal(read(text, missing="Total").to_dense(), plain.to_dense())
+
+
+def test_a_total_beside_an_id_may_be_a_count():
+    with asks("'total' may hold the weights"):
+        read(lines([("id", "from", "to", "total"), *((n, *e) for n, e in enumerate(EDGES))]))
+
+
+def test_the_host_may_be_the_server():
+    rows = [(t, "shop.example", user, task) for user, task, t in VISITS]
+    text = lines([("time", "host", "remote", "url"), *rows])
+    with asks("'host' or 'remote' may say whose"):
+        read(text)
+    assert_paths(read(text, by="remote"), PATHS)
+
+
+def test_a_log_in_the_format_of_the_w3c():
+    rows = [("2024-03-01", f"10:00:{t:02}", user, "-", task) for user, task, t in VISITS]
+    heading = "#Version: 1.0\n#Fields: date time c-ip user cs-uri-stem\n"
+    assert_paths(read(heading + lines(rows[::-1], " ")), PATHS)
+
+
+def test_the_id_of_a_page_is_no_owner():
+    rows = [(TASKS.index(task), t, task) for _, task, t in VISITS]
+    with asks("no column is named as the owner"):
+        read(lines([("id", "time", "url"), *rows]), "events")
+
+
+def test_waves_are_asked_about_if_they_would_change_the_order():
+    header = ("person", "state", "wave")
+    assert_paths(read(lines([header, *VISITS]), "events"), PATHS)
+    with asks("'wave' may order the events"):
+        read(lines([header, *VISITS[::-1]]), "events")
+
+
+def test_the_sorting_column_of_celonis_breaks_ties():
+    rows = [(user, task, "2024-03-01", 10 * t) for user, task, t in VISITS[::-1]]
+    assert_paths(read(lines([("_CASE_KEY", "ACTIVITY", "EVENTTIME", "_SORTING"), *rows])), PATHS)

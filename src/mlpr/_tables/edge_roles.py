@@ -225,9 +225,12 @@ def weights_among(rest: list[Column], table: Table, choices: Choices, of_edges: 
     named = [column for column in rest if _is_weight(column, of_edges and len(rest) == 1, record)]
     named = [column for column in named if str(column.name).lower() == "weight"] or named
     numeric = [column for column in rest if _may_weigh(column)]
-    if record:  # of a single trip, the total is its price, and the number its id
-        numeric = [c for c in numeric if c.words not in (("total",), ("number",))]
-    named = named or [column for column in numeric if is_count(column)]
+    counts = [column for column in numeric if is_count(column)]
+    if record:  # of a single trip, the number is its id, and the total may be its price
+        counts = [c for c in counts if c.words not in (("total",), ("number",))]
+        numeric = [c for c in numeric if (c.words, c.type) != (("total",), "real")]
+        numeric = [c for c in numeric if c.words != ("number",)]
+    named = named or counts
     if choices.weights and not named:
         named = numeric or [c for c in rest if c.is_numeric and c.role is None]
         if not table.named:

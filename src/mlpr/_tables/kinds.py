@@ -121,7 +121,7 @@ def _kinds_by_shape(table: Table, choices: Choices) -> tuple[str, ...]:
     if len(columns) == 2 and not choices.weights:
         shared = columns[0].overlap(columns[1]) or table.size > len(table.sampled)
         if not shared and table.size > 2:
-            return "its two columns share no label", "events", "graph"
+            return "its two columns share no label", "events", "graph", "sequences"
         return "", "graph"
     words = [column for column in columns if not column.is_numeric]
     words = words if len(words) > 1 else columns
@@ -214,6 +214,7 @@ def _is_matrix(table: Table, choices: Choices, order: int) -> bool:
         # Columns of indices hold no fractions, though the last cell of a row may be a weight.
         before_last = inner[:-1][~np.isnan(inner[1:])] if width <= FEW_COLUMNS else inner
         has_names = any(names.is_id(c.name) or c.role == "time" for c in table.columns)
+        has_names = has_names or any(column.type == "time" for column in others)
         return not has_names and 10 * int((before_last % 1 > 0).sum()) > before_last.size > 0
     only_bits = not (inner > 1).any() and not (first.numbers > 1).any()
     return bool(

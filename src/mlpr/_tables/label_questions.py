@@ -152,6 +152,7 @@ def of_edges(cells: Cells) -> Iterator[str]:
         return
     if all(is_total(labels[c]) for c in codes[-2:]) and not np.isin(codes[:-2], codes[-2:]).any():
         yield f"the last row may hold totals: {leave_out(labels[codes[-2]], 'an edge')}"
+    yield from _of_margins(cells)
     targets = {labels[code] for code in codes[1 : 2 * JUDGED : 2].tolist()}
     lists = [label for label in targets if type(label) is str and re.search("[,;|]", label)]
     known = set(labels) if 2 * len(lists) > len(targets) else set()
@@ -159,6 +160,18 @@ def of_edges(cells: Cells) -> Iterator[str]:
     if 2 * len(lists) > len(targets):
         what = f"lists of nodes, such as {quote(min(lists))}, have become nodes"
         yield f'{what}: write one edge a row, or pass missing="" if they are nodes'
+
+
+def _of_margins(cells: Cells) -> Iterator[str]:
+    """A node such as "Total" that every other has an edge to, or from, as in a pivot table."""
+    if len(cells.labels) > _MOST_COMPARED:
+        return
+    sources, targets = cells.codes[::2], cells.codes[1::2]
+    for code, label in enumerate(cells.labels):
+        if type(label) is str and is_total(label):
+            for own, others in ((sources, targets), (targets, sources)):
+                if np.isin(others, [code, *others[own == code]]).all():
+                    yield f"the rows of {quote(label)} may hold sums: {leave_out(label, 'a node')}"
 
 
 def of_punctuation(cells: Cells, offsets: NDArray[Any]) -> Iterator[str]:

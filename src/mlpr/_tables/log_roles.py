@@ -57,6 +57,9 @@ def log_roles(table: Table, choices: Choices) -> LogRoles:
     if choices.by is None and by.chosen and owner_kind(by.chosen[-1]) in ("person", "machine"):
         inner = [c for c in rest if c not in state.chosen and _is_within(c, by.chosen[0])]
         by = by._replace(rivals=[*dict.fromkeys([*by.rivals, *inner])])
+    if choices.by is None and by.chosen and state.chosen and by.chosen[0].words == ("id",):
+        if by.chosen[0].corresponds(state.chosen[0]):  # as a browser numbers its pages
+            by = Candidates()
     return LogRoles(by, state, time)
 
 
@@ -153,6 +156,7 @@ def _fitting(
 ) -> list[Column]:
     """The columns of some kind, the likeliest first, but for empty ones and the ids of rows."""
     found = [c for c in columns if kind(c) and 2 * len(c.filled) > len(c.sample)]
+    found = [c for c in found if c.labels != {"-"}] or found  # a server's log has no empty cells
     if any(column.recurs for column in found):
         found = [c for c in found if c.recurs or len(c.sample) < ENOUGH or not names.is_id(c.name)]
 
@@ -190,9 +194,10 @@ def _owners(rest: list[Column]) -> Candidates:
 
 def _is_within(column: Column, owner: Column) -> bool:
     """Whether the column has ids that divide the owner's events, as those of visits do."""
-    is_id = names.is_id(column.name) and 2 * len(column.labels) <= len(column.filled)
-    is_id = is_id and 2 * len(column.filled) > len(column.sample)
-    return is_id and column.variety(owner) == 1 < owner.variety(column)
+    may_be_server = owner.words[-1:] == ("host",) and len(owner.labels) < ENOUGH
+    is_id = names.is_id(column.name) or (may_be_server and column.type == "label")
+    is_usable = 2 * len(column.labels) <= len(column.filled) > len(column.sample) / 2
+    return is_id and is_usable and column.variety(owner) == 1 < owner.variety(column)
 
 
 def _changing(columns: list[Column], by: Sequence[Column]) -> list[Column]:
@@ -274,6 +279,7 @@ def _times(columns: list[Column], by: Sequence[Column]) -> Candidates:
         rivals = [
             c for c in columns if c.role == "time" or (c.is_timelike and not names.is_id(c.name))
         ]
+        rivals = rivals or [column for column in columns if _is_unsorted_period(column, by)]
     return Candidates([*chosen, *counters], rivals)
 
 
@@ -281,8 +287,24 @@ def _counts_events(column: Column, by: Sequence[Column]) -> bool:
     """Whether it is named as "step" is, and hardly ever has one number twice for an owner."""
     if names.RANKS.isdisjoint(names.subject(column.name)[-1:]) or "id" in column.words:
         return False
+    return _differs_within(column, by)
+
+
+def _differs_within(column: Column, by: Sequence[Column]) -> bool:
     pairs = set(zip(column.sample, *(owner.sample for owner in by), strict=True))
     return 10 * len(pairs) > 9 * len(column.sample)
+
+
+def _is_unsorted_period(column: Column, by: Sequence[Column]) -> bool:
+    """Whether it is named as the waves of a panel are, and the rows are not in its order."""
+    if names.PERIODS.isdisjoint(column.words) or not _differs_within(column, by):
+        return False
+    latest: dict[Any, str] = {}
+    for cell, *owner in zip(column.sample, *(owner.sample for owner in by), strict=True):
+        if (period := names.by_number(cell or "")) < latest.get(tuple(owner), ""):
+            return True
+        latest[tuple(owner)] = period
+    return False
 
 
 def _one_time(columns: list[Column], by: Sequence[Column]) -> Candidates:

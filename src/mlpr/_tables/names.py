@@ -74,10 +74,12 @@ WHEN = _meanings(
 )
 #: The parts of a time that is split into columns, the largest first.
 UNITS = "year", "month", "week", "day", "hour", "minute", "second"
+#: What else a panel counts its time in.
+PERIODS = {"period", "wave", "round", "tick", "quarter", "term", "age", "visit", *UNITS[:4]}
 #: What a column of numbers may do: number the events of a path, count the rows that a row stands
 #: for, or describe a trip or its traveller.
 _NUMBERS = _meanings(
-    rank="seq sequence step order position pos index hit hits rank",
+    rank="seq sequence step order position pos index hit hits rank sorting",
     count="n num total trips rides journeys flights flow flows volume views pageviews clicks "
     "visits sessions users transitions occurrences cnt ridership commuters",
     trait="duration distance dist length km miles lat latitude lon lng long longitude x y birth "
@@ -94,6 +96,7 @@ PEERS = {"friend", "neighbor", "neighbour", "contact", "peer", "parent", "child"
 GAP_WORDS = {"NA", "N/A", "NULL", "null", "None", "(not set)", ""}
 GAP_SIGNS = {"NaN", "nan", "<NA>", "\\N", "#N/A", "#REF!", "#VALUE!", "#NAME?", "#NO VALUE!"}
 GAP_SIGNS |= {"#DIV/0!", "#NUM!", "#NULL!", "#SPILL!"}
+_TOTAL = re.compile(r"(?i)\s*(all|sum|totals?|grand[\s_-]+total):*\s*")
 _KNOWN = {*_ROLES, *SIDES, *OWNERS, *STATES, *_NAMING, *WHEN, *_NUMBERS}
 
 
@@ -178,4 +181,4 @@ def by_number(name: str) -> str:
 
 def is_total(label: Hashable) -> bool:
     """Whether this is how spreadsheets and pandas name a row or a column of sums."""
-    return loosely(label).rstrip(":") in ("all", "sum", "total", "totals", "grand total")
+    return bool(_TOTAL.fullmatch(str(label)))

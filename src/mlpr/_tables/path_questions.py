@@ -1,5 +1,6 @@
 """Questions about cells that are no steps, by their places in the paths."""
 
+import math
 import numbers
 import re
 from collections.abc import Iterator
@@ -22,6 +23,9 @@ _NOTHING = re.compile(
 #: Ids are first cells of which this share occurs nowhere else. Among so few words, numbers are the
 #: states. Counts are new labels by this margin more often than chance would have it.
 _UNSEEN, _FEW_WORDS, _MARGIN = 0.9, 0.1, 0.25
+#: A 0 is a state like others in many arrays. It pads only if its places are no likelier by chance
+#: than one in so many; a label that spells no gap at all, than one in the second number.
+_ODDS, _LONG_ODDS = 50, 1000
 #: The cells that are looked at before all are, since they nearly always clear a path's ends.
 _FIRST_CELLS = 1 << 17
 
@@ -34,38 +38,47 @@ def _text(label: Any) -> str:
 
 def of_padding(cells: Cells, offsets: NDArray[Any]) -> Iterator[str]:
     """A label that only fills rows up to one length, separates the states, or ends the paths."""
-    codes, labels, _ = cells
+    labels = cells.labels
     # Among other negative numbers or other signs, one of them is a state like those.
     signs = [label for label in labels[:ENOUGH] if not str(label)[:1].isalnum()]
-    for code, is_plain, what in (*_pads(codes, offsets), *_marks(cells, offsets)):
+    for code, is_plain, what in (*_pads(cells, offsets), *_marks(cells, offsets)):
         text = _text(labels[code])
         is_nothing = _NOTHING.fullmatch(text) and (len(signs) < 3 or re.search("[a-zA-Z0]", text))
         if is_nothing or (is_plain and len(offsets) > ENOUGH):
             yield f"{quote(labels[code])} only {what}: {leave_out(labels[code])}"
 
 
-def _pads(codes: NDArray[Any], offsets: NDArray[Any]) -> Iterator[tuple[int, bool, str]]:
+def _pads(cells: Cells, offsets: NDArray[Any]) -> Iterator[tuple[int, bool, str]]:
     """A label's code, whether its places can hardly be chance, and what it does there."""
-    count = len(offsets) - 1
+    codes, count = cells.codes, len(offsets) - 1
     some = spread(count, JUDGED)
     if count < 2 or len(codes) % count or (offsets[some] != some * (len(codes) // count)).any():
         return
-    table = codes.reshape(count, -1)
+    table, width = codes.reshape(count, -1), len(codes) // count
     for rows, side in ((table[:, ::-1], "ends"), (table, "starts")):
         found, counts = np.unique(rows[some, 0], return_counts=True)
         for code in found[np.argsort(-counts, kind="stable")[:ENOUGH]].tolist():
-            for here in (
-                rows[part] == code
-                for part in (some[: _FIRST_CELLS // rows.shape[1] + 2], slice(None))
-            ):
-                if (here[:, 1:] > here[:, :-1]).any():
-                    break
-            else:
-                runs = here.sum(axis=1)
-                shortest = 2 if side == "starts" or count < ENOUGH else 1
-                if runs.min() < runs.max() >= shortest and runs.sum() > 1:
-                    is_plain = np.count_nonzero(runs > 1) > 1 and runs.max() < table.shape[1]
-                    yield code, bool(is_plain), f"pads the {side} of the paths"
+            if _run_lengths(rows[some[: _FIRST_CELLS // width + 2]], code) is None:
+                continue
+            if (runs := _run_lengths(rows, code)) is None:
+                continue
+            shortest = 2 if side == "starts" or count < ENOUGH else 1
+            if not (runs.min() < runs.max() >= shortest and runs.sum() > 1):
+                continue
+            # In how many ways the label could stand as often in each row.
+            shorter = np.minimum(runs, width - runs)
+            ways = math.prod(
+                math.comb(width, min(k, 9)) for k in shorter[shorter > 0][:20].tolist()
+            )
+            if ways >= _ODDS or _text(cells.labels[code]) not in ("0", "0.0"):
+                is_plain = np.count_nonzero(runs > 1) > 1 and runs.max() < width
+                yield code, bool(is_plain and ways >= _LONG_ODDS), f"pads the {side} of the paths"
+
+
+def _run_lengths(rows: NDArray[Any], code: int) -> NDArray[Any] | None:
+    """How often the code starts each row, if it stands nowhere else."""
+    here = rows == code
+    return None if (here[:, 1:] > here[:, :-1]).any() else here.sum(axis=1)
 
 
 def _marks(cells: Cells, offsets: NDArray[Any]) -> Iterator[tuple[int, bool, str]]:

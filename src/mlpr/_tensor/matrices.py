@@ -128,7 +128,7 @@ def column_sums(
     if not may_be_empty and not sums.all():
         raise ValueError(
             f"column {place(sums.argmin())} is empty{_transposed(order, sums_over)}; to fill empty "
-            "columns name a rule, as in mlpr.Tensor(R, dangling='teleport') or dangling='backoff'"
+            "columns give the tensor a rule: dangling='teleport' or dangling='backoff'"
         )
     return sums, nnz
 
@@ -156,7 +156,7 @@ def judge_sum(
     if abs(worst - 1) > TYPED:
         raise ValueError(
             f"column {place} sums to {worst:.8g}, not 1{_transposed(order, sums_over)}; if the "
-            "entries are counts or weights, build the mlpr.Tensor with normalize=True"
+            "entries are counts or weights, build the tensor with normalize=True"
         )
     warn(f"column {place} sums to {worst:.8g}; the columns were rescaled to sum to 1")
 

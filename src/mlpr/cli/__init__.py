@@ -26,11 +26,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status: 0 solved, 1 not converged, 2 bad input."""
     prepare_streams()
     args = parse(sys.argv[1:] if argv is None else argv)
+
+    def spelt(message: object) -> str:
+        return as_flags(str(message), args.files)
+
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.simplefilter("ignore", DeprecationWarning)  # some libraries' are of both kinds
-            warnings.showwarning = lambda text, *_, **__: say(f"warning: {as_flags(str(text))}")
+            warnings.showwarning = lambda text, *_, **__: say(f"warning: {spelt(text)}")
             check_destinations(args)
             return _COMMANDS[args.command](args)
     except BrokenPipeError:
@@ -41,11 +45,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         say("mlpr: interrupted")
         return 130
     except ConvergenceError as error:
-        say(f"mlpr: {as_flags(str(error))}")
+        say(f"mlpr: {spelt(error)}")
         return 1
     except (ValueError, TypeError, ImportError, MemoryError) as error:
         notes = getattr(error, "__notes__", ())  # such as a command, which must stay as it is
-        say(". ".join([f"mlpr: error: {as_flags(str(error)) or 'out of memory'}", *notes]))
+        say(". ".join([f"mlpr: error: {spelt(error) or 'out of memory'}", *notes]))
     except OSError as error:
         place = f"{os.fsdecode(error.filename)}: " if error.filename else ""
         say(f"mlpr: error: {place}{error.strerror or error}")

@@ -5,6 +5,7 @@ import io
 import re
 import shlex
 import sys
+from collections.abc import Iterable
 from typing import Any
 
 from mlpr._runtime.display import printable
@@ -18,12 +19,13 @@ _KEYWORDS = (
     "header skip_rows delimiter decimal comments encoding normalize dangling beta storage "
     "method tol maxiter shift perron corrector predictor tau workers alpha_max order smoothing"
 )
-# The first two branches pass over the file's own words, which messages quote as 'word'.
-_KEYWORD = re.compile(
-    r"""(?<!\w)'[^']*'(?!\w)|label=weight|"""
-    rf"""(?<![\w/-])({"|".join(_KEYWORDS.split())})=("[^"]*"|'[^']*'|\.\.\.|[\w+-]+(?:\.[\w+-]+)?)"""
+#: A keyword with its value. That of a folder such as order=3/ is none.
+_KEYWORD = (
+    rf"""(?<![\w/-])({"|".join(_KEYWORDS.split())})="""
+    r"""("[^"]*"|'[^']*'|\.\.\.|[\w+-]+(?:\.[\w+-]+)?)(?![\w%/])"""
 )
-_QUOTES = "\"'"
+#: The user's own words, which messages quote as `repr` does.
+_QUOTED = r"""(?<!\w)'[^']*'(?!\w)|(?<![\w=])"[^"]*'[^"]*\"|label=weight"""
 
 
 def prepare_streams() -> None:
@@ -35,8 +37,11 @@ def prepare_streams() -> None:
             stream.reconfigure(errors="backslashreplace")
 
 
-def as_flags(message: str) -> str:
-    """Respell the keywords in a message of the library, such as normalize=True, as flags."""
+def as_flags(message: str, files: Iterable[str] = ()) -> str:
+    """Spell the keywords in a message of the library, such as normalize=True, as flags.
+
+    Quoted words and the names of the `files` stay as they are.
+    """
 
     def flag(match: re.Match[str]) -> str:
         if not match[1]:
@@ -44,11 +49,11 @@ def as_flags(message: str) -> str:
         name, value = match[1].replace("_", "-"), match[2]
         if value in ("True", "False", "..."):
             return f"--no-{name}" if value == "False" else f"--{name}"
-        value = value.strip(_QUOTES)
+        value = value.strip("\"'")
         return f"--{name}{'=' if value[:1] == '-' else ' '}{shlex.quote(value)}"
 
-    message = message.replace("build the mlpr.Tensor with", "pass")
-    return _KEYWORD.sub(flag, re.sub(r"mlpr\.Tensor\(R, ([^)]*)\)", r"\1", message))
+    kept = [_QUOTED, *(re.escape(file) for file in files if "=" in file)]
+    return re.sub("|".join([*kept, _KEYWORD]), flag, message)
 
 
 def say(message: str) -> None:

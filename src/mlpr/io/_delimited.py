@@ -45,7 +45,7 @@ def read_text(content: Content, options: Options) -> Found:
         head = require_data(coded_rows(first, dialect, 1))
     options = _as_declared(head, dialect, options, content.suffix)
 
-    heading = find_heading(head, options)
+    heading = find_heading(head, options, margin > 0)
     if heading.question:
         mend = "pass header=True if it is a header or a title, or header=False if it is data"
         ask([f"{heading.question}: {mend}"], TextTable(head, 1))

@@ -30,7 +30,8 @@ class Heading(NamedTuple):
     question: str | None = None
 
 
-def find_heading(rows: Rows, options: Options) -> Heading:
+def find_heading(rows: Rows, options: Options, is_indented: bool = False) -> Heading:
+    """`is_indented` says that empty cells have been cut from the start of all rows."""
     if options.header is False:
         return Heading()
     if names := _wanted_names(options):
@@ -54,7 +55,9 @@ def find_heading(rows: Rows, options: Options) -> Heading:
     chance = top.chance_as_data(row)
     if options.header or (chance < _NO_CHANCE and top.has_own_words(row)):
         return Heading(row, True)
-    is_bare_header = len(rows) == 1 and sum(map(bool, map(role, top.text(0)))) > 1
+    corner, *_ = roles = list(map(role, top.text(0)))
+    has_corner = is_indented or (corner in ("source", "target") and top.text(0)[0] != "start")
+    is_bare_header = len(rows) == 1 and (has_corner or sum(map(bool, roles)) > 1)
     if chance < _SMALL_CHANCE or (is_bare_header and all(top.new(0))):
         what = f"line {rows.lines[row]} ({quote(' '.join(top.text(row)))})"
         return Heading(row, False, f"{what} shares no label with the rest")
@@ -101,6 +104,8 @@ def commented_names(rows: Rows, options: Options) -> list[str] | None:
     if not above or options.header is False or is_usual_name(rows.text(0, 1)[0]):
         return None
     line = above[-1].rstrip(rows.delimiter)
+    if line.startswith("#Fields:") and len(fields := line.split()[1:]) == rows.width:
+        return fields  # the W3C's format for the logs of servers
     for delimiter in (re.escape(rows.delimiter), r"\s"):
         names = [name.strip('#% \t"') for name in re.split(f"[{delimiter}]+", line)]
         if len(names) > rows.width and not names[0]:
