@@ -142,7 +142,7 @@ def test_strings_longer_than_the_buffer():
 def test_only_equal_hashes_are_compared():
     labels = [Agreeable(number) for number in range(150_000)]  # enough to collide in 32 bits
     labels += [Agreeable(number * 2**32) for number in range(1, 1000)]
-    codes, found = coding.number_values([*labels, Agreeable(7)], str)
+    codes, found, _ = coding.numbered([*labels, Agreeable(7)], str)
     assert len(found) == len(labels)
     assert codes[-1] == 7
 
@@ -278,7 +278,7 @@ def test_what_is_missing_is_left_out(missing):
 def test_a_gap_that_does_not_pad():
     paths = [[1, 2, None], [], [None], [3, None, None, 4]]
     cells, offsets = flatten(paths)
-    assert cells.place(recode.first_inner_gap(cells.codes, offsets)) == "item 2 of path 3"
+    assert cells.place(coding.first_inner_gap(cells.codes, offsets)) == "item 2 of path 3"
     cells, offsets = coding.closed_up(*flatten([*paths[:3], [3]]), None)
     assert (cells.codes.tolist(), offsets.tolist()) == ([0, 1, 2], [0, 2, 2, 2, 3])
 
@@ -392,8 +392,6 @@ def test_compiled_code_checks_offsets(offsets):
     codes, offsets = np.int32([0, 0]), np.int64(offsets)
     with pytest.raises(ValueError, match="offsets must rise"):
         recode.close_up(codes, offsets, codes, 1)
-    with pytest.raises(ValueError, match="offsets must rise"):
-        recode.first_inner_gap(codes, offsets)
 
 
 def test_what_cannot_fit_is_refused_before_it_is_read():

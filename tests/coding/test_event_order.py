@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from mlpr._coding.event_order import by_owner, joint_owners, row_order
+from mlpr._coding.event_order import by_owner, joint_owners
 from mlpr._coding.event_sort import Log
 
 
 def random_key(rng, rows):
-    dtype = np.dtype(rng.choice([*"?bBhHiIqQefdg", ">i8"]))
+    dtype = np.dtype(rng.choice([*"?bBhHiIqQefd", ">i8"]))
     if dtype.kind in "iu":
         limits = np.iinfo(dtype)
         pool = rng.integers(limits.min, limits.max, rows + 1, dtype.newbyteorder("="), True)
@@ -20,8 +20,6 @@ def random_key(rng, rows):
 
 def check(codes, owners, keys):
     order = np.lexsort([*keys[::-1], owners])
-    assert np.array_equal(row_order(owners, keys, 2), order)
-    order = order[(codes[order] >= 0) & (owners[order] >= 0)]
     found, offsets = by_owner(codes, owners, keys, 1)
     for workers in (2, 5):
         assert all(map(np.array_equal, by_owner(codes, owners, keys, workers), (found, offsets)))
@@ -44,11 +42,7 @@ def test_rows_come_by_owner_and_keys_and_otherwise_stay(seed):
         grouped = rng.permutation(owners.max(initial=0) + 1)[owners]
         for ahead in ([], keys, [grouped], [grouped, *keys], [grouped, *keys[:1]]):
             order = np.lexsort([np.arange(rows), *ahead[::-1]])
-            codes, some = np.arange(rows), owners[order]
-            if rng.random() < 0.3:
-                np.putmask(codes, rng.random(rows) < rng.choice([0, 0.2]), -1)
-                np.putmask(some, rng.random(rows) < rng.choice([0, 0.2, 1]), -1)
-            check(codes, some, [key[order] for key in keys])
+            check(np.arange(rows), owners[order], [key[order] for key in keys])
 
 
 def test_owners_may_be_far_apart():
@@ -64,14 +58,11 @@ def test_a_log_that_is_in_order_is_not_copied():
 
 
 @pytest.mark.parametrize("size", [3, 2**31 - 1])
-@pytest.mark.parametrize("lowest", [-1, 0])
-def test_joint_owners(size, lowest):
+def test_joint_owners(size):
     rng = np.random.default_rng(1)
-    first, second = rng.choice(np.int32([lowest, 0, 1, size // 2, size]), (2, 200_000))
-    codes = joint_owners(first, second, 2)
-    assert np.array_equal(codes < 0, (first < 0) | (second < 0))
-    pairs = np.unique((first.astype(np.int64) << 32 | second)[codes >= 0], return_inverse=True)[1]
-    assert np.array_equal(codes[codes >= 0], pairs)
+    first, second = rng.choice(np.int32([0, 1, size // 2, size]), (2, 200_000))
+    pairs = np.unique(first.astype(np.int64) << 32 | second, return_inverse=True)[1]
+    assert np.array_equal(joint_owners(first, second, 2), pairs)
 
 
 def test_compiled_code_checks_its_columns():
@@ -79,13 +70,15 @@ def test_compiled_code_checks_its_columns():
     for owners, keys in ((codes[:2], []), (codes, [np.zeros(2)]), (codes, [np.zeros((3, 1))])):
         with pytest.raises(ValueError, match="for each code"):
             Log(codes, owners, keys)
-    with pytest.raises(TypeError, match="int8"):
+    with pytest.raises(ValueError, match="dtype mismatch"):
         Log(codes, codes, [np.zeros(3, np.int8)])
+    with pytest.raises(ValueError, match="from 0"):
+        Log(codes, codes - 1, [])
 
 
 def test_ctrl_c_stops_the_sort_of_one_long_path(ctrl_c):
     rows = 4_000_000
-    codes, key = np.zeros(rows, np.int32), np.random.default_rng(2).random(rows)
+    codes, key = np.zeros(rows, np.int32), np.random.default_rng(2).integers(2**60, size=rows)
     log = Log(codes, codes, [key])
     ctrl_c(0.05)
     with pytest.raises(KeyboardInterrupt):

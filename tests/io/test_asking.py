@@ -221,7 +221,7 @@ def test_the_host_may_be_the_server():
 
 
 def test_a_log_in_the_format_of_the_w3c():
-    rows = [("2024-03-01", f"10:00:{t:02}", user, "-", task) for user, task, t in VISITS]
+    rows = [("2024-03-01", f"10:00:{t:02}", user, "-", f'"{task}"') for user, task, t in VISITS]
     heading = "#Version: 1.0\n#Fields: date time c-ip user cs-uri-stem\n"
     assert_paths(read(heading + lines(rows[::-1], " ")), PATHS)
 

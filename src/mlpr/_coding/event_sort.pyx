@@ -9,9 +9,7 @@ from cpython.mem cimport PyMem_RawFree
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint64_t
 from libc.string cimport memcpy
 
-from mlpr._coding.key_sort cimport (
-    Record, Sorter, key_of_float, key_of_integer, sort_records, sort_ties,
-)
+from mlpr._coding.key_sort cimport Record, Sorter, key_of_integer, sort_records, sort_ties
 from mlpr._coding.ranges cimport GRAIN, Range, allocate, count_ranges, for_ranges, halted
 
 import numpy as np
@@ -24,22 +22,17 @@ cdef enum:
     LOW_BITS = 16       # at most, that tell the owners of a part apart
     MOST_RANGES = 256   # of rows, each of which counts its rows for each part
 
-cdef struct Key:
-    const void* values
-    char kind           # b"i", b"u" or b"f" of eight bytes, or b"4" for int32
-
 cdef struct Rows:
     Py_ssize_t count, depth     # the rows and the keys
     const int32_t* codes
     const int32_t* owners
-    const Key* keys
-    const int64_t* ticks        # the only key if it is of this type, as times are; else NULL
+    const int64_t** keys
     bint falls          # whether the keys fall anywhere
 
 cdef struct Parts:
     Rows rows
     int shift
-    Py_ssize_t count, owners, kept
+    Py_ssize_t count, owners
     int64_t* cursors    # by range and part
     const int64_t* starts
     int32_t* codes
@@ -48,32 +41,18 @@ cdef struct Parts:
     int64_t* ends       # by owner
 
 
-cdef inline uint64_t key_at(const Key* key, Py_ssize_t row) noexcept nogil:
-    if key.kind == b"i":
-        return key_of_integer((<const int64_t*>key.values)[row])
-    if key.kind == b"f":
-        return key_of_float((<const double*>key.values)[row])
-    if key.kind == b"4":
-        return key_of_integer((<const int32_t*>key.values)[row])
-    return (<const uint64_t*>key.values)[row]
-
-
 cdef inline bint falls_at(const Rows* rows, Py_ssize_t row) noexcept nogil:
     """Whether the row's keys come before those of the row above it."""
     cdef Py_ssize_t depth
-    cdef uint64_t above, here
-    if rows.ticks != NULL:
-        return rows.ticks[row] < rows.ticks[row - 1]
     for depth in range(rows.depth):
-        above, here = key_at(rows.keys + depth, row - 1), key_at(rows.keys + depth, row)
-        if above != here or depth == rows.depth - 1:
-            return here < above
+        if rows.keys[depth][row] != rows.keys[depth][row - 1]:
+            return rows.keys[depth][row] < rows.keys[depth][row - 1]
     return False
 
 
 @cython.final
 cdef class Log:
-    """Rows that each have a code, an owner from 0, and keys. A -1 leaves its row out."""
+    """Rows that each have a code, an owner from 0, and keys of type int64."""
 
     cdef Rows rows
     cdef Py_ssize_t owners
@@ -83,24 +62,22 @@ cdef class Log:
         self, const int32_t[::1] codes not None, const int32_t[::1] owners not None, keys
     ):
         cdef Py_ssize_t count = codes.shape[0], depth
-        cdef const uint8_t[::1] data
-        keys = [np.require(key, requirements="CA") for key in keys]
-        cdef uint8_t[::1] room = np.zeros((len(keys) + 1) * sizeof(Key), np.uint8)
-        cdef Key* described = <Key*>&room[0]
-        if owners.shape[0] != count or any([key.shape != (count,) for key in keys]):
+        cdef const int64_t[::1] key
+        cdef uint8_t[::1] room = np.zeros((len(keys) + 1) * sizeof(void*), np.uint8)
+        cdef const int64_t** firsts = <const int64_t**>&room[0]
+        keys = [np.require(own, requirements="CA") for own in keys]
+        if owners.shape[0] != count or any([own.shape != (count,) for own in keys]):
             raise ValueError("expected an owner, and each key, for each code")
         self.arrays = [codes, owners, keys, room]
         if count == 0:
             return
-        for depth, key in enumerate(keys):
-            if key.dtype not in (np.int64, np.uint64, np.float64, np.int32):
-                raise TypeError(f"a key cannot be of type {key.dtype}")
-            data = key.view(np.uint8)
-            described[depth] = Key(&data[0], ord(key.dtype.kind if key.itemsize == 8 else "4"))
-        self.rows = Rows(count, len(keys), &codes[0], &owners[0], described, NULL, False)
-        if described[0].kind == b"i" and len(keys) == 1:
-            self.rows.ticks = <const int64_t*>described[0].values
-        self.owners = max(int(np.max(owners)) + 1, 0)
+        if np.min(owners) < 0:
+            raise ValueError("owners count from 0")
+        for depth in range(len(keys)):
+            key = keys[depth]
+            firsts[depth] = &key[0]
+        self.rows = Rows(count, len(keys), &codes[0], &owners[0], firsts, False)
+        self.owners = int(np.max(owners)) + 1
 
     def offsets_as_it_is(self):
         """Return where each owner's rows start, if they lie together and in order; else None."""
@@ -111,12 +88,12 @@ cdef class Log:
         cdef Py_ssize_t row = 0, paths = 0
         cdef int32_t owner
         with nogil:
-            while row < rows.count and rows.codes[row] >= 0:
+            while row < rows.count:
                 owner = rows.owners[row]
                 if row and owner == rows.owners[row - 1]:
                     if falls_at(&rows, row):
                         break
-                elif owner < 0 or seen[owner]:
+                elif seen[owner]:
                     break
                 else:
                     seen[owner], offsets[paths] = True, row
@@ -130,6 +107,8 @@ cdef class Log:
         cdef Parts parts
         cdef Py_ssize_t count = self.rows.count, wanted = min(count // PART_ROWS + 1, MOST_PARTS)
         cdef Py_ssize_t grain = max(count // MOST_RANGES + 1, GRAIN)
+        if count == 0:
+            return np.empty(0, np.int32), np.zeros(1, np.int64)
         parts.rows, parts.owners, parts.shift = self.rows, self.owners, 0
         while parts.shift < LOW_BITS and self.owners >> parts.shift > wanted:
             parts.shift += 1
@@ -144,15 +123,11 @@ cdef class Log:
         np.cumsum(counts, axis=0, out=counts)
         if not parts.rows.falls:
             parts.rows.depth = 0
-        parts.kept = bounds[parts.count]
-        if not parts.kept:
-            return np.empty(0, np.int32), np.zeros(1, np.int64)
-
-        found, offsets = np.empty(parts.kept, np.int32), np.zeros(self.owners + 1, np.int64)
+        found, offsets = np.empty(count, np.int32), np.zeros(self.owners + 1, np.int64)
         cdef int32_t[::1] codes = found
         cdef int64_t[::1] ends = offsets, starts = bounds
-        cdef uint16_t[::1] low_owners = np.empty(parts.kept, np.uint16)
-        cdef uint64_t[::1] keys = np.empty(parts.kept * parts.rows.depth + 1, np.uint64)
+        cdef uint16_t[::1] low_owners = np.empty(count, np.uint16)
+        cdef uint64_t[::1] keys = np.empty(count * parts.rows.depth + 1, np.uint64)
         parts.codes, parts.low_owners, parts.keys = &codes[0], &low_owners[0], &keys[0]
         parts.starts, parts.ends = &starts[0], &ends[1]
         for_ranges(deal_rows, &parts, count, grain, workers)
@@ -173,8 +148,7 @@ cdef void count_rows(void* context, const Range* some) noexcept nogil:
     cdef int shift = parts.shift
     cdef Py_ssize_t row
     for row in range(some.start, some.stop):
-        if rows.owners[row] | rows.codes[row] >= 0:
-            counts[rows.owners[row] >> shift] += 1
+        counts[rows.owners[row] >> shift] += 1
     if rows.depth == 0 or rows.falls:
         return
     for row in range(max(some.start, 1), some.stop):
@@ -191,13 +165,12 @@ cdef void deal_rows(void* context, const Range* some) noexcept nogil:
     cdef int32_t owner
     for row in range(some.start, some.stop):
         owner = rows.owners[row]
-        if owner | rows.codes[row] >= 0:
-            at = cursors[owner >> parts.shift]
-            cursors[owner >> parts.shift] = at + 1
-            parts.codes[at] = rows.codes[row]
-            parts.low_owners[at] = <uint16_t>(owner & ((1 << parts.shift) - 1))
-            for depth in range(rows.depth):
-                parts.keys[at * rows.depth + depth] = key_at(rows.keys + depth, row)
+        at = cursors[owner >> parts.shift]
+        cursors[owner >> parts.shift] = at + 1
+        parts.codes[at] = rows.codes[row]
+        parts.low_owners[at] = <uint16_t>(owner & ((1 << parts.shift) - 1))
+        for depth in range(rows.depth):
+            parts.keys[at * rows.depth + depth] = key_of_integer(rows.keys[depth][row])
 
 
 cdef void sort_part(void* context, const Range* part) noexcept nogil:

@@ -16,8 +16,6 @@ from mlpr._coding.object_codes import ObjectCoder
 from mlpr._runtime.checks import plain
 from mlpr._runtime.optional import is_a, is_table
 
-__all__ = ["flatten"]
-
 #: Paths of these types need no closer look, which would take longer than coding them.
 _PLAIN: set[type] = {range, map, collections.deque, array.array, types.GeneratorType}
 _PLAIN |= {*map(type, (iter([]), iter(()), reversed([]), {}.keys(), {}.values()))}
@@ -55,9 +53,9 @@ def flatten(paths: Any, workers: int = 1) -> tuple[Cells, NDArray[np.int64]]:
         offsets = np.arange(len(paths) + 1, dtype=np.int64)
         offsets *= paths.shape[1]
         return encode(paths, place, workers), offsets
-    coder = ObjectCoder(True, workers)
+    coder = ObjectCoder(workers)
     offsets = coder.add_paths(paths, _as_path)
-    return cells_of(finished(coder, place, True), place, workers), offsets
+    return cells_of(finished(coder, place), place, workers), offsets
 
 
 def _arrow_column(paths: Any) -> Any:

@@ -7,8 +7,6 @@ from numpy.typing import NDArray
 
 from mlpr._coding.recode import with_room
 
-__all__ = ["Growing"]
-
 _MOST_EXPECTED = 1 << 27  # items that get their room on a guess alone
 
 

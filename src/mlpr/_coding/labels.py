@@ -28,30 +28,25 @@ class Cells(NamedTuple):
     place: Place
 
 
+def by_offsets(row: Place, offsets: NDArray[Any]) -> Place:
+    """What names a cell by its row, where the rows start at these offsets."""
+    return lambda cell: row(int(offsets.searchsorted(cell, "right")) - 1)
+
+
 def require_room_for(count: int, items: str) -> None:
     """Refuse before a pass over them, as over a mapped file that is larger than the memory."""
     require_memory(_BYTES_PER_ITEM * count, f"counting {count:,} {items}")
-
-
-def number_values(
-    values: Any, place: Place, workers: int = 1
-) -> tuple[NDArray[np.int32], list[Any]]:
-    """Number the distinct values, and return each value's number and the values by number."""
-    if np.ma.isMaskedArray(values):
-        values = values.tolist()  # with None for what is masked
-    by_value = isinstance(values, np.ndarray) and values.dtype.kind in "iu"
-    return numbered(values, place, workers, by_value=by_value)[:2]
 
 
 def encode(values: Any, place: Place, workers: int = 1) -> Cells:
     """The cells of a sequence, or of an array of any shape, `in_order`."""
     if not np.ma.is_masked(values):
         values = np.asarray(values) if isinstance(values, np.ndarray) else values
-        return cells_of(numbered(values, place, workers, by_value=True), place, workers)
+        return cells_of(numbered(values, place, workers), place, workers)
     if values.dtype.kind not in "biufSU":
         return encode(values.ravel().tolist(), place, workers)
     filled = ~np.ma.getmaskarray(values)
-    codes, labels, _ = numbered(np.asarray(values)[filled], place, workers, by_value=True)
+    codes, labels, _ = numbered(np.asarray(values)[filled], place, workers)
     return cells_of(Numbered(with_gaps(codes, filled.ravel()), labels), place, workers)
 
 
@@ -106,7 +101,7 @@ def under_one_numbering(parts: Sequence[Cells]) -> tuple[list[NDArray[np.int32]]
     if len(kinds) > 1:
         texts = [label if isinstance(label, str) else str(_as_integer(label)) for label in every]
         every = texts if len(set(texts)) < len(set(every)) else every
-    numbers, labels = number_values(every, str)
+    numbers, labels, _ = numbered(every, str)
     each = np.split(numbers, np.cumsum([len(part.labels) for part in parts], dtype=int))
     return [_renumbered(part.codes, own) for part, own in zip(parts, each, strict=False)], labels
 
@@ -145,6 +140,15 @@ def first_empty(codes: NDArray[Any]) -> int | None:
     return int((codes < 0).argmax()) if codes.min(initial=0) < 0 else None
 
 
+def first_inner_gap(codes: NDArray[Any], offsets: NDArray[Any]) -> int | None:
+    """The first empty cell that a state follows in its path."""
+    if first_empty(codes) is None:
+        return None
+    follows = np.concatenate([[False], (codes[:-1] < 0) & (codes[1:] >= 0), [False]])
+    follows[offsets] = False
+    return int(follows.argmax()) - 1 if follows.any() else None
+
+
 def closed_up(
     cells: Cells, offsets: NDArray[Any], missing: Any, workers: int = 1
 ) -> tuple[Cells, NDArray[np.int64]]:
@@ -161,9 +165,7 @@ def closed_up(
 
 def sorted_as_text(labels: Iterable[str]) -> list[str]:
     """Labels read from text are in order of value if all are numbers."""
-    ordered = list(labels)
-    order = plain_order(ordered)
-    ordered = sorted(ordered) if order is None else pick(ordered, order)
+    ordered = sorted(labels)
     if all(map(_NUMBER.fullmatch, ordered)):
         ordered.sort(key=float)
     return ordered

@@ -27,35 +27,35 @@ class Numbered(NamedTuple):
     by_value: bool = False
 
 
-def numbered(values: Any, place: Place, workers: int, *, by_value: bool) -> Numbered:
-    """Code a sequence, or any array in C order. Integers or text may go `by_value`."""
+def numbered(values: Any, place: Place, workers: int = 1) -> Numbered:
+    """Code a sequence, or any array in C order."""
     if not isinstance(values, np.ndarray):
-        coder = ObjectCoder(by_value, workers)
+        coder = ObjectCoder(workers)
         coder.add(values)
-        return finished(coder, place, by_value)
+        return finished(coder, place)
     kind, size = values.dtype.kind, values.dtype.itemsize
     if kind in "iu":
-        codes, distinct = _number_integers(values, np.int64, by_value, workers)
-        return Numbered(codes, distinct.tolist(), by_value)
+        codes, distinct = _number_integers(values, np.int64, workers)
+        return Numbered(codes, distinct.tolist(), by_value=True)
     if kind == "f" and size <= 8:
-        codes, bits = _number_integers(values, np.float64, False, workers)
+        codes, bits = _number_integers(values, np.float64, workers)
         floats, numbers = np.unique(bits.view(np.float64), return_inverse=True)  # -0.0 is 0.0
         renumber(codes, 0, numbers.astype(np.int32), codes, workers)
         return Numbered(codes, floats.tolist())
     if kind in "bmM":
-        codes, distinct = _number_integers(values, np.int64, False, workers)
+        codes, distinct = _number_integers(values, np.int64, workers)
         distinct = distinct.astype(values.dtype)
         return Numbered(codes, distinct.tolist() if kind == "b" else list(distinct))
     if kind in "SU" and size:
-        return _number_strings(values, by_value, workers)
-    coder = ObjectCoder(by_value, workers)
+        return _number_strings(values, workers)
+    coder = ObjectCoder(workers)
     flat = values.reshape(-1) if values.ndim == 1 or values.flags.c_contiguous else values.flat
     for start in range(0, values.size, _OBJECTS):
         coder.add(flat[start : start + _OBJECTS].tolist())
-    return finished(coder, place, by_value)
+    return finished(coder, place)
 
 
-def finished(coder: ObjectCoder, place: Place, by_value: bool) -> Numbered:
+def finished(coder: ObjectCoder, place: Place) -> Numbered:
     codes, labels = coder.finish()
     if coder.unhashable:
         index, value = coder.unhashable
@@ -63,18 +63,7 @@ def finished(coder: ObjectCoder, place: Place, by_value: bool) -> Numbered:
             f"{place(index)} is a {type(value).__name__}, which cannot be a label; "
             "use a hashable value, such as a string, a number or a tuple"
         )
-    return Numbered(codes, labels, by_value and coder.is_uniform)
-
-
-def _number_integers(
-    values: NDArray[Any], dtype: Any, by_value: bool, workers: int
-) -> tuple[NDArray[np.int32], NDArray[Any]]:
-    """Code the values by the bits that they have as `dtype`, which takes eight bytes."""
-    coder = IntegerCoder(by_value, workers, values.size, values.dtype.kind == "u")
-    is_uint64 = values.dtype.kind == "u" and values.dtype.itemsize == 8  # which needs no copy
-    for block in _blocks(values, np.uint64 if is_uint64 else dtype):
-        coder.add(block.view(np.int64))
-    return coder.finish()
+    return Numbered(codes, labels, coder.is_uniform)
 
 
 def with_gaps(codes: NDArray[np.int32], filled: NDArray[np.bool_]) -> NDArray[np.int32]:
@@ -84,13 +73,23 @@ def with_gaps(codes: NDArray[np.int32], filled: NDArray[np.bool_]) -> NDArray[np
     return spread
 
 
-def _number_strings(values: NDArray[Any], by_value: bool, workers: int) -> Numbered:
-    coder = TextCoder(by_value, workers, values.size)
+def _number_integers(values: NDArray[Any], dtype: Any, workers: int) -> tuple[Any, NDArray[Any]]:
+    """Code the values by the bits that they have as `dtype`, which takes eight bytes."""
+    kind = values.dtype.kind
+    coder = IntegerCoder(kind != "f", workers, values.size, is_unsigned=kind == "u")
+    is_uint64 = kind == "u" and values.dtype.itemsize == 8  # which needs no copy
+    for block in _blocks(values, np.uint64 if is_uint64 else dtype):
+        coder.add(block.view(np.int64))
+    return coder.finish()
+
+
+def _number_strings(values: NDArray[Any], workers: int) -> Numbered:
+    coder = TextCoder(workers, values.size)
     for block in _blocks(values, values.dtype.newbyteorder("=")):
         coder.codes.add(coder.vocabulary.words.add_strings(block, workers))
     codes, texts = coder.finish()
     labels = texts if values.dtype.kind == "U" else [text.encode("latin-1") for text in texts]
-    return Numbered(codes, labels, by_value)
+    return Numbered(codes, labels, by_value=True)
 
 
 def _blocks(values: NDArray[Any], dtype: Any) -> Iterator[Any]:

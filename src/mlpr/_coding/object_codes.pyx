@@ -60,12 +60,11 @@ cdef object INT64 = np.int64, INT32 = np.int32, FLOAT64 = np.float64
 @cython.final
 @cython.no_gc   # so that no label's code can find it
 cdef class ObjectCoder:
-    """Numbers hashable objects as they first appear; integers or strings perhaps `by_value`."""
+    """Numbers hashable objects as they first appear, or by value if all are integers or strings."""
 
     #: The place of the first object that cannot be hashed, and that object; no more are coded then.
     cdef readonly tuple unhashable
     cdef Mode mode
-    cdef bint by_value
     cdef int workers
     cdef Py_ssize_t count, waiting  # the objects that are coded, and those that wait for it
 
@@ -78,9 +77,9 @@ cdef class ObjectCoder:
     cdef int32_t[::1] codes
     cdef int64_t[::1] hashes        # by code
 
-    def __cinit__(self, bint by_value, int workers):
-        self.mode, self.by_value, self.workers = INTEGERS, by_value, workers
-        self.coder, self.values = IntegerCoder(by_value, workers), np.empty(VALUES + 1, np.int64)
+    def __cinit__(self, int workers):
+        self.mode, self.workers = INTEGERS, workers
+        self.coder, self.values = IntegerCoder(True, workers), np.empty(VALUES + 1, np.int64)
         self.codes, self.hashes = np.empty(0, np.int32), np.empty(0, np.int64)
 
     def __dealloc__(self):
@@ -222,7 +221,7 @@ cdef class ObjectCoder:
     cdef int change_mode(self) except -1:
         """Try strings if nothing came yet. Else code all again as objects: 1.0 may follow a 1."""
         if self.mode == INTEGERS and not self.count:
-            self.coder, self.text = TextCoder(self.by_value, self.workers), np.empty(TEXT, np.uint8)
+            self.coder, self.text = TextCoder(self.workers), np.empty(TEXT, np.uint8)
             self.mode, self.values[0] = STRINGS, 0
             return 0
         cdef const int32_t[::1] codes

@@ -3,7 +3,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-__all__ = ["close_up", "first_inner_gap", "occurrences", "renumber", "with_room"]
+__all__ = ["close_up", "occurrences", "renumber", "with_room"]
 
 def with_room(array: NDArray[Any], used: int, more: int) -> NDArray[Any]: ...
 def occurrences(
@@ -16,7 +16,6 @@ def renumber(
     out: NDArray[np.int32],
     workers: int,
 ) -> None: ...
-def first_inner_gap(codes: NDArray[np.int32], offsets: NDArray[np.int64]) -> int | None: ...
 def close_up(
     codes: NDArray[np.int32], offsets: NDArray[np.int64], numbers: NDArray[np.int32], workers: int
 ) -> tuple[NDArray[np.int32], NDArray[np.int64]]: ...

@@ -10,7 +10,7 @@ from mlpr._coding.ranges cimport GRAIN, Range, count_ranges, for_ranges
 
 import numpy as np
 
-__all__ = ["close_up", "first_inner_gap", "occurrences", "renumber", "with_room"]
+__all__ = ["close_up", "occurrences", "renumber", "with_room"]
 
 cdef struct Recoding:
     const int32_t* codes
@@ -107,16 +107,6 @@ cdef Py_ssize_t count_paths(const int64_t[::1] offsets, Py_ssize_t codes) except
     if paths < 0 or falls or offsets[0] != 0 or offsets[paths] != codes:
         raise ValueError("offsets must rise from 0 to the number of codes")
     return paths
-
-
-def first_inner_gap(const int32_t[::1] codes not None, const int64_t[::1] offsets not None):
-    """Return the first -1 that a state follows in its path, or None."""
-    cdef Py_ssize_t path, i
-    for path in range(count_paths(offsets, codes.shape[0])):
-        for i in range(offsets[path], offsets[path + 1] - 1):
-            if codes[i] & ~codes[i + 1] < 0:
-                return i
-    return None
 
 
 def close_up(

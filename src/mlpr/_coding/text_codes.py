@@ -39,10 +39,10 @@ class Vocabulary:
 
 
 class TextCoder:
-    """Numbers texts, of which the empty one is a label too. `expected` is their count."""
+    """Numbers texts in their order; the empty one is a label too. `expected` is their count."""
 
-    def __init__(self, by_value: bool, workers: int, expected: int = 0) -> None:
-        self.vocabulary, self.workers = Vocabulary(by_value), workers
+    def __init__(self, workers: int, expected: int = 0) -> None:
+        self.vocabulary, self.workers = Vocabulary(by_value=True), workers
         self.codes = Growing(np.int32, expected)
 
     def add(self, text: Any, starts: NDArray[np.int64], ends: NDArray[np.int64]) -> None:

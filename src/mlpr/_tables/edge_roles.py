@@ -225,11 +225,11 @@ def weights_among(rest: list[Column], table: Table, choices: Choices, of_edges: 
     named = [column for column in rest if _is_weight(column, of_edges and len(rest) == 1, record)]
     named = [column for column in named if str(column.name).lower() == "weight"] or named
     numeric = [column for column in rest if _may_weigh(column)]
-    counts = [column for column in numeric if is_count(column)]
-    if record:  # of a single trip, the number is its id, and the total may be its price
-        counts = [c for c in counts if c.words not in (("total",), ("number",))]
-        numeric = [c for c in numeric if (c.words, c.type) != (("total",), "real")]
-        numeric = [c for c in numeric if c.words != ("number",)]
+    if record and any(owner_kind(column) or column.is_timelike for column in rest):
+        numeric = [c for c in numeric if c.words != ("total",)]  # the price of a single trip
+    if record:
+        numeric = [c for c in numeric if c.words != ("number",)]  # its id
+    counts = [c for c in numeric if is_count(c) and not (record and c.words == ("total",))]
     named = named or counts
     if choices.weights and not named:
         named = numeric or [c for c in rest if c.is_numeric and c.role is None]

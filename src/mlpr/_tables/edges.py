@@ -81,11 +81,7 @@ def _of_first_row(layout: Layout, cells: Cells) -> Iterator[str]:
     if table.is_text and not table.named and layout.choices.header is None and count > ENOUGH:
         *nodes, edges = (column.numbers[0] for column in table.columns[: min(table.widths[0], 4)])
         is_node = len(nodes) < 2 and cells.codes[1] in cells.codes[2:]
-        if (
-            edges == count - 1
-            and len(set(nodes)) == 1
-            and len(cells.labels) <= nodes[0] + 2
-            and not is_node
-        ):
+        counts_nodes = len(set(nodes)) == 1 and len(cells.labels) <= nodes[0] + 2
+        if edges == count - 1 and counts_nodes and not is_node:
             what = f"{table.row(0)} may hold the numbers of nodes and of edges"
             yield f"{what}: pass skip_rows=N to skip N lines, or header=False if it is an edge"

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlpr._coding.coded import Paths
-from mlpr._coding.event_order import by_owner, joint_owners, row_order
+from mlpr._coding.event_order import by_owner, joint_owners
 from mlpr._coding.labels import Cells, in_order
 from mlpr._tables import label_questions
 from mlpr._tables.cells import states
@@ -98,15 +98,8 @@ def _of_stages(loaded: Loaded, column: Column) -> Iterator[str]:
 
 def _clock(times: Sequence[Times]) -> list[Times]:
     """The first of the times, and those that add up with it, as a time of day does with a date."""
-    if (
-        len(times) > 1
-        and times[0].ticks
-        and times[0].dated
-        and times[1].ticks
-        and not times[1].dated
-    ):
-        return list(times[:2])
-    return list(times[:1])
+    are_dated = [own.dated for own in times[:2] if own.ticks]
+    return list(times[:2] if are_dated == [True, False] else times[:1])
 
 
 def gap_for(layout: Layout, times: Sequence[Times]) -> Gap | None:
@@ -114,11 +107,7 @@ def gap_for(layout: Layout, times: Sequence[Times]) -> Gap | None:
     clock = _clock(times)
     in_seconds = bool(clock and clock[0].ticks)
     if layout.choices.gap is None:
-        are_visitors = {*map(owner_kind, layout.by)} in (
-            {"person"},
-            {"machine"},
-            {"person", "machine"},
-        )
+        are_visitors = layout.by and {*map(owner_kind, layout.by)} <= {"person", "machine"}
         if not (are_visitors and clock and state_kind(layout.states[0]) == "page"):
             return None
         if not in_seconds:
@@ -234,7 +223,8 @@ def trend(events: Events) -> Trend:
         return found
 
     for count in (min(_FIRST_ROWS, len(owners)), len(owners)):
-        rows, overall = row_order(owners[:count], []), signs(np.arange(count))
+        rows, _ = by_owner(np.arange(count), owners[:count], [])
+        overall = signs(np.arange(count))
         same = owners[rows[1:]] == owners[rows[:-1]]
         own, moves = signs(rows)[same], (codes[rows[1:]] != codes[rows[:-1]])[same]
         sizes = own > 0, own < 0, (own == 0) & moves, (overall < 0) & (overall.max(initial=0) == 0)

@@ -130,14 +130,9 @@ class Layout:
 
     def __post_init__(self) -> None:
         single = [*self.states, *filter(None, (self.path, self.weight))]
-        seen = {
-            c for c in self.choices.columns(self.table, "where") if c in (*self.time, self.weight)
-        }
-        for column in (
-            *single,
-            *{*self.by, *self.time},
-            *{*self.choices.columns(self.table, "ignore")},
-        ):
+        kept, ignored = (self.choices.columns(self.table, name) for name in ("where", "ignore"))
+        seen = {column for column in kept if column in (*self.time, self.weight)}
+        for column in (*single, *{*self.by, *self.time}, *{*ignored}):
             if column in seen:
                 raise ValueError(f"column {column} is given two roles; {self.table.listing()}")
             seen.add(column)

@@ -17,9 +17,10 @@ from mlpr._coding.coded import Paths, some_paths
 from mlpr._coding.labels import (
     Cells,
     Place,
+    by_offsets,
+    encode,
     in_order,
     is_missing,
-    number_values,
     relabelled,
     spelt_like,
     under_one_numbering,
@@ -167,9 +168,7 @@ class Loaded:
         """The values of a column, which must be finite, with `blank` for the empty cells."""
         cells, place = self.columns[column], self.place(column)
         if isinstance(cells, Values):
-            if all(
-                pa.types.is_integer(a.type) or pa.types.is_floating(a.type) for a in cells.arrays
-            ):
+            if all(arrow.is_number(array.type) for array in cells.arrays):
                 values = np.concatenate([np.empty(0), *map(arrow.numbers_of, cells.arrays)])
                 values[cells.holding([""])] = blank
                 return require_weights(values, place, advice, signed)
@@ -192,9 +191,8 @@ def load(
     if rows is None:
         loaded = Loaded(table, _gathered(table, forms))
     else:
-        loaded = Loaded(
-            table, {column: _column_of(rows, column) for column in forms} | {None: rows}
-        )
+        columns: dict[Any, Any] = {column: _column_of(rows, column) for column in forms}
+        loaded = Loaded(table, columns | {None: rows})
     if table.named:
         loaded.drop(_repeats_of_header(loaded, [*forms][:FEW_COLUMNS]))
     for column, values in wanted.items():
@@ -244,7 +242,7 @@ def _gathered(table: Table, forms: dict[Column, str]) -> dict[Column, Any]:
 
 def _of_objects(objects: NDArray[Any], form: str, place: Place, workers: int) -> Any:
     if form in ("labels", "states"):
-        cells = Cells(*number_values(objects, place, workers), place)
+        cells = encode(objects, place, workers)
         is_plain = set(map(type, cells.labels)) <= {str, int} and "" not in cells.labels
         return cells if is_plain else relabelled(cells, cells.labels)
     if form == "lists":
@@ -256,10 +254,8 @@ def _of_objects(objects: NDArray[Any], form: str, place: Place, workers: int) ->
                 raise ValueError(f"{place(row)} is {cell!r:.60}, which is no path")
             return ()
 
-        offsets = (coder := ObjectCoder(False, workers)).add_paths(objects, as_path)
-        codes, labels, _ = finished(
-            coder, lambda at: place(int(offsets.searchsorted(at, "right")) - 1), False
-        )
+        offsets = (coder := ObjectCoder(workers)).add_paths(objects, as_path)
+        codes, labels, _ = finished(coder, by_offsets(place, offsets))
         return Paths(codes, offsets, labels)
     values, array = Values(), None
     # Arrow would take a time without a zone, beside others with one, to be in UTC.

@@ -54,12 +54,12 @@ def log_roles(table: Table, choices: Choices) -> LogRoles:
     rest = [column for column in rest if column not in (*time.chosen, *time.rivals)]
     if choices.state is None:
         state = _state(rest, by.chosen)
-    if choices.by is None and by.chosen and owner_kind(by.chosen[-1]) in ("person", "machine"):
-        inner = [c for c in rest if c not in state.chosen and _is_within(c, by.chosen[0])]
+    owner = by.chosen[0] if choices.by is None and by.chosen else None
+    if owner and owner_kind(by.chosen[-1]) in ("person", "machine"):
+        inner = [c for c in rest if c not in state.chosen and _is_within(c, owner)]
         by = by._replace(rivals=[*dict.fromkeys([*by.rivals, *inner])])
-    if choices.by is None and by.chosen and state.chosen and by.chosen[0].words == ("id",):
-        if by.chosen[0].corresponds(state.chosen[0]):  # as a browser numbers its pages
-            by = Candidates()
+    elif owner and owner.words == ("id",) and any(map(owner.corresponds, state.chosen)):
+        by = Candidates()  # it numbers the states, as a browser's history does
     return LogRoles(by, state, time)
 
 
@@ -174,9 +174,8 @@ def _owners(rest: list[Column]) -> Candidates:
     kind = owner_kind(first)
     rivals = [c for c in others if owner_kind(c) == kind and not c.corresponds(first)]
     wider = [c for c in others if owner_kind(c) != kind]
-    wider = [c for c in wider if owner_kind(c) != "machine"] or wider[
-        : 1 if kind == "session" else 0
-    ]
+    machines = wider[:1] if kind == "session" else []
+    wider = [c for c in wider if owner_kind(c) != "machine"] or machines
     # Beside a case, a person is who did the work. A long id stays one visit when somebody logs in.
     is_unique = not first.is_numeric and min(map(len, first.glance)) >= _UNIQUE_ID
     if kind == "case" or (kind == "session" and is_unique):

@@ -23,9 +23,9 @@ _NOTHING = re.compile(
 #: Ids are first cells of which this share occurs nowhere else. Among so few words, numbers are the
 #: states. Counts are new labels by this margin more often than chance would have it.
 _UNSEEN, _FEW_WORDS, _MARGIN = 0.9, 0.1, 0.25
-#: A 0 is a state like others in many arrays. It pads only if its places are no likelier by chance
-#: than one in so many; a label that spells no gap at all, than one in the second number.
-_ODDS, _LONG_ODDS = 50, 1000
+#: A few short paths often look padded by chance. So the odds against that must be this long for
+#: zeros at their ends, and as long as the second number for zeros in front or an ordinary label.
+_ODDS, _LONG_ODDS = 20, 100
 #: The cells that are looked at before all are, since they nearly always clear a path's ends.
 _FIRST_CELLS = 1 << 17
 
@@ -65,14 +65,16 @@ def _pads(cells: Cells, offsets: NDArray[Any]) -> Iterator[tuple[int, bool, str]
             shortest = 2 if side == "starts" or count < ENOUGH else 1
             if not (runs.min() < runs.max() >= shortest and runs.sum() > 1):
                 continue
-            # In how many ways the label could stand as often in each row.
-            shorter = np.minimum(runs, width - runs)
-            ways = math.prod(
-                math.comb(width, min(k, 9)) for k in shorter[shorter > 0][:20].tolist()
-            )
-            if ways >= _ODDS or _text(cells.labels[code]) not in ("0", "0.0"):
+            odds, is_zero = _arrangements(runs, width), _text(cells.labels[code]) in ("0", "0.0")
+            if not is_zero or odds >= (_ODDS if side == "ends" else _LONG_ODDS):
                 is_plain = np.count_nonzero(runs > 1) > 1 and runs.max() < width
-                yield code, bool(is_plain and ways >= _LONG_ODDS), f"pads the {side} of the paths"
+                yield code, bool(is_plain and odds >= _LONG_ODDS), f"pads the {side} of the paths"
+
+
+def _arrangements(counts: NDArray[Any], width: int) -> int:
+    """In how many ways, at the least, a label could stand so often in each row."""
+    fewer = np.minimum(counts, width - counts)
+    return math.prod(math.comb(width, min(k, 9)) for k in fewer[fewer > 0][:9].tolist())
 
 
 def _run_lengths(rows: NDArray[Any], code: int) -> NDArray[Any] | None:

@@ -20,12 +20,8 @@ def path_layout(table: Table, choices: Choices) -> Layout:
     free = choices.free(table)
     paths = choices.columns(table, "path") or path_columns(free, choices)
     has_id = free[:1] and free[0].role == "id" if choices.id_column is None else choices.id_column
-    if (
-        has_id
-        and len(free) > 1
-        and free[0] not in paths[:1]
-        and (table.named or free[0].number == 1)
-    ):
+    is_first = len(free) > 1 and (table.named or free[0].number == 1)
+    if has_id and is_first and free[0] not in paths[:1]:
         free = free[1:]
     if paths:
         weight = weights_among([c for c in free if c is not paths[0]], table, choices, False)
@@ -137,16 +133,10 @@ def _of_steps(layout: Layout) -> Iterator[str]:
             c for c in strays(steps) if (table.named and c.name) or c in inner or c.is_timelike
         ]
         apart = [column for column in apart if table.named or column.number > 1]
-        if (
-            len(apart) > 1
-            and apart[0].type == "label"
-            and apart[0].overlap(apart[1])
-            and not table.named
-        ):
+        are_alike = len(apart) > 1 and apart[0].type == "label" and apart[0].overlap(apart[1])
+        if are_alike and not table.named:
             apart = []  # paths may go to and fro between two kinds of state
-    if apart := [
-        column for column in apart if column.role not in _STEP_ROLES or column.is_timelike
-    ]:
+    if apart := [c for c in apart if c.role not in _STEP_ROLES or c.is_timelike]:
         yield (
             f"column {either(sorted(apart, key=lambda column: column.number))} does not look like "
             "a step of the paths: pass ignore=COLUMN for each to leave out, weight_column=COLUMN "

@@ -5,11 +5,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mlpr._coding.coded import Paths, some_paths
-from mlpr._coding.labels import Cells, Place, closed_up, in_order
-from mlpr._coding.recode import first_inner_gap
+from mlpr._coding.labels import Cells, Place, by_offsets, closed_up, first_inner_gap, in_order
 from mlpr._tables import label_questions, path_questions
 from mlpr._tables.cells import numbers, require_weights, states
 from mlpr._tables.edge_roles import AS_LOG
@@ -33,12 +31,12 @@ def read_paths(table: Table, choices: Choices, usually_counts: bool = False) -> 
             f"name what separates them with delimiter=CHARS; {AS_LOG}"
         )
     paths, row, is_text = _of_whole_paths(layout, layout.path) if layout.path else _of_steps(layout)
-    cells = Cells(paths.codes, list(paths.labels), _by_offsets(row, paths.offsets))
+    cells = Cells(paths.codes, list(paths.labels), by_offsets(row, paths.offsets))
     cells = states(cells, is_text, table.workers)
-    gap = first_inner_gap(cells.codes, paths.offsets) if cells.codes.min(initial=0) < 0 else None
+    gap = first_inner_gap(cells.codes, paths.offsets)
     gaps = [] if gap is None else [f"{cells.place(gap)}: a cell {label_questions.EMPTY_STEP}"]
     cells, offsets = closed_up(cells, paths.offsets, choices.missing, table.workers)
-    cells = cells._replace(place=_by_offsets(row, offsets))
+    cells = cells._replace(place=by_offsets(row, offsets))
 
     def of_labels() -> Iterator[str]:
         padding = [*path_questions.of_padding(cells, offsets)]
@@ -51,10 +49,6 @@ def read_paths(table: Table, choices: Choices, usually_counts: bool = False) -> 
         label_questions.ask_about_labels(gaps, of_labels(), choices, table, ends)
         label_questions.warn_of_twins(cells)
     return Reading(Paths(cells.codes, offsets, cells.labels, paths.weights), layout)
-
-
-def _by_offsets(row: Place, offsets: NDArray[Any]) -> Place:
-    return lambda cell: row(int(offsets.searchsorted(cell, "right")) - 1)
 
 
 def _of_end_cells(

@@ -97,7 +97,7 @@ def readings_of(
     kinds = {array.type for array in arrays}
     if all(getattr(kind, "ordered", False) for kind in kinds):
         return {None: Times((_ranks(arrays, place),))}
-    if all(pa.types.is_integer(kind) or pa.types.is_floating(kind) for kind in kinds):
+    if all(map(arrow.is_number, kinds)):
         return _of_numbers(_joined(arrays, arrow.numbers_of), day_first, place)
     if all(map(pa.types.is_timestamp, kinds)) and len({kind.tz is None for kind in kinds}) == 1:
         ticks = min(_TICKS[kind.unit] for kind in kinds)
@@ -121,13 +121,8 @@ def readings_of(
         return _of_dates(texts, day_first, place)
     if decimal == "." or (decimal is None and delimiter != ";"):
         with contextlib.suppress(pa.ArrowInvalid):  # a float has too few digits for nanoseconds
-            exact = [text.cast(pa.decimal128(19, 9)).buffers()[1] for text in texts]
-            words = np.concatenate(
-                [
-                    np.frombuffer(own, "i8")[: 2 * len(t)]
-                    for own, t in zip(exact, texts, strict=True)
-                ]
-            )
+            exact = [(text.cast(pa.decimal128(19, 9)).buffers()[1], len(text)) for text in texts]
+            words = np.concatenate([np.frombuffer(own, "i8", 2 * size) for own, size in exact])
             if (words[1::2] == words[::2] >> 63).all() and unix_ticks(words[::2]) == SECOND:
                 return {None: Times((words[::2].copy(),), SECOND)}
     cells = arrow.coded(texts, place)
@@ -209,9 +204,8 @@ def _digit_dates(values: NDArray[Any]) -> Readings:
 
 def _days(year: Any, month: Any, day: Any) -> NDArray[np.int64] | None:
     """The days since 1970, if all are dates."""
-    if not np.all(
-        (year >= 1900) & (year < 2100) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
-    ):
+    ranges = (year, 1900, 2099), (month, 1, 12), (day, 1, 31)
+    if not all(low <= np.min(own) and np.max(own) <= high for own, low, high in ranges):
         return None
     months = ((year - 1970) * 12 + month - 1).astype(np.int64).astype("M8[M]")
     return months.astype("M8[D]").astype(np.int64) + day - 1

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from mlpr._coding.coded import Paths
-from mlpr._coding.labels import Cells, number_values, relabelled
+from mlpr._coding.labels import Cells, encode, relabelled
 from mlpr._tables.names import quote
 from mlpr._tables.table import Column
 
@@ -133,6 +133,6 @@ def split_paths(column: Column, cells: Cells) -> Paths:
             raise ValueError(f"{where}: {quote(label)} {fault}")
         states += path
         ends.append(len(states))
-    found = Cells(*number_values(states, str, column.table.workers), str)
+    found = encode(states, str, column.table.workers)
     codes, labels, _ = relabelled(found, [state.strip() for state in found.labels])
     return Paths(codes, np.array(ends, dtype=np.int64), labels)

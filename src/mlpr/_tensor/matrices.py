@@ -156,7 +156,7 @@ def judge_sum(
     if abs(worst - 1) > TYPED:
         raise ValueError(
             f"column {place} sums to {worst:.8g}, not 1{_transposed(order, sums_over)}; if the "
-            "entries are counts or weights, build the tensor with normalize=True"
+            "entries are counts or weights, pass normalize=True to the tensor"
         )
     warn(f"column {place} sums to {worst:.8g}; the columns were rescaled to sum to 1")
 

@@ -6,6 +6,7 @@ from mlpr._runtime.cutoffs import MAX_ORDER
 from mlpr._tables.kinds import has_decimals
 from mlpr._tables.names import counted
 from mlpr._tables.table import Column, Table, require_width
+from mlpr.io._options import mend_order
 
 #: The columns of the next state, the current one and so on; and that of the values, if any.
 Axes = tuple[list[Column], list[Column]]
@@ -16,7 +17,7 @@ _OLDER = re.compile(r"(?i)(?:older|(oldest))[ _-]?(\d{0,3})|prev(?:ious)?[ _-]?(
 def find_axes(table: Table, free: list[Column], order: int | None, ends_in_values: bool) -> Axes:
     """`ends_in_values` says that the format always has them."""
     if order is not None and not 2 <= order <= MAX_ORDER:
-        mend = "for ordinary PageRank pass beta=0" if order == 1 else "drop it"
+        mend = mend_order(order)
         raise ValueError(f"coordinates have an order from 2 to {MAX_ORDER}, not {order=}: {mend}")
     for roles in (("next", "current", "previous"), ("target", "step", "source")):
         if all(named := [[c for c in free if c.role == role] for role in roles]):

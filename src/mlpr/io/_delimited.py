@@ -119,7 +119,7 @@ def _as_declared(head: Rows, dialect: Dialect, options: Options, suffix: str) ->
             is_state = (head.codes != end_of_step) & (head.codes != end_of_row)
             if (several := is_state[1:] & is_state[:-1]).any():
                 raise ValueError(
-                    f"line {head.line_of_cell(several.argmax())} of this SPMF file has several "
+                    f"{head.place_of(head.codes)(several.argmax())} of this SPMF file has several "
                     "items in one step; to read them in a row, pass missing=-1 missing=-2"
                 )
             options.notes.append("SPMF")

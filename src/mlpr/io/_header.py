@@ -76,9 +76,8 @@ def below(rows: Rows, heading: Heading, options: Options) -> Rows:
     if not (data := body.rows_where(~repeat)):
         raise ValueError(f"there is no data below the header on line {rows.lines[row]}")
     counts = data.words.decode(data.column(0, slice(_MAX_CELLS)))
-    if (data.widths == len(header) + 1).all() and counts == [
-        str(n + 1) for n in range(len(counts))
-    ]:
+    is_counted = counts == [str(n + 1) for n in range(len(counts))]
+    if is_counted and (data.widths == len(header) + 1).all():
         header = ["", *header]  # R leaves out the name of its column of row numbers
     return replace(body, header=header)
 
@@ -114,11 +113,8 @@ def commented_names(rows: Rows, options: Options) -> list[str] | None:
             wanted, labels = _wanted_names(options), rows.words.decode(rows.codes[:5000])
             is_tight = delimiter != r"\s" and rows.delimiter != BLANKS and line[1:2].isalpha()
             is_tight = is_tight and {*names}.isdisjoint(labels) and not any(map(_is_typed, names))
-            if (
-                (wanted and wanted <= set(map(loosely, names)))
-                or all(map(is_usual_name, names))
-                or (is_tight and names[1:])
-            ):
+            are_wanted = wanted and wanted <= set(map(loosely, names))
+            if are_wanted or all(map(is_usual_name, names)) or (is_tight and names[1:]):
                 return names
     return None
 
@@ -189,11 +185,8 @@ class _Top:
 
     def is_header(self, row: int) -> bool:
         names, width, new = self.text(row), self.usual_width(row), self.new(row)
-        if (
-            len(new) < 2
-            or 4 * len({*names}) < 3 * len(names)
-            or (not all(names[1:]) and len(new) < 3)
-        ):
+        has_gaps = not all(names[1:]) and len(new) < 3
+        if len(new) < 2 or 4 * len({*names}) < 3 * len(names) or has_gaps:
             return False
         if _is_underlined(self.rows, row) or self.is_over_labelled_rows(row):
             return True
@@ -212,11 +205,8 @@ class _Top:
         if not names[0] and all(map(_is_typed, self.text(len(self.rows) - 1)[1:])):
             return True  # above a matrix, whose row labels may recur as column names
         is_pair = len(names[0]) > 3 and are_twins(*names[:2]) and all(new)
-        if (
-            is_pair
-            and self.body(row)
-            and not any(are_twins(names[0], own[0]) for own in self.body(row))
-        ):
+        body = self.body(row)
+        if is_pair and body and not any(are_twins(names[0], own[0]) for own in body):
             return True
         return (all(new) or (mostly_new and len(new) > 3)) and bool(self.typed_columns(row))
 
@@ -247,10 +237,8 @@ class _Top:
 
     def is_numbered(self, row: int) -> bool:
         """Whether the row counts its columns, as in V1, V2, V3, and the data does not."""
-        found, body = (
-            [re.fullmatch(r"(\D*)(\d{1,9})", name) for name in self.text(row)],
-            self.body(row),
-        )
+        found = [re.fullmatch(r"(\D*)(\d{1,9})", name) for name in self.text(row)]
+        body = self.body(row)
         steps = [(match[1], int(match[2])) for match in found if match]
         if len(steps) < 2 or len(found) - len(steps) > 2 or not body:
             return False
@@ -267,9 +255,8 @@ class _Top:
         """Whether the row could stand above a header: its words are new, and it is no record."""
         cells, columns, new = self.text(row), self.typed_columns(row), self.new_words(row)
         is_as_wide = columns and self.rows.widths[row] == self.usual_width(row)
-        return not (is_as_wide and all(_is_typed(cells[c]) for c in columns)) and 2 * sum(
-            new
-        ) > len(new)
+        is_record = is_as_wide and all(_is_typed(cells[c]) for c in columns)
+        return not is_record and 2 * sum(new) > len(new)
 
     def is_title(self, row: int) -> bool:
         """Whether the row is a title, though no header follows."""
@@ -293,11 +280,8 @@ class _Top:
     def chance_as_data(self, row: int) -> float:
         """How likely a row of data is to hold only words that occur nowhere else."""
         cells = self.text(row)
-        if (
-            not (all(cells) and all(self.new(row)))
-            or any(map(_is_typed, cells))
-            or len({*cells}) < len(cells)
-        ):
+        are_new = all(cells) and all(self.new(row)) and len({*cells}) == len(cells)
+        if not are_new or any(map(_is_typed, cells)):
             return 1.0
         # Good and Turing: a word is new about as often as words occur only once.
         once = max(int(np.count_nonzero(self.counts == 1)) - len(cells), 0)

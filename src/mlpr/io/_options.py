@@ -109,7 +109,7 @@ class Options(Choices):
                     f'is for {" or ".join(kinds)}: drop it, or pass kind="{kinds[0]}"'
                 )
         if kind == "graph" and self.order not in (None, 2):
-            mend = "for ordinary PageRank pass beta=0" if self.order == 1 else "drop it"
+            mend = mend_order(self.order)
             if is_table:
                 mend += '; if the rows are paths, pass kind="sequences"'
             raise ValueError(
@@ -125,11 +125,8 @@ class Options(Choices):
     def require_order(self, order: int) -> None:
         """Refuse another order than the one that a stored tensor has."""
         if self.order not in (None, order):
-            mend = "for ordinary PageRank pass beta=0" if self.order == 1 else "drop it"
-            raise ValueError(
-                f"it holds a tensor of order {order}, which order={self.order} cannot change: "
-                f"{mend}"
-            )
+            what = f"it holds a tensor of order {order}, which order={self.order} cannot change"
+            raise ValueError(f"{what}: {mend_order(self.order)}")
 
     def model(self, dangling: str | None) -> dict[str, Any]:
         """The keywords for `Tensor`, given the default dangling rule of the kind."""
@@ -149,6 +146,11 @@ class Found(NamedTuple):
     kind: str
     #: The size of a tensor in the file's own terms, such as "12 entries".
     size: str = ""
+
+
+def mend_order(order: Any) -> str:
+    """The advice for an order that the file cannot have."""
+    return "for ordinary PageRank pass beta=0" if order == 1 else "drop it"
 
 
 def as_command(keywords: dict[str, Any]) -> str:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from mlpr._coding.arrow import spans_of
 from mlpr._coding.growing import Growing
-from mlpr._coding.labels import Cells, Place, as_codes
+from mlpr._coding.labels import Cells, Place, as_codes, by_offsets
 from mlpr._coding.recode import occurrences
 from mlpr._coding.words import Words
 from mlpr._runtime.checks import check_workers, require_memory
@@ -82,28 +82,28 @@ class Rows:
         codes = np.delete(self.codes, self.offsets[1:] - 1)
         return replace(self, codes=codes, offsets=self.offsets - np.arange(len(self) + 1))
 
-    def line_of_cell(self, position: Any) -> int:
-        return int(self.lines[np.searchsorted(self.offsets, position, side="right") - 1])
+    def row(self, row: int) -> str:
+        return f"line {self.lines[row]}"
 
     def require(self, good: NDArray[np.bool_], complaint: str) -> None:
         """Report the first row that is not `good`."""
         if not good.all():
-            raise ValueError(f"line {self.lines[np.argmin(good)]} {complaint}")
+            raise ValueError(f"{self.row(int(good.argmin()))} {complaint}")
 
     def require_width(self, width: int, advice: str = "") -> None:
-        require_width(self.widths, lambda row: f"line {self.lines[row]}", width, advice)
+        require_width(self.widths, self.row, width, advice)
 
-    def _place(self, codes: NDArray[Any]) -> Place:
+    def place_of(self, codes: NDArray[Any]) -> Place:
         """For `codes` that are all the cells, or as many from each row."""
         if codes is self.codes:
-            return lambda cell: f"line {self.line_of_cell(cell)}"
-        return lambda cell: f"line {self.lines[cell // (len(codes) // len(self))]}"
+            return by_offsets(self.row, self.offsets)
+        return lambda cell: self.row(cell // (len(codes) // len(self)))
 
     def _labelled(self, codes: NDArray[Any]) -> Cells:
         occurs = occurrences(as_codes(codes), 0, len(self.words), 1)
         occurs[0] = False
         labels = self.words.decode(np.flatnonzero(occurs))
-        return Cells((np.cumsum(occurs, dtype=np.int32) - 1)[codes], labels, self._place(codes))
+        return Cells((np.cumsum(occurs, dtype=np.int32) - 1)[codes], labels, self.place_of(codes))
 
     def are_numbers(self, codes: NDArray[Any]) -> NDArray[np.bool_]:
         places, labels, _ = self._labelled(codes)
@@ -117,13 +117,13 @@ class Rows:
 
     def indices(self, codes: NDArray[Any], low: int = 0, high: int | None = None) -> NDArray[Any]:
         return require_indices(
-            self.weights(codes, None, signed=True), self._place(codes), low, high
+            self.weights(codes, None, signed=True), self.place_of(codes), low, high
         )
 
     def states(self, codes: NDArray[Any]) -> tuple[NDArray[np.int32], list[str]]:
         """The cells `codes`, of which none may be empty, as states, and the labels of those."""
         if not codes.all():
-            where = self._place(codes)(int(codes.argmin()))
+            where = self.place_of(codes)(int(codes.argmin()))
             raise ValueError(f"{where}: an empty cell stands where a state is expected")
         return states(self._labelled(codes), is_text=True)[:2]
 

@@ -75,13 +75,10 @@ def read_coordinates(table: Table, options: Options, ends_in_values: bool) -> Fo
     if table.named:
         roles = "next, current, previous, older" if axes[3:] else "next, current, previous"
         options.notes.append(f"{roles} are {', '.join(map(str, axes))}")
-    has_labels = (
-        np.isnan([axis.numbers for axis in axes]).mean() > 0.5 and options.index_base is None
-    )
-    forms = dict.fromkeys(axes, "labels" if has_labels else "values") | dict.fromkeys(
-        rest, "values"
-    )
-    loaded = load(table, options, forms)
+    are_words = np.isnan([axis.numbers for axis in axes]).mean() > 0.5
+    has_labels = are_words and options.index_base is None
+    forms = dict.fromkeys(axes, "states" if has_labels else "values")
+    loaded = load(table, options, forms | dict.fromkeys(rest, "values"))
     values = loaded.numbers(rest[0], options.decimal) if rest else None
     if not has_labels:
         columns = (loaded.numbers(axis, None, signed=True) for axis in axes)

@@ -140,8 +140,7 @@ class _Lines(LinesTable):
                     arrays = [table[".".join(field)].combine_chunks() for field in fields]
                     return arrays, range(piece.line, piece.line + len(table))
             objects = dict(_objects(piece))  # where a type changes, or a line is blank or faulty
-            return [_array(_cells(list(objects.values()), field)) for field in fields], list(
-                objects
-            )
+            rows = list(objects.values())
+            return [_array(_cells(rows, field)) for field in fields], list(objects)
 
         self.feed_from(self.pieces, columns_of, list(sinks.values()))

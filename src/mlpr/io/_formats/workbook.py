@@ -47,9 +47,8 @@ def read(content: Content, options: Options) -> Found:
         sheets = {
             s.title: s for s in book.worksheets if any(c is not None for r in s.values for c in r)
         }
-    shown = [title for title, sheet in sheets.items() if sheet.sheet_state == "visible"] or [
-        *sheets
-    ]
+    visible = [title for title, sheet in sheets.items() if sheet.sheet_state == "visible"]
+    shown = visible or list(sheets)
     if options.var is None and len(shown) > 1:
         listing = ", ".join(map(quote, shown))
         raise ValueError(f"it has {len(shown)} sheets; choose one with var=NAME: {listing}")
@@ -112,11 +111,7 @@ def _rows(sheet: Any, xml: bytes) -> Iterator[list[Any]]:
 
 
 def _spelt(cell: Any, point: str) -> str:
-    if (
-        isinstance(cell, datetime.datetime)
-        and cell < datetime.datetime(1900, 3, 1)
-        and cell > _EPOCH
-    ):
+    if isinstance(cell, datetime.datetime) and _EPOCH < cell < datetime.datetime(1900, 3, 1):
         cell -= _EPOCH
     text = "" if cell is None else str(cell).replace(".", point if type(cell) is float else ".")
     # In quotes, an error such as #REF! starts no comment.
