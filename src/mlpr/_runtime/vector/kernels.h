@@ -27,6 +27,9 @@ INLINE vec load_some(const double *p, ptrdiff_t count)
     return count == WIDTH ? load(p) : load_part(p, count);
 }
 
+/* The mask of the lanes below 0, which -0 is not. */
+INLINE int negatives(vec a) { return signs_of(add(a, splat(0.0))); }
+
 INLINE double largest_lane(vec a)
 {
     double lanes[WIDTH], result;

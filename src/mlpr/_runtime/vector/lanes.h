@@ -18,13 +18,13 @@ INLINE vec gather(const double *const *from, ptrdiff_t index)
 INLINE int load_lanes(int n, const mlpr_lanes *job, vec *S, vec *v)
 {
     const vec alpha = load(job->alpha);
-    vec signs = splat(0.0), error = signs, product = splat(1.0), scales[MOST * MOST];
+    vec least = splat(0.0), error = least, product = splat(1.0), scales[MOST * MOST];
     for (int at = 0; at < n * n * n; at++) S[at] = gather(job->R, at);
     for (int c = 0; c < n * n; c++) {
         vec total = S[c];
-        signs = join_signs(signs, total);
+        least = minimum(least, total);
         for (int i = 1; i < n; i++) {
-            signs = join_signs(signs, S[i * n * n + c]);
+            least = minimum(least, S[i * n * n + c]);
             total = add(total, S[i * n * n + c]);
         }
         error = add(error, magnitude(subtract(total, splat(1.0))));
@@ -45,7 +45,7 @@ INLINE int load_lanes(int n, const mlpr_lanes *job, vec *S, vec *v)
     int plain = 0;
     for (int lane = 0; lane < job->count; lane++)
         plain |= (errors[lane] <= job->tolerated && products[lane] > 0.0) << lane;
-    return plain & ~signs_of(signs);
+    return plain & ~negatives(least);
 }
 
 /* J = G'(x) and F = G(x) - x. Returns the residual. */

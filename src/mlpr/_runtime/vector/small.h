@@ -31,7 +31,7 @@ INLINE int load_small(int parts, ptrdiff_t n, const mlpr_lanes *job, int lane, v
     const ptrdiff_t size = n * n;
     const double *rows[SMALL];
     double scales[SMALL * SMALL];
-    vec signs = splat(0.0), error = signs;
+    vec least = splat(0.0), error = least;
     for (int i = 0; i < parts * WIDTH; i++) rows[i] = i < n ? job->R[lane] + i * size : zeros;
     for (ptrdiff_t next = 0; next < size; next += WIDTH) {
         const ptrdiff_t c = block_at(next, size, WIDTH);
@@ -39,7 +39,7 @@ INLINE int load_small(int parts, ptrdiff_t n, const mlpr_lanes *job, int lane, v
         EACH_PART {
             for (int i = 0; i < WIDTH; i++) block[i] = load(rows[p * WIDTH + i] + c);
             total = add(total, add(add(block[0], block[1]), add(block[2], block[3])));
-            for (int i = 0; i < WIDTH; i++) signs = join_signs(signs, block[i]);
+            for (int i = 0; i < WIDTH; i++) least = minimum(least, block[i]);
             transpose(block);
             for (int i = 0; i < WIDTH; i++) S[(c + i) * parts + p] = block[i];
         }
@@ -54,7 +54,7 @@ INLINE int load_small(int parts, ptrdiff_t n, const mlpr_lanes *job, int lane, v
             fetch_lines(following, parts > 3);
             EACH_PART lower[p] = upper[p] = madd(lower[p], below, multiply(upper[p], above));
         }
-    return !signs_of(signs) && sum(error) <= job->tolerated;
+    return !negatives(least) && sum(error) <= job->tolerated;
 }
 
 /* out = A x for `count` matrices A of n columns, one or two, which lie one after the other */
