@@ -204,14 +204,23 @@ class Referee:
     """Judges the answers for one seed. Those of a split tensor are summed over the copies."""
 
     def __init__(self, R, v):
-        self.judge, self.known = Judge(R, v), {}
+        self.R, self.judge, self.known = R, Judge(R, v), {}
 
     def distance(self, alpha, x, claimed):
         x = x.reshape(len(self.judge.v), -1).sum(axis=1)
         known = self.known.setdefault(alpha, [])
-        if not any(abs(solution - x).sum() <= claimed for solution in known):
-            known += [found for found in [self.judge.solution(alpha, x)] if found is not None]
+        starts = self._starts(alpha, x, claimed)
+        while not any(abs(solution - x).sum() <= claimed for solution in known):
+            if (start := next(starts, None)) is None:
+                break
+            known += [found for found in [self.judge.solution(alpha, start)] if found is not None]
         return min([abs(solution - x).sum() for solution in known], default=2.0)
+
+    def _starts(self, alpha, x, claimed):
+        """Beside a singular root the judge can go astray from x, so it gets two more starts."""
+        yield x
+        yield x + claimed
+        yield mlpr.solve(self.R, alpha, self.judge.v, x0=x, strict=False, workers=1).x
 
     def fault(self, alpha, x, error, promised):
         """What is wrong with a success, if anything."""
