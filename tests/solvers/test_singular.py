@@ -148,9 +148,9 @@ def test_a_large_minimal_solution_is_right_beside_its_own_sum():
 
 def test_random_problems_under_independent_judges():
     stress = pytest.importorskip("stress_singular", exc_type=ImportError)
-    counts, failures = stress.check([*range(24), *range(27, 200, 4)], largest=500)
+    counts, failures = stress.check([*range(24), *range(27, 200, 4), 2153], largest=500)
     assert failures == []
-    assert (counts["dense"], counts["large"], counts["minimal"]) == (12, 6, 50)
+    assert (counts["dense"], counts["large"], counts["minimal"]) == (13, 6, 50)
 
 
 @pytest.mark.parametrize("seed", [2, 273, 297, 512])

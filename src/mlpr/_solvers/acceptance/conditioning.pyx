@@ -62,9 +62,10 @@ cdef bint newton_step(Run run, double alpha, const double* x, Step* step) noexce
     step.condition = 0
     for i in range(n):
         step.condition = max(step.condition, step.spread[i] / (scale_of(run, x, i) + 1e-300))
-    # A tiny entry can follow a slow large one by many times its size, yet J be regular.
+    # A tiny entry can follow a slow large one by many times its size, yet J be regular. But near
+    # alpha = 1 it may lie in an empty well, whose mode inverse iteration can miss.
     step.saturated = SHIFT * step.condition > 0.1
-    if step.saturated and run.system.direct:
+    if step.saturated and run.system.direct and alpha <= NEARLY_ONE:
         step.saturated = SHIFT * weakest_mode(run, x, step) > 0.1
     return step.gain < INFINITY
 
