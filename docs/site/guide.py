@@ -16,7 +16,8 @@ def write(source: Path, reference: list[str]) -> None:
     # The README ends with a table of the pages, which gives their order.
     linked = [ROOT / link for link in LINK.findall(readme.read_text("utf-8"))]
     place = {page: index for index, page in enumerate(linked)}
-    pages = sorted(DOCS.glob("*.md"), key=lambda page: (place.get(page, len(linked)), page))
+    pages = [*DOCS.glob("*.md"), ROOT / "CHANGELOG.md"]
+    pages.sort(key=lambda page: (place.get(page, len(linked)), page))
     for page in pages:
         (source / page.name).write_text(_relinked(page, source), "utf-8")
     contents = _toctree("Guide", [page.stem for page in pages]) + _toctree("Reference", reference)

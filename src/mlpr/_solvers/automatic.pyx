@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY
 
-from mlpr._runtime.cutoffs cimport FEW_STATES, MANY_STATES, MAX_FORMED_STATES
+from mlpr._runtime.cutoffs cimport FEW_STATES, MANY_STATES
 from mlpr._runtime.level1 cimport copy
 from mlpr._runtime.status cimport ROUNDING
 from mlpr._runtime.workspace cimport FOR_RESIDUAL
@@ -87,7 +87,7 @@ cdef Stability judge(Run run, double alpha, const double* x) noexcept nogil:
         return STABLE
     # Steady steps on the chain show that the walk comes here. Only a symmetry could hide a mode
     # that grows, and on large data it would double the time to rule that out.
-    if run.steady and run.nit and run.chain is not None and run.n > MAX_FORMED_STATES:
+    if run.steady and run.nit and run.chain is not None and run.n > MANY_STATES:
         return UNKNOWN
     return stability_at(run, alpha, x)
 
