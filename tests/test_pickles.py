@@ -7,6 +7,7 @@ regenerated: a new format gets a new one.
 - format1_later.pickle: release cdf37c6, with more fields and classes.
 - format2.pickle: tensors of any order, and `dead_ends`.
 - format3.pickle: smoothed tensors, and models of paths in their format 1.
+- format3_results.pickle: results with `stable`.
 - spacey1.pickle: a fitted spacey walk.
 """
 
@@ -93,6 +94,13 @@ def test_results_curves_and_certificates(stored):
     assert result.top(1) == [("abcd"[result.x.argmax()], result.x.max())]
     assert results["certificate"][0]
     assert not results["no certificate"][0]
+
+
+def test_results_keep_stable_or_get_none(stored):
+    for opened, fields in load("format3_results"):
+        for result in and_again(opened):
+            assert_has(result, fields)
+    assert stored["results"]["result"][0].stable is None
 
 
 def test_a_curve_still_finds_its_crossings(stored):

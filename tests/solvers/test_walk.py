@@ -86,6 +86,14 @@ def test_x0_is_where_the_walk_starts_unless_it_names_a_root():
         assert result.stable is (root is not saddle)
 
 
+def test_no_limit_on_the_steps_lets_the_saddle_pass_unmarked():
+    v = [0.4, 0.35, 0.25]
+    for maxiter in range(16):
+        result = mlpr.solve(CAMPS, v=v, maxiter=maxiter, strict=False)
+        assert not result.success or result.x[0] > 0.7 or result.stable is False
+    assert result.stable is True
+
+
 def test_named_methods_do_not_ask():
     v = [0.4, 0.35, 0.25]
     result = mlpr.solve(CAMPS, v=v, method="newton")

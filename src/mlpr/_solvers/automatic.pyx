@@ -48,7 +48,6 @@ cdef bint automatic(Run run, double alpha, double* x, const double* x0) noexcept
         run.stability = judge(run, alpha, x)
         if any_root or run.stability != UNSTABLE:
             return True
-    run.stability = UNKNOWN
     if not any_root and starts_again(run, start, x) and by_walk(run, alpha, x):
         return True
     if not starts_again(run, start, x):
@@ -75,7 +74,7 @@ cdef bint starts_again(Run run, const double* start, double* x) noexcept nogil:
     if run.status == ROUNDING or ((run.nit or run.work.halted) and not run.has_budget()):
         return False
     copy(run.n, start, x)
-    run.answered_by, run.steady, run.system.units = NEWTON, False, NULL
+    run.answered_by, run.steady, run.stability, run.system.units = NEWTON, False, UNKNOWN, NULL
     if run.system.direct:   # the verdict may have dropped to a face
         run.restrict_to(run.v, start, 0)
     return True

@@ -11,7 +11,7 @@ from mlpr._runtime.arrays cimport data, doubles, is_plain, new_vector, order_of,
 from mlpr._runtime.level1 cimport fill
 from mlpr._runtime.status cimport CONVERGED, NO_SOLUTION_NEAR
 from mlpr._solvers.dispatch cimport solve_into
-from mlpr._solvers.driver cimport ARCLENGTH, AUTO, NEWTON, UNSTABLE, Run
+from mlpr._solvers.driver cimport ARCLENGTH, AUTO, NEWTON, UNKNOWN, UNSTABLE, Run
 from mlpr._solvers.lanes cimport solve_in_lane
 from mlpr._solvers.minimal cimport precise_minimal
 from mlpr._solvers.setups cimport KEPT_ENTRIES, Setup, keep_setup, take_setup
@@ -74,6 +74,8 @@ cdef object describe(Run run, x, alpha, labels):
         message += " by a detour, as the curve from alpha = 0 could not be followed"
     if run.status == CONVERGED and run.caveat:
         message += CAVEATS[<int>run.caveat]
+    if run.status != CONVERGED:
+        run.stability = UNKNOWN
     if run.stability == UNSTABLE:
         message += "; the spacey walk does not settle at this solution, which repels it"
     if run.status == NO_SOLUTION_NEAR and run.method != AUTO and run.method != ARCLENGTH:
