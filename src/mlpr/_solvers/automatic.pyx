@@ -44,7 +44,9 @@ cdef bint automatic(Run run, double alpha, double* x, const double* x0) noexcept
             return False
     cdef bint any_root = not may_branch(run, alpha) or (x0 != NULL and is_meant(run, alpha, x))
     cdef bint jumped = by_jumps(run, alpha, x, any_root and x0 == NULL)
-    if jumped and (any_root or run.steady or heads_for(run, alpha, start, x)):
+    # A singular root has no Jacobian to test its basin by, and was sought from the start.
+    cdef bint trusted = any_root or run.steady or run.caveat == WAS_RESOLVED
+    if jumped and (trusted or heads_for(run, alpha, start, x)):
         run.stability = judge(run, alpha, x)
         if any_root or run.stability != UNSTABLE:
             return True
