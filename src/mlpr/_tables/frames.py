@@ -16,7 +16,7 @@ from mlpr._coding.arrow import decoded, from_numpy
 from mlpr._coding.labels import is_missing, require_room_for
 from mlpr._runtime.checks import plain
 from mlpr._runtime.optional import is_a
-from mlpr._runtime.pipeline import in_turns
+from mlpr._runtime.threads import call_all
 from mlpr._tables.table import Column, Sink, Table, may_be_square
 from mlpr._tables.times import DAY, SECOND, nanoseconds_of
 
@@ -24,6 +24,7 @@ Named = Sequence[tuple[Hashable, Any]]
 
 #: The rows of the head, and those that are coded at a time.
 HEAD, BATCH = 1 << 14, 1 << 17
+_ROUND = 64  # batches
 
 
 class Frame(Table):
@@ -59,19 +60,19 @@ class Frame(Table):
             yield from (chunk.slice(start, size) for start in range(0, len(chunk), size))
 
     def feed(self, sinks: dict[Column, Sink]) -> None:
-        """The columns are read and coded side by side, a batch of each in turn."""
-        unfinished = {column: self.arrays(column) for column in sinks}
+        """The columns are read and coded side by side, in rounds between which Ctrl-C is heard."""
 
-        def advance(column: Column, _: object) -> None:
-            if column in unfinished:
-                if (array := next(unfinished[column], None)) is None:
-                    del unfinished[column]
-                else:
-                    sinks[column](array)
+        def advance(sink: Sink, arrays: Iterator[Any]) -> bool:
+            count = 0
+            for array in itertools.islice(arrays, _ROUND):
+                sink(array)
+                count += 1
+            return count == _ROUND
 
-        rounds = itertools.takewhile(lambda _: unfinished, itertools.count())
-        workers = min(self.workers, len(sinks)) if self.expected > BATCH else 1
-        in_turns(rounds, int, [partial(advance, column) for column in sinks], max(workers, 1))
+        calls = [partial(advance, sink, self.arrays(column)) for column, sink in sinks.items()]
+        workers = self.workers if self.expected > BATCH else 1
+        while calls:
+            calls = list(itertools.compress(calls, call_all(calls, workers)))
 
 
 def sample_of(cells: Any, rows: NDArray[np.intp]) -> list[Any]:

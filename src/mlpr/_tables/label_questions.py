@@ -33,7 +33,6 @@ _SHORT = 30  # characters
 _ODD = 10
 _ALL_BUT_DIGITS = bytes(set(range(256)) - set(b"\x00123456789"))
 _SCIENTIFIC = re.compile(r"\0(\d(?:[.,](\d+)[eE]\+?|[eE]\+)(1[1-9]|[2-9]\d))(?=\0)")
-_PLACEHOLDER = re.compile(rf"\0({'|'.join(map(re.escape, GAP_WORDS | GAP_SIGNS))})(?=\0)")
 EMPTY_STEP = (
     'is missing, where a state is expected: give it a label, or pass missing="" to leave out what '
     "is missing"
@@ -74,8 +73,7 @@ def of_states(cells: Cells) -> Iterator[str]:
     codes, labels, place = cells
     if not any(type(label) in (str, float) for label in (*labels[:ENOUGH], *labels[-ENOUGH:])):
         return
-    lines = _lines(labels)
-    if found := {label for label in _PLACEHOLDER.findall(lines) if label in labels}:
+    if found := (GAP_WORDS | GAP_SIGNS).intersection(labels):
         others = [str(x) for x in labels[:: len(labels) // JUDGED + 1] if x not in found]
     for label in sorted(found):
         if label == "NA" and all(re.fullmatch("[A-Z]{2,5}", other) for other in others):
@@ -84,7 +82,7 @@ def of_states(cells: Cells) -> Iterator[str]:
         if len(labels) > ENOUGH or here.sum() >= ENOUGH or not label.isalpha():
             where = place(int(here.argmax()))
             yield f"{where}: {quote(label)} may be an empty cell: {leave_out(label)}"
-    yield from _rounded(labels, lines, "among the states")
+    yield from _rounded(labels, _lines(labels), "among the states")
 
 
 def of_owners(cells: Cells, column: Any) -> Iterator[str]:
