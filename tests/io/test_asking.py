@@ -242,3 +242,59 @@ def test_waves_are_asked_about_if_they_would_change_the_order():
 def test_the_sorting_column_of_celonis_breaks_ties():
     rows = [(user, task, "2024-03-01", 10 * t) for user, task, t in VISITS[::-1]]
     assert_paths(read(lines([("_CASE_KEY", "ACTIVITY", "EVENTTIME", "_SORTING"), *rows])), PATHS)
+
+
+def test_the_number_of_an_event_is_asked_about_where_dates_tie():
+    rows = [(user, task, "2024-03-01", t) for user, task, t in VISITS]
+    header = ("case", "activity", "date", "event_nr")
+    assert_paths(read(lines([header, *rows])), PATHS)
+    with asks("'date' or 'event_nr' may order"):
+        read(lines([header, *rows[::-1]]))
+    assert_paths(read(lines([header, *rows[::-1]]), time=["date", "event_nr"]), PATHS)
+
+
+@pytest.mark.parametrize(
+    ("usual", "stray"),
+    [
+        ("17090000{:02}", "0"),
+        ("17090000{:02}000", "1709000001"),
+        ("2024-03-01 10:00:{:02}", "1970-01-01 00:00:00"),
+        ("2024-03-01 10:00:{:02}", "9999-12-31 00:00:00"),
+    ],
+)
+def test_a_time_that_stands_for_none(usual, stray):
+    rows = [(user, task, usual.format(t)) for user, task, t in VISITS]
+    text = lines([("case", "activity", "time"), *rows, ("other", TASKS[0], stray)])
+    with asks(f"line {len(rows) + 2}, column 'time': the time is decades from"):
+        read(text)
+    assert_paths(read(text, missing=""), [*PATHS, TASKS[:1]])
+
+
+def test_times_that_a_spreadsheet_has_rounded():
+    rows = [(user, task, f"1.7096{t % 2}E+12") for user, task, t in VISITS]
+    with asks("have lost digits"):
+        read(lines([("case", "activity", "time"), *rows]))
+
+
+def test_an_owner_with_and_without_a_point_is_one():
+    rows = [(user[1:] + (".0" if t % 2 else ""), task, t) for user, task, t in VISITS]
+    assert_paths(read(lines([("case", "activity", "time"), *rows])), PATHS)
+
+
+@pytest.mark.parametrize("name", ["No. of Trip", "num_customer"])
+def test_a_number_of_owners_is_no_id(name):
+    with asks("may hold the weights"):
+        read(lines([("from", "to", name), *EDGES]))
+
+
+def test_rows_by_the_hour_are_no_single_trips():
+    rows = [(*edge, f"2024-03-01 {n % 24:02}:00") for n, edge in enumerate(EDGES)]
+    hourly = read(lines([("from", "to", "total", "hour"), *rows]))
+    plain = read(lines([("from", "to", "weight"), *EDGES]))
+    assert np.array_equal(hourly.to_dense(), plain.to_dense())
+
+
+def test_a_mutual_edge_of_gephi_runs_both_ways():
+    mutual = read("Source,Target,Type\na,b,Mutual\nb,c,Directed\nc,a,Directed\n")
+    arcs = read("Source,Target\na,b\nb,a\nb,c\nc,a\n")
+    assert np.array_equal(mutual.to_dense(), arcs.to_dense())

@@ -153,6 +153,18 @@ def tidied(cells: Cells) -> Cells:
     return cells if labels == cells.labels else relabelled(cells, labels)
 
 
+def without_points(cells: Cells) -> Cells:
+    """Cells of text with 2.0 as 2, if both occur: pandas writes it so in a column with gaps."""
+    if not any(
+        label[-2:] in (".0", ",0") for label in cells.labels[:: len(cells.labels) // 999 + 1]
+    ):
+        return cells
+    found = [_WHOLE.fullmatch(label) for label in cells.labels]
+    plain = [whole[1] if whole else x for whole, x in zip(found, cells.labels, strict=True)]
+    are_mixed = found.count(None) < 2 and len(set(plain)) < len(plain)
+    return relabelled(cells, plain) if are_mixed else cells
+
+
 def states(cells: Cells, is_text: bool, workers: int = 1) -> Cells:
     """The cells as states, numbered in the order of their labels, so that rows may come in any.
 
@@ -161,12 +173,7 @@ def states(cells: Cells, is_text: bool, workers: int = 1) -> Cells:
     cells = in_order(cells, workers)
     if not is_text or not cells.labels:
         return cells
-    if any(label[-2:] in (".0", ",0") for label in cells.labels[:: len(cells.labels) // 999 + 1]):
-        # pandas writes 2.0 in a column with gaps, and 2 in one without.
-        found = [_WHOLE.fullmatch(label) for label in cells.labels]
-        plain = [whole[1] if whole else x for whole, x in zip(found, cells.labels, strict=True)]
-        if found.count(None) < 2 and len(set(plain)) < len(plain):
-            cells = relabelled(cells, plain)
+    cells = without_points(cells)
     values = _plain_values(cells.labels)
     if values is None or not np.isfinite(values).all():
         return cells

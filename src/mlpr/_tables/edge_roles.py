@@ -187,7 +187,7 @@ def is_record(columns: list[Column]) -> bool:
     """Whether a row is one trip, by its id or its time of day, and so stands for no others."""
     return any(
         (side(column) is None and (names.is_id(column.name) or owner_kind(column)))
-        or (column.type == "time" and ":" in column.glance[0])
+        or (column.type == "time" and re.search(r":(?!00)\d\d", " ".join(column.glance)))
         or (column.is_numeric and column.is_timelike)
         for column in columns
     )
@@ -203,7 +203,8 @@ def _may_weigh(column: Column) -> bool:
     if not column.is_numeric or column.role == "time":
         return False
     counts = names.COUNTS.intersection(names.subject(column.name))
-    if column.role == "weight" or (counts and "id" not in column.words):
+    counts_them = len(column.words) > 1 and column.words[0] in ("number", "no", "nr", "num")
+    if column.role == "weight" or ((counts or counts_them) and "id" not in column.words):
         return True
     is_id = names.is_id(column.name) or owner_kind(column)
     return column.role in (None, "path") and not (is_id or side(column))

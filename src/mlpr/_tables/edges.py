@@ -17,6 +17,8 @@ from mlpr._tables.loading import load
 from mlpr._tables.log_roles import PLAIN_STATES, owner_kind, state_kind
 from mlpr._tables.table import ENOUGH, Table
 
+_TWO_WAY = "undirected", "mutual"
+
 
 def read_edges(table: Table, choices: Choices) -> Reading:
     if choices.source is None and (found := adjacency_of(table, choices)):
@@ -28,7 +30,7 @@ def read_edges(table: Table, choices: Choices) -> Reading:
     others = [column for column in choices.free(table) if column not in ends]
     # Gephi has a column that says whether each edge is directed.
     types = [c for c in others if c.words == ("type",) and choices.directed is None]
-    types = [c for c in types if {"directed", "undirected"} & {*map(str.lower, c.labels)}][:1]
+    types = [c for c in types if {"directed", *_TWO_WAY} & {*map(str.lower, c.labels)}][:1]
     forms = dict.fromkeys(ends, "states") | dict.fromkeys(types, "labels")
     if weight:
         forms[weight] = "values"
@@ -53,7 +55,9 @@ def read_edges(table: Table, choices: Choices) -> Reading:
         nodes = list(map(int, nodes))
     two_way: Any = choices.directed is False
     for column in types:
-        two_way = loaded.holding(column, ["undirected", "Undirected", "UNDIRECTED"])
+        two_way = loaded.holding(
+            column, [x for word in _TWO_WAY for x in (word, word.title(), word.upper())]
+        )
     return Reading(
         mixed_edges(cells.codes.reshape(-1, 2), nodes, weights, two_way), layout, left_out
     )

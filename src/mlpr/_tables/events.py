@@ -8,20 +8,21 @@ from numpy.typing import NDArray
 
 from mlpr._coding.coded import Paths
 from mlpr._coding.event_order import by_owner, joint_owners
-from mlpr._coding.labels import Cells, in_order
+from mlpr._coding.labels import Cells, Place, in_order
 from mlpr._tables import label_questions
-from mlpr._tables.cells import states
+from mlpr._tables.cells import states, without_points
 from mlpr._tables.layout import Choices, Gap, Layout, Reading, ask, gap_of
 from mlpr._tables.loading import Loaded, load
 from mlpr._tables.log_roles import has_stages, log_layout, owner_kind, stage_columns, state_kind
 from mlpr._tables.names import quote
-from mlpr._tables.table import Column, Table
+from mlpr._tables.table import PATTERN, Column, Table, unix_ticks
 from mlpr._tables.times import DAY, Times, readings_of
 
 #: The pause that ends a visit to a site, by the convention of web analytics.
 _VISIT = Gap(30 * 60)
 #: The years 2000 to 2050, in the days of a spreadsheet.
 _DAYS = 36_526, 54_789
+_DECADES = 25 * 365 * DAY
 #: The first rows of a log nearly always show that it does not start with the newest event.
 _FIRST_ROWS = 1 << 15
 #: It takes so many falls of the time to show that, and servers' clocks may disagree now and then.
@@ -73,6 +74,8 @@ def load_events(layout: Layout) -> Events:
     label_questions.ask_about_labels(empty, of_labels(), choices, table, of_stages)
     if not len(cells.codes):
         return Events(cells, cells.codes, {None: []}, left_out)
+    if table.is_text:
+        loaded.columns.update({c: without_points(loaded.columns[c]) for c in layout.by})
     owners, *more = [loaded.columns.pop(c).codes for c in layout.by] or [np.zeros_like(cells.codes)]
     for other in more:
         owners = joint_owners(owners, other, table.workers)
@@ -84,7 +87,29 @@ def load_events(layout: Layout) -> Events:
     times = {
         order: [own.get(order) or next(iter(own.values())) for own in columns] for order in orders
     }
+    if layout.time and not choices.has_blank("missing"):
+        first = next(iter(times.values()))[0]
+        ask(_of_stray_times(first, loaded.place(layout.time[0])), table)
     return Events(cells, owners, times, left_out)
+
+
+def _of_stray_times(times: Times, place: Place) -> Iterator[str]:
+    """Such as 0 or 1970-01-01 for an unknown time, or seconds among milliseconds."""
+    key = times.keys[0]
+    low, high = key.min(), key.max()
+    span, strays = float(high) - float(low), []
+    if times.ticks and times.dated and span > _DECADES * times.ticks:
+        ends = key == low, key == high
+        strays = [end for end in ends if 0 < np.ptp(key[~end].astype(float)) < span / 10]
+    elif not times.ticks and unix_ticks(np.array([high])) and low < high / 100:
+        early = key < high / 100
+        if unix_ticks(key[~early]) and (key[early].max() <= 0 or unix_ticks(key[early])):
+            strays = [early]
+    if strays and len(key) > PATTERN:
+        yield (
+            f"{place(int(strays[0].argmax()))}: the time is decades from the others, as a "
+            'placeholder or another unit would be: mend such rows, or pass missing="" if right'
+        )
 
 
 def _of_stages(loaded: Loaded, column: Column) -> Iterator[str]:

@@ -278,7 +278,9 @@ def _times(columns: list[Column], by: Sequence[Column]) -> Candidates:
         rivals = [
             c for c in columns if c.role == "time" or (c.is_timelike and not names.is_id(c.name))
         ]
-        rivals = rivals or [column for column in columns if _is_unsorted_period(column, by)]
+    if not rivals and not counters:
+        others = (column for column in columns if column not in chosen)
+        rivals = [column for column in others if _would_reorder(column, [*by, *chosen])]
     return Candidates([*chosen, *counters], rivals)
 
 
@@ -286,23 +288,26 @@ def _counts_events(column: Column, by: Sequence[Column]) -> bool:
     """Whether it is named as "step" is, and hardly ever has one number twice for an owner."""
     if names.RANKS.isdisjoint(names.subject(column.name)[-1:]) or "id" in column.words:
         return False
-    return _differs_within(column, by)
+    return _groups([column, *by]) > 0.9
 
 
-def _differs_within(column: Column, by: Sequence[Column]) -> bool:
-    pairs = set(zip(column.sample, *(owner.sample for owner in by), strict=True))
-    return 10 * len(pairs) > 9 * len(column.sample)
+def _groups(columns: Sequence[Column]) -> float:
+    """The number of distinct rows that the columns have, as a share of all in the sample."""
+    return len(set(zip(*(c.sample for c in columns), strict=True))) / len(columns[0].sample)
 
 
-def _is_unsorted_period(column: Column, by: Sequence[Column]) -> bool:
-    """Whether it is named as the waves of a panel are, and the rows are not in its order."""
-    if names.PERIODS.isdisjoint(column.words) or not _differs_within(column, by):
+def _would_reorder(column: Column, keys: Sequence[Column]) -> bool:
+    """Whether it is named as a wave or an event's number is, and falls where many rows tie."""
+    is_number = column.type == "integer" and names.subject(column.name) in (("event",), ("n",))
+    if not is_number and names.PERIODS.isdisjoint(column.words):
+        return False
+    if _groups([column, *keys]) <= 0.9 or (keys and _groups(keys) > 0.75):
         return False
     latest: dict[Any, str] = {}
-    for cell, *owner in zip(column.sample, *(owner.sample for owner in by), strict=True):
-        if (period := names.by_number(cell or "")) < latest.get(tuple(owner), ""):
+    for cell, *tie in zip(column.sample, *(key.sample for key in keys), strict=True):
+        if (period := names.by_number(cell or "")) < latest.get(tuple(tie), ""):
             return True
-        latest[tuple(owner)] = period
+        latest[tuple(tie)] = period
     return False
 
 

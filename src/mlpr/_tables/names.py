@@ -74,8 +74,8 @@ WHEN = _meanings(
 )
 #: The parts of a time that is split into columns, the largest first.
 UNITS = "year", "month", "week", "day", "hour", "minute", "second"
-#: What else a panel counts its time in.
-PERIODS = {"period", "wave", "round", "tick", "quarter", "term", "age", "visit", *UNITS[:4]}
+#: What else may speak of a time: the waves of a panel, and how long after the start.
+PERIODS = {"period", "wave", "round", "tick", "quarter", "term", "age", "since", *UNITS[:4]}
 #: What a column of numbers may do: number the events of a path, count the rows that a row stands
 #: for, or describe a trip or its traveller.
 _NUMBERS = _meanings(

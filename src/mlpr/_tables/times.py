@@ -119,6 +119,9 @@ def readings_of(
     some = [cell for text in texts[:1] + texts[-1:] for cell in text[:50].to_pylist()]
     if 2 * np.isfinite(list(map(value_of, some))).sum() <= len(some):
         return _of_dates(texts, day_first, place)
+    if all(re.fullmatch(r"\d([.,]\d{1,5})?E\+(09|1\d)", cell) for cell in some):
+        what = f"times such as {quote(some[0])} have lost digits, as in a spreadsheet"
+        raise ValueError(f"{place(0)}: {what}: export them as whole numbers or as dates")
     if decimal == "." or (decimal is None and delimiter != ";"):
         with contextlib.suppress(pa.ArrowInvalid):  # a float has too few digits for nanoseconds
             exact = [(text.cast(pa.decimal128(19, 9)).buffers()[1], len(text)) for text in texts]
