@@ -11,7 +11,13 @@ from mlpr import gallery
 
 from .clicks import tensor_of
 from .common import SMALL, TOL, Threaded
-from .dense import sticky
+
+
+def sticky(n):
+    """A random tensor whose walker mostly stays put: the fixed point takes about 100 steps."""
+    R = 0.05 * gallery.random_pattern(n)
+    R.reshape(n, n, n)[np.arange(n), :, np.arange(n)] += 0.95
+    return R
 
 
 def installed(library):
