@@ -78,3 +78,23 @@ def test_a_plain_piece_has_the_cells_and_the_lines_of_any_other():
                 expected = [cell or "" for cell in rows.column(index).to_pylist()]
                 assert [cell.strip(" \n") for cell in array.to_pylist()] == expected, piece.text
     assert plain > ROUNDS / 3
+
+
+@pytest.mark.parametrize(
+    ("text", "is_plain"),
+    [
+        (b"1 2 3\n4 5 6\n", True),
+        (b"1\t2\t3\r\n4\t5\t6\r\n", True),
+        (b"1  2\n4 5 6\n", False),
+        (b"1 2 \n4 5 6\n", False),
+        (b"1\t2 3\n4 5 6\n", False),
+        (b"1 # 3\n4 5 6\n", False),
+    ],
+)
+def test_single_blanks_are_split_as_csv(text, is_plain):
+    dialect = find_dialect(text, Options(delimiter="space"))
+    (piece,) = numbered([text], dialect)
+    found = plain_columns(piece, dialect, 3, [2, 0, 1])
+    assert bool(found) == is_plain
+    if is_plain:
+        assert [column.to_pylist() for column in found[0]] == [["3", "6"], ["1", "4"], ["2", "5"]]

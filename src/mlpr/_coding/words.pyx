@@ -15,6 +15,7 @@ from mlpr._runtime.platform cimport prefetch
 import numpy as np
 
 from mlpr._coding.label_order import span_order
+from mlpr._coding.recode import with_room
 
 __all__ = ["Words"]
 
@@ -28,7 +29,7 @@ cdef enum:
     UNKNOWN = -1
 
 cdef struct Head:
-    # In the pool, it is followed by the word and a NUL, filled up to a multiple of its size.
+    # In the pool, it is followed by the word, and by room up to a multiple of its size.
     int32_t code
     int32_t length
 
@@ -163,12 +164,6 @@ cdef void write_rows(void* context, const Range* part) noexcept nogil:
             job.ends[i] = write_utf8(out, 1, row, size) - job.text
 
 
-cdef object grown(array, size):
-    larger = np.zeros(max(size, 2 * len(array)), np.asarray(array).dtype)
-    larger[:len(array)] = array
-    return larger
-
-
 @cython.final
 cdef class Words:
     """The distinct words of a text, numbered as they first appear. Word 0 is the empty one."""
@@ -198,9 +193,9 @@ cdef class Words:
         if size > INT32_MAX or units > UINT32_MAX or self.count > INT32_MAX - words:
             raise ValueError("the text has over 2^31 distinct words, or 32 GB of them")
         if units > self.pool.shape[0]:
-            self.pool = grown(self.pool, units)
+            self.pool = with_room(np.asarray(self.pool), self.used, units - self.used)
         if self.count + words > self.places.shape[0]:
-            self.places = grown(self.places, self.count + words)
+            self.places = with_room(np.asarray(self.places), self.count, words)
         return make_room(&self.table, words)
 
     cdef int insert(self, Lookup* job, const int32_t* cells, Py_ssize_t count) except -1:

@@ -74,10 +74,9 @@ def matrix_of(
         matrix = np.column_stack([loaded.numbers(c, choices.decimal, advice, blank) for c in rest])
     else:
         codes, offsets, words, _ = loaded.columns[None]
-        grid = np.full(
-            (len(offsets) - 1, max(np.diff(offsets).max(), len(table.columns))), -1, np.int32
-        )
-        grid[np.arange(grid.shape[1]) < np.diff(offsets)[:, None]] = codes
+        width = max(np.diff(offsets).max(), len(table.columns))
+        grid = np.full((len(offsets) - 1, width), -1, np.int32)
+        grid[np.arange(width) < np.diff(offsets)[:, None]] = codes
         grid, row = grid[:, int(labelled) :], loaded.place()
         cells = in_order(Cells(grid.ravel(), words, lambda cell: row(cell // grid.shape[1])))
         values = numbers(cells, choices.decimal, table.delimiter, blank)

@@ -120,11 +120,8 @@ def _is_odd_number(code: int, labels: list[Any], counts: NDArray[Any]) -> bool:
     if len(others) and counts[code] > ENOUGH * max(2, others.max()):
         return True
     is_negative = float(labels[code]) < 0
-    near = (
-        ("-2", "-2.0")
-        if is_negative
-        else [f"{n}{end}" for n in range(1, 4 * _ODD) for end in ("", ".0")]
-    )
+    ids = [-2] if is_negative else range(1, 4 * _ODD)
+    near = [f"{number}{end}" for number in ids for end in ("", ".0")]
     return len(labels) > _ODD and set(map(str, labels)).isdisjoint(near)
 
 

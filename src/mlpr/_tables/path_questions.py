@@ -179,10 +179,8 @@ def of_last_cells(cells: Cells, offsets: NDArray[Any], usually_counts: bool) -> 
             f"the cell {quote(texts[0])} that ends {cells.place(0)} may be a state and a weight: "
             "pass weights=True and delimiter=CHARS with both separators, or weights=False"
         )
-    numeric, among_words = (
-        ~np.isnan(ends.values(ends.codes)),
-        np.isnan(ends.values(ends.inner)).mean() > _FEW_WORDS,
-    )
+    numeric = ~np.isnan(ends.values(ends.codes))
+    among_words = np.isnan(ends.values(ends.inner)).mean() > _FEW_WORDS
     if not numeric.any():
         return
     unseen = numeric & ends.unseen[judged]

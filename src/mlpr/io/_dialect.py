@@ -90,11 +90,9 @@ def without_footer(text: bytes) -> bytes:
 
 def _delimiter_of(lines: list[str], options: Options) -> str:
     """A tab stands for none, where whole paths are the only column."""
-    if (
-        not lines
-        or lines[0].strip() == options.path
-        or (options.kind != "graph" and _are_lists(lines))
-    ):
+    if not lines or lines[0].strip() == options.path:
+        return "\t"
+    if options.kind != "graph" and _are_lists(lines):
         return "\t"
     if (mark := _common_mark([line.partition(" # ")[0] for line in lines])) != BLANKS:
         return mark
@@ -167,12 +165,8 @@ def _common_mark(lines: list[str]) -> str:
     common = [mark for mark in holding if holding[mark] >= 0.75 * most]
     mark = next((mark for mark in common if mark in lines[0]), common[0])
     counts = {own: {line.count(own) for line in lines} for own in common}
-    if (
-        mark == ";"
-        and len(counts[mark]) > 1
-        and counts.get(",") == {1}
-        and not re.search(r";[\d.]+,\d+$", lines[-1])
-    ):
+    has_one_comma = mark == ";" and len(counts[mark]) > 1 and counts.get(",") == {1}
+    if has_one_comma and not re.search(r";[\d.]+,\d+$", lines[-1]):
         return ","  # whole paths and their counts
     others = [line for line in lines if mark not in line]
     cells = {cell.strip() for line in lines if mark in line for cell in line.split(mark)}
@@ -181,9 +175,8 @@ def _common_mark(lines: list[str]) -> str:
     body = [line.split() for line in lines[len(lines) // 2 :]]  # clear of titles and headers
     if mark == "\t" and any(" " in cell for cell in cells):  # numbers, between tabs and spaces
         is_spaced = any(" " in line for line in lines[len(lines) // 2 :])
-        return (
-            BLANKS if is_spaced and all(_NUMBER.fullmatch(x) for row in body for x in row) else mark
-        )
+        are_numbers = all(_NUMBER.fullmatch(cell) for row in body for cell in row)
+        return BLANKS if is_spaced and are_numbers else mark
     if mark == "\t" and (others or any("\t\t" in line.strip() for line in lines)):
         is_padded = len({len(line.split()) for line in lines}) == 1 or any(" " in x for x in others)
         return BLANKS if is_padded else mark

@@ -54,11 +54,8 @@ def read_if_borne_out(text: bytes, options: Options, named: bool = False) -> Fou
     try:
         listed = _listed(text, options)
     except ValueError as error:
-        if (
-            named
-            and _HEADER.match(text)
-            and np.ptp(rows_of(text, options, delimiter="space").widths)
-        ):
+        is_headed = named and _HEADER.match(text)
+        if is_headed and np.ptp(rows_of(text, options, delimiter="space").widths):
             raise _nearly(error) from None
         return None
     fault = _fault(listed)

@@ -67,9 +67,8 @@ def read(content: Content, options: Options) -> Found:
         try:
             found = read_text(saved, fixed)
         except ValueError as error:
-            if not (
-                at := re.match(rf"(?:([^:]*): )?'{_NO_VALUE}'( in column [^,]*')?", str(error))
-            ):
+            at = re.match(rf"(?:([^:]*): )?'{_NO_VALUE}'( in column [^,]*')?", str(error))
+            if not at:
                 raise
             where = at[1] or f"a cell{at[2] or ''}"
             raise ValueError(
