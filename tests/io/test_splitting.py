@@ -7,7 +7,8 @@ import random
 
 import pytest
 
-from mlpr.io._dialect import Dialect
+from mlpr.io._dialect import Dialect, find_dialect
+from mlpr.io._options import Options
 from mlpr.io._splitting import numbered, plain_columns, split
 
 ROUNDS = int(os.environ.get("MLPR_FUZZ", "1500"))
