@@ -30,6 +30,7 @@ from benchmarks.spacey import TAXIS, WALKS, Spacey
 from benchmarks.sparse import Build, Lattice, SlowChain
 
 ROUNDS, SAMPLES = (1, 1) if SMALL else (5, 2)
+BRIEF = 0.002  # seconds
 TOUCHED_BYTES = 1 << 31  # more than any one benchmark takes
 UNSET = -1  # in place of a target
 HEADER = ("work", "against", "time", "ratio", "in CPU time", "target", "met")
@@ -50,7 +51,10 @@ def samples(benchmark):
         # A virtual machine may hand idle memory to its host, and take seconds to get it back.
         # That would count against whichever side needs more, which is seldom ours.
         np.ones(TOUCHED_BYTES, np.uint8)
-    for _ in range(SAMPLES if benchmark.seconds < 0.5 else 1):
+    count = SAMPLES if benchmark.seconds < 0.5 else 1
+    if benchmark.seconds < BRIEF and not SMALL:  # many short samples, so that some are undisturbed
+        benchmark.loops, count = int(BRIEF / benchmark.seconds), 30
+    for _ in range(count):
         start = np.array([time.perf_counter(), cpu_time()])
         benchmark.time_cpu()
         elapsed = [time.perf_counter(), cpu_time()] - start

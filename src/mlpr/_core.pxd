@@ -42,6 +42,7 @@ cdef class DenseOperator(Operator):
     cdef const double* packed           # R's symmetric part, or NULL
     cdef const double* transposed       # the same for a few states, as the lanes read it
     cdef const double* column_scale     # what makes each column sum to 1, or NULL
+    cdef const double* upcoming         # the next of a stack, for two passes to fetch; or NULL
     cdef double* M
     cdef double* point                  # at which M is the Jacobian, followed by its v; or NULL
     cdef double norm                    # the best bound so far on M there, for vectors of sum 0

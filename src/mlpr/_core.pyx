@@ -245,7 +245,7 @@ cdef class DenseOperator(Operator):
         cdef double worst
         if self.order == 2 and self.n > MAX_LANED and self.allocate():
             self.point_to(R)
-            worst = survey(self.work, self.n, R, v, self.M, threads_for(self))
+            worst = survey(self.work, self.n, R, v, self.upcoming, self.M, threads_for(self))
             if worst <= rounding_of_sums(self.n):
                 self.remember(v)
                 return worst
@@ -281,6 +281,9 @@ cdef class DenseOperator(Operator):
                 kernels.linearize_packed(n, n, packed, factors[0], M)
             elif packed:
                 kernels.bilinear_packed(n, n, packed, factors[0], out)
+            elif M and self.upcoming and factors[0] == factors[1]:
+                kernels.linearize_in_stack(n, self.R, factors[0], self.upcoming + n * size // 2, M)
+                self.upcoming = NULL
             elif M:
                 kernels.linearize(n, n, self.R, factors[0], factors[1], M)
             else:

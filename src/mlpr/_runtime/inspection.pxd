@@ -28,6 +28,7 @@ cdef struct Survey:
     Py_ssize_t surveys
     const double* R
     const double* x
+    const double* upcoming
     double* M
     double* lacks
     Py_ssize_t size         # of each survey's lacks
@@ -62,19 +63,21 @@ cdef inline void survey_range(void* context, Py_ssize_t index, int slot) noexcep
     cdef Py_ssize_t first = pairs * index // job.surveys * 2
     cdef Py_ssize_t stop = min(pairs * (index + 1) // job.surveys * 2, n)
     job.negative[index] = job.kernels.survey(
-        n, stop - first, job.R + first * n * n, job.x, 1.0 / job.surveys,
+        n, stop - first, job.R + first * n * n, job.x, job.upcoming, 1.0 / job.surveys,
         job.lacks + index * job.size, job.M + first * n,
     )
 
 
 cdef inline double survey(
-    Workspace work, Py_ssize_t n, const double* R, const double* x, double* M, int workers
+    Workspace work, Py_ssize_t n, const double* R, const double* x, const double* upcoming,
+    double* M, int workers,
 ) noexcept nogil:
     """At order 2, with M = the Jacobian at x from the same pass. Infinity means a doubt."""
     cdef int width = work.kernels.width, index
     cdef Survey job
     job.kernels, job.n, job.R, job.x, job.M = work.kernels, n, R, x, M
     job.surveys = 1 if n <= ONE_SURVEY_UP_TO else 2 if n <= TWO_SURVEYS_UP_TO else MAX_SURVEYS
+    job.upcoming = upcoming if job.surveys == 1 else NULL
     job.size = (n + width - 1) // width * width * n
     job.lacks = work.reserve(FOR_PRODUCT, job.surveys * job.size)
     if job.lacks == NULL:

@@ -46,10 +46,13 @@ typedef struct {
                              double *M);
     void (*bilinear_packed)(ptrdiff_t n, ptrdiff_t slabs, const double *packed, const double *x,
                             double *out);
-    /* As `linearize` at x, and in the same pass: lacks = `share` less the sum of the slabs, with
-     * its rows padded to whole vectors. Returns nonzero if an entry may be negative. */
-    int (*survey)(ptrdiff_t n, ptrdiff_t slabs, const double *R, const double *x, double share,
-                  double *lacks, double *M);
+    /* As `linearize` at x on n slabs, while half as many entries from `upcoming` on are fetched. */
+    void (*linearize_in_stack)(ptrdiff_t n, const double *R, const double *x,
+                               const double *upcoming, double *M);
+    /* The same, where `upcoming` may be NULL, and in that pass: lacks = `share` less the sum of the
+     * slabs, with its rows padded to whole vectors. Returns nonzero if an entry may be negative. */
+    int (*survey)(ptrdiff_t n, ptrdiff_t slabs, const double *R, const double *x,
+                  const double *upcoming, double share, double *lacks, double *M);
     /* The largest magnitude in the sum of so many surveys' lacks; infinity for a NaN. */
     double (*largest_lack)(ptrdiff_t n, ptrdiff_t surveys, const double *lacks);
 

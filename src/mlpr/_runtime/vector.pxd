@@ -35,7 +35,8 @@ cdef extern from "vector.h" nogil:
         void (*bilinear)(extent, extent, source, source, source, double*) nogil
         void (*linearize_packed)(extent, extent, source, source, double*) nogil
         void (*bilinear_packed)(extent, extent, source, source, double*) nogil
-        bint (*survey)(extent, extent, source, source, double, double*, double*) nogil
+        void (*linearize_in_stack)(extent, source, source, source, double*) nogil
+        bint (*survey)(extent, extent, source, source, source, double, double*, double*) nogil
         double (*largest_lack)(extent, extent, source) nogil
         void (*matvec)(extent, extent, source, source, double*) nogil
         void (*combine)(extent, extent, extent, source, source, double*) nogil

@@ -5,10 +5,11 @@ from libc.stdint cimport int8_t
 
 from mlpr._core cimport DenseOperator
 from mlpr._runtime.arrays cimport data, doubles, order_of
+from mlpr._runtime.cutoffs cimport THREADED_ENTRIES
 from mlpr._runtime.platform cimport exchange, load
 from mlpr._runtime.status cimport CONVERGED
 from mlpr._runtime.threads cimport parallel_for
-from mlpr._runtime.vector cimport MAX_WIDTH, Lanes
+from mlpr._runtime.vector cimport MAX_SMALL, MAX_WIDTH, Lanes
 from mlpr._solvers.dispatch cimport solve_into
 from mlpr._solvers.driver cimport AUTO, STABLE, Run
 from mlpr._solvers.lanes cimport fits_lanes, solve_lanes
@@ -43,6 +44,8 @@ cdef class Batch:
         self.n, self.per_chunk = run.n, 1
         if entries < LITTLE_WORK:
             self.per_chunk = MAX_WIDTH * min(1 + count // (128 * threads), 32)
+        elif entries < THREADED_ENTRIES:    # a thread fetches its next matrix as it solves one
+            self.per_chunk = min(1 + count // (16 * threads), 32)
         if isinstance(R, np.ndarray):
             self.R = self.rows(R, entries)
 
@@ -155,7 +158,10 @@ cdef class Solves(Batch):
         if self.R.first == NULL:
             solve_into(setup.run, alpha, v, x0, x)
         else:
+            if self.n > MAX_SMALL and self.R.stride and b + 1 < self.count:
+                (<DenseOperator>setup.run.op).upcoming = row(self.R, b + 1)
             self.deviation[b] = setup.solve_matrix(row(self.R, b), TYPED, alpha, v, x0, x)
+            (<DenseOperator>setup.run.op).upcoming = NULL
             if not self.deviation[b] <= TYPED:
                 exchange(&self.cancelled, 1)
         self.status[b], self.nit[b] = setup.run.status, setup.run.nit

@@ -49,8 +49,8 @@ INLINE double largest_lane(vec a)
 
 #define TABLE_NAMED(name)                                                                         \
     const mlpr_kernels mlpr_##name = {                                                            \
-        #name, WIDTH, linearize, bilinear, linearize_packed, bilinear_packed, survey,             \
-        largest_lack, matvec, combine, column_sums, dobrushin, sum_series, factor, solve,         \
+        #name, WIDTH, linearize, bilinear, linearize_packed, bilinear_packed, linearize_in_stack, \
+        survey, largest_lack, matvec, combine, column_sums, dobrushin, sum_series, factor, solve, \
         newton_lanes}
 #define TABLE(name) TABLE_NAMED(name)
 TABLE(VARIANT);

@@ -5,6 +5,7 @@ typedef struct {
     ptrdiff_t n, slab_size;
     int packed, fetches, checks;
     const double *a, *b; /* the weights of the previous and of the current state */
+    const double *first, *upcoming; /* of R, and of the memory to fetch instead of it; or NULL */
 } pass;
 
 /* What a survey finds. */
@@ -14,14 +15,20 @@ typedef struct {
     vec signs;
 } tally;
 
-/* Fetch the share of the next rows that matches this vector's share of the present ones. */
+/* Fetch the share of the next rows that matches this vector's share of the present ones; or half as
+ * much of what is upcoming. */
 INLINE void fetch_ahead(int slabs, int rows, pass p, const double *R, ptrdiff_t length, ptrdiff_t j)
 {
     UNROLL
-    for (int s = 0; s < slabs; s++)
-        UNROLL
-        for (int line = 0; line < rows * WIDTH; line += 8)
-            mlpr_prefetch(R + s * p.slab_size + rows * (length + j) + line);
+    for (int s = 0; s < slabs; s++) {
+        const double *here = R + s * p.slab_size + rows * j;
+        if (p.upcoming)
+            for (int line = 0; line < rows * WIDTH / 2; line += 8)
+                mlpr_prefetch(p.upcoming + (size_t)(here - p.first) / 2 + line);
+        else
+            for (int line = 0; line < rows * WIDTH; line += 8)
+                mlpr_prefetch(here + rows * length + line);
+    }
 }
 
 /* For `count` columns from j: left += aᵀ block, and right += block b. R points at row k. */
@@ -142,8 +149,14 @@ TARGET static void linearize_packed(ptrdiff_t n, ptrdiff_t slabs, const double *
     linearize_all((pass){n, mlpr_packed_size(n), 1, 1, 0, x, x}, slabs, packed, M, NULL);
 }
 
+TARGET static void linearize_in_stack(ptrdiff_t n, const double *R, const double *x,
+                                      const double *upcoming, double *M)
+{
+    linearize_all((pass){n, n * n, 0, 1, 0, x, x, R, upcoming}, n, R, M, NULL);
+}
+
 TARGET static int survey(ptrdiff_t n, ptrdiff_t slabs, const double *R, const double *x,
-                         double share, double *lacks, double *M)
+                         const double *upcoming, double share, double *lacks, double *M)
 {
     static const double ones[MLPR_MAX_WIDTH] = {1, 1, 1, 1, 1, 1, 1, 1};
     const ptrdiff_t padded = (n + WIDTH - 1) / WIDTH * WIDTH;
@@ -151,7 +164,10 @@ TARGET static int survey(ptrdiff_t n, ptrdiff_t slabs, const double *R, const do
     tally t = {lacks, padded, splat(0.0)};
     for (ptrdiff_t c = 0; c < n * padded; c += WIDTH) store(lacks + c, splat(share));
     for (ptrdiff_t c = padded - WIDTH; c < n * padded; c += padded) store(lacks + c, last);
-    linearize_all((pass){n, n * n, 0, 1, 1, x, x}, slabs, R, M, &t);
+    if (upcoming)
+        linearize_all((pass){n, n * n, 0, 1, 1, x, x, R, upcoming}, slabs, R, M, &t);
+    else
+        linearize_all((pass){n, n * n, 0, 1, 1, x, x}, slabs, R, M, &t);
     return signs_of(t.signs);
 }
 
