@@ -65,7 +65,7 @@ cdef class Log:
         cdef const int64_t[::1] key
         cdef uint8_t[::1] room = np.zeros((len(keys) + 1) * sizeof(void*), np.uint8)
         cdef const int64_t** firsts = <const int64_t**>&room[0]
-        keys = [np.require(own, requirements="CA") for own in keys]
+        keys = [np.require(own, requirements=["C", "A"]) for own in keys]
         if owners.shape[0] != count or any([own.shape != (count,) for own in keys]):
             raise ValueError("expected an owner, and each key, for each code")
         self.arrays = [codes, owners, keys, room]

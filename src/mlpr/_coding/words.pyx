@@ -270,7 +270,7 @@ cdef class Words:
         cdef Py_ssize_t count = len(strings), width = strings.itemsize
         if not count * width:
             return np.zeros(count, np.int32)
-        cdef const uint8_t[::1] rows = np.require(strings, requirements="CA").view(np.uint8)
+        cdef const uint8_t[::1] rows = np.require(strings, requirements=["C", "A"]).view(np.uint8)
         cdef uint8_t[::1] text = np.empty(2 * count * width, np.uint8)
         cdef int64_t[::1] ends = np.empty(count, np.int64)
         cdef Padded job = Padded(&rows[0], width, strings.dtype.alignment, &text[0], &ends[0])

@@ -59,7 +59,7 @@ cdef void widen(
 
 def widened(R, int workers):
     """Of an array that ends in the axes (n, nᵈ)."""
-    R = np.require(R, np.float32, "CAE")
+    R = np.require(R, np.float32, ["C", "A", "E"])
     out = np.empty(R.shape)
     cdef Py_ssize_t n = R.shape[R.ndim - 2], columns = R.shape[R.ndim - 1]
     cdef Py_ssize_t count = R.size // max(n * columns, 1)

@@ -39,7 +39,8 @@ cdef class PathSource(Source):
     cdef bint collapses
 
     def __cinit__(self, codes, offsets, weights, bint collapse_repeats):
-        codes, offsets = np.require(codes, np.int32, "CA"), np.require(offsets, np.int64, "CA")
+        codes = np.require(codes, np.int32, ["C", "A"])
+        offsets = np.require(offsets, np.int64, ["C", "A"])
         if codes.ndim != 1 or offsets.ndim != 1 or len(offsets) < 2:
             raise ValueError("expected a vector of codes, and the offsets of at least one path")
         self.codes, self.offsets = <int32_t*>data(codes), <int64_t*>data(offsets)
