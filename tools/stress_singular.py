@@ -5,13 +5,12 @@ Small problems are judged in 2,000 bits, and large ones by the closed form of a 
 The exit status is the verdict, and a failure is printed with its seed.
 """
 
-import argparse
 import sys
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
 from types import SimpleNamespace
 
 import numpy as np
+from hunt import hunt
 from judge import Judge
 from scipy import sparse
 from stress import FARTHEST, NAMED, histories, teleportation
@@ -155,20 +154,7 @@ def check(seeds, largest=30_000):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", type=int, default=8000)
-    parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--processes", type=int, help="default: one for each core")
-    args = parser.parse_args()
-
-    seeds, counts = range(args.first_seed, args.first_seed + args.problems), Counter()
-    with ProcessPoolExecutor(args.processes) as pool:
-        for part, failures in pool.map(check, [seeds[i : i + 8] for i in range(0, len(seeds), 8)]):
-            counts.update(part, failures=len(failures))
-            for line in failures:
-                print(line, flush=True)
-    for name, count in sorted(counts.items()):
-        print(f"{name:>20} {count:>12,}")
+    counts = hunt(__doc__, check, 8000)
     return 1 if counts["failures"] else 0
 
 

@@ -4,13 +4,12 @@ SciPy's integrator follows the walk's flow as the judge. A root that repels is a
 walk settles, and so is a wrong `stable`. Up to 1% may end at the stable root of another basin.
 """
 
-import argparse
 import sys
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import opinions
+from hunt import hunt
 
 import mlpr
 from mlpr import gallery
@@ -61,20 +60,7 @@ def strays(counts):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", type=int, default=5000)
-    parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--processes", type=int, help="default: one for each core")
-    args = parser.parse_args()
-
-    seeds, counts = range(args.first_seed, args.first_seed + args.problems), Counter()
-    with ProcessPoolExecutor(args.processes) as pool:
-        for part, failures in pool.map(check, [seeds[i : i + 8] for i in range(0, len(seeds), 8)]):
-            counts.update(part, failures=len(failures))
-            for line in failures:
-                print(line, flush=True)
-    for name, count in sorted(counts.items()):
-        print(f"{name:>24} {count:>12,}")
+    counts = hunt(__doc__, check, 5000)
     return 1 if counts["failures"] or strays(counts) else 0
 
 

@@ -62,14 +62,16 @@ cdef class DenseLU(LinearSystem):
             for i in range(n):
                 A[i * size + n] = column[i]
             copy(size, row, A + n * size)
-        for i in range(n if self.active else 0):
-            if not self.active[i]:
-                for j in range(size):
-                    A[i * size + j] = A[j * size + i] = 0
-                A[i * size + i] = 1
-        for i in range(size if self.units else 0):
-            for j in range(n):
-                A[i * size + j] *= self.units[j]
+        if self.active:
+            for i in range(n):
+                if not self.active[i]:
+                    for j in range(size):
+                        A[i * size + j] = A[j * size + i] = 0
+                    A[i * size + i] = 1
+        if self.units:
+            for i in range(size):
+                for j in range(n):
+                    A[i * size + j] *= self.units[j]
         self.size, self.factors, self.pivots = size, A, A + room
         self.by_lapack = takes_lapack(self.library, size)
         if self.by_lapack and not load(&has_lapack):
@@ -86,8 +88,9 @@ cdef class DenseLU(LinearSystem):
             lu_solve(self.size, self.factors, self.pivots, b)
         else:
             self.work.kernels.solve(self.size, self.factors, <int*>self.pivots, b)
-        for i in range(self.M.n if self.units else 0):
-            b[i] *= self.units[i]
+        if self.units:
+            for i in range(self.M.n):
+                b[i] *= self.units[i]
         return 0
 
 

@@ -181,11 +181,19 @@ cdef void times(GMRES system, const double* z, double* out, bint whole) noexcept
     system.M.multiply(z, out)
     for i in range(n):
         out[i] = z[i] - s * out[i] + mass * system.u[i]
-    for i in range(n if system.active else 0):
-        out[i] = out[i] if system.active[i] else z[i]
+    keep_inactive(system, z, out)
     if whole and system.row:
         add(n, z[n], system.column, out)
         out[n] = dot(n + 1, system.row, z)
+
+
+cdef inline void keep_inactive(GMRES system, const double* z, double* out) noexcept nogil:
+    """On the unknowns that are left out, the matrix is the identity."""
+    cdef Py_ssize_t i
+    if system.active:
+        for i in range(system.M.n):
+            if not system.active[i]:
+                out[i] = z[i]
 
 
 cdef double shortfall(
@@ -207,8 +215,7 @@ cdef void precondition(
     copy(size, z, out)
     if degree == BY_CHAIN:
         system.chain.substitute(out)
-        for i in range(system.M.n if system.active else 0):
-            out[i] = out[i] if system.active[i] else z[i]
+        keep_inactive(system, z, out)
         return
     for _ in range(degree - 1):
         if system.work.halted:

@@ -46,11 +46,13 @@ def solve(
         Where the walker teleports to: a probability vector, weights by label, or a label or a
         list of them as seeds. Uniform by default.
     method : str
-        ``"auto"`` tries the cheapest method and falls back on ``"arclength"``. The others are
-        ``"newton"``, ``"anderson"``, ``"fixed-point"``, ``"inner-outer"``, ``"inverse"``,
-        ``"perron"``, ``"perron-newton"`` and ``"continuation"``.
+        Of several solutions, ``"auto"`` returns the one at which the spacey walk from v settles.
+        The others may end at any: ``"newton"``, ``"arclength"``, ``"anderson"``,
+        ``"fixed-point"``, ``"inner-outer"``, ``"inverse"``, ``"perron"``, ``"perron-newton"`` and
+        ``"continuation"``.
     x0 : array-like or mapping, optional
-        A starting point, which is scaled to sum 1.
+        A starting point, which is scaled to sum 1. ``"auto"`` starts the walk there, unless it is
+        nearly a solution: then it returns that one.
     tol : float
         The bound on the residual, the 1-norm of the difference between the equation's sides.
         ``"auto"`` and ``"arclength"`` also go on until the distance to a true solution is at most

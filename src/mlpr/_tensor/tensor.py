@@ -60,8 +60,7 @@ class Tensor:
     beta : float
         The share of the steps that use memory. Here Q is R summed over all but the current state.
     storage : "auto", "dense" or "sparse"
-        It changes speed and memory, not the model. Where there are several solutions, it can
-        change which one `solve` returns.
+        It changes speed and memory, not the model.
     workers : int, optional
         Threads for building; by default, every core that the process may use.
 
