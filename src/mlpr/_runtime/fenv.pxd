@@ -6,3 +6,6 @@ cdef extern from "<fenv.h>" nogil:
     const fenv_t* FE_DFL_ENV
     int fegetenv(fenv_t* mode)
     int fesetenv(const fenv_t* mode)
+
+cdef extern from "platform.h" nogil:
+    const bint THREADS_INHERIT_MODE "MLPR_THREADS_INHERIT_MODE"

@@ -11,10 +11,13 @@
 /* As in windows.h, whose macros would clash with our names. */
 __declspec(dllimport) unsigned long long __stdcall GetTickCount64(void);
 #define mlpr_process_id() ((int64_t)_getpid())
+/* A new thread has Python's floating-point mode there, from which MinGW's default differs. */
+#define MLPR_THREADS_INHERIT_MODE 0
 #else
 #include <sys/mman.h>
 #include <unistd.h>
 #define mlpr_process_id() ((int64_t)getpid())
+#define MLPR_THREADS_INHERIT_MODE 1
 #endif
 
 #if defined(__GNUC__)

@@ -5,7 +5,7 @@ OpenMP is not used: it hangs forked children, and its spinning threads fight tho
 
 from libc.stdint cimport int64_t
 
-from mlpr._runtime.fenv cimport FE_DFL_ENV, fesetenv
+from mlpr._runtime.fenv cimport FE_DFL_ENV, THREADS_INHERIT_MODE, fesetenv
 from mlpr._runtime.platform cimport exchange, fetch_add, process_id
 
 from contextvars import copy_context
@@ -62,7 +62,8 @@ cdef bint comes_soon(PyThread_type_lock lock) noexcept nogil:
 
 cdef void serve(void* argument) noexcept nogil:
     cdef Helper* helper = <Helper*>argument
-    fesetenv(FE_DFL_ENV)    # not the mode of whichever thread happened to start this one
+    if THREADS_INHERIT_MODE:
+        fesetenv(FE_DFL_ENV)    # not the mode of whichever thread happened to start this one
     while True:
         if not comes_soon(helper.start):
             PyThread_acquire_lock(helper.start, 1)
