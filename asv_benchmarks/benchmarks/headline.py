@@ -14,9 +14,9 @@ import numpy as np
 import mlpr
 from mlpr import gallery, reference
 
-from . import baselines
+from . import baselines, logs
 from .common import SAMPLE_SECONDS, SMALL, Threaded, wait_until_idle
-from .reading import ROLES, log_of, write_log
+from .reading import log_of, write_log
 
 
 def wall_times(*works, rounds=1 if SMALL else 5):
@@ -162,9 +162,10 @@ class ClickLog(_Ranking):
 
     def pair(self):
         write_log(log_of(walks()), "log.csv")  # asv runs it in a temporary folder
+        roles = dict(zip(("by", "state", "time"), logs.NAMES, strict=True))
         return (
-            lambda: mlpr.solve(mlpr.read("log.csv", **ROLES), baselines.ALPHA),
-            lambda: baselines.multilinear(*baselines.chains_of_log("log.csv"))(),
+            lambda: mlpr.solve(mlpr.read("log.csv", **roles), baselines.ALPHA),
+            lambda: logs.ranking(logs.by_pyarrow, "log.csv"),
         )
 
 

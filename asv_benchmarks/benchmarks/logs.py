@@ -42,9 +42,10 @@ def by_pyarrow(file):
     return owners, pages, baselines.numbers_of(table["timestamp"].combine_chunks(), np.int64)
 
 
+def ranking(read, file):
+    return baselines.multilinear(*baselines.chains_of_events(*read(file)))()
+
+
 if __name__ == "__main__":
     library, file = sys.argv[1:]
-    chains = baselines.chains_of_events(
-        *{"duckdb": by_duckdb, "pyarrow": by_pyarrow}[library](file)
-    )
-    np.save(sys.stdout.buffer, baselines.multilinear(*chains)())
+    np.save(sys.stdout.buffer, ranking({"duckdb": by_duckdb, "pyarrow": by_pyarrow}[library], file))
