@@ -52,7 +52,7 @@ def test_jacobians_agree_with_finite_differences(storage):
 
 
 @pytest.mark.usefixtures("variant")
-@pytest.mark.parametrize("n", [2, 3, 4, 5, 6, 7, 8, 13, 33])
+@pytest.mark.parametrize("n", [2, 3, 4, 5, 6, 7, 8, 13, 33, 101])
 def test_the_factorisation_pivots(n):
     rng = np.random.default_rng(n)
     R, x, v = rng.normal(size=(n, n * n)), rng.normal(size=n), random_vector(n)

@@ -14,7 +14,9 @@ from mlpr._runtime.level1 cimport add, copy, distance, fill, scale, smallest, to
 from mlpr._runtime.places cimport contraction_error, fill_places
 from mlpr._runtime.slabs cimport Slabs, contract_slabs, kronecker_powers, linearize_slabs
 from mlpr._runtime.threads cimport MAX_WORKERS, parallel_for
-from mlpr._runtime.vector cimport MAX_LANED, MAX_SMALL, Kernels, packed_size, transposed_size
+from mlpr._runtime.vector cimport (
+    MAX_LANED, MAX_SMALL, MAX_WIDTH, Kernels, packed_size, transposed_size,
+)
 from mlpr._runtime.workspace cimport FOR_COLUMNS, FOR_JACOBIAN, FOR_PRODUCT, Workspace
 
 cnp.import_array()
@@ -294,7 +296,7 @@ cdef class DenseOperator(Operator):
         if self.order == 2:
             per_chunk = (per_chunk + 3) // 4 * 4    # the kernels take slabs in fours
         else:
-            lower = 2 * (size // n) + n + self.order
+            lower = 2 * (size // n) + n + self.order + MAX_WIDTH
         per_chunk = min(per_chunk, slabs)
         cdef Py_ssize_t per_thread = (size if self.column_scale else 0) + per_chunk * lower
         cdef double* product = self.work.reserve(FOR_PRODUCT, slabs + lower + workers * per_thread)

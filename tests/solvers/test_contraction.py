@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 import mlpr
 from mlpr import gallery, reference
 
-SIZES = [*range(2, 27), 31, 32, 33, 47, 49, 66]
+SIZES = [*range(2, 27), 31, 32, 33, 40, 41, 45, 46, 47, 48, 49, 66]
 
 
 def slow(n):
@@ -41,7 +41,7 @@ def test_few_steps_and_a_true_bound(n):
 
 
 @pytest.mark.usefixtures("variant")
-@pytest.mark.parametrize("n", [2, 3, 5, 9, 16, 17, 22, 49])
+@pytest.mark.parametrize("n", [2, 3, 5, 8, 9, 13, 16, 17, 22, 29, 35, 43, 49])
 def test_a_bad_entry_is_found_anywhere(n):
     good = gallery.random_dense(n)
     places = np.random.default_rng(n).integers(n**3, size=6)
@@ -56,6 +56,13 @@ def test_a_bad_entry_is_found_anywhere(n):
                 mlpr.solve_many(np.array([good, R]))
         R[row, column] = -0.0
         assert_solves(R, 0.85, mlpr.solve(R).x)
+
+
+@pytest.mark.usefixtures("variant")
+@pytest.mark.parametrize("n", [8, 14, 19, 31, 32, 45, 47])
+def test_a_stack_gives_what_its_matrices_give_alone(n):
+    stack = np.array([gallery.random_dense(n, seed) for seed in range(5)])
+    assert_array_equal(mlpr.solve_many(stack).x, [mlpr.solve(R).x for R in stack])
 
 
 @pytest.mark.usefixtures("variant")

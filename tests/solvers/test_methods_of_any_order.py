@@ -164,7 +164,7 @@ def test_a_bad_column_in_a_stack_is_named(order):
 
 
 @pytest.mark.usefixtures("variant")
-@pytest.mark.parametrize("n", [2, 3, 4, 5, 6, 9])
+@pytest.mark.parametrize("n", [2, 3, 4, 5, 6, 7, 8, 9])
 def test_kernels(n, order):
     R, v = gallery.random_dense(n, order=order), random_vector(n)
     x, y = np.random.default_rng(n).random((2, n))

@@ -95,9 +95,7 @@ cdef class DenseLU(LinearSystem):
 
 
 cdef inline bint takes_lapack(Library choice, Py_ssize_t size) noexcept nogil:
-    """Ours serves where a whole solve gains a fifth by it: where LAPACK's overhead shows, and where
-    LAPACK starts threads that then spin through the next pass over R.
-    """
+    """On smaller systems, LAPACK's overhead shows, or its threads spin through the next pass."""
     if choice == BY_SIZE:
-        return 80 <= size < 190 or size >= 420
+        return size >= 420
     return choice == LAPACK

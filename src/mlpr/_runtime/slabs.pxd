@@ -1,7 +1,7 @@
 # Products with slabs of any order, which the kernels of order 2 finish.
 #
 # A slab is one row of R. Summing over its oldest place leaves a slab of one order less. `scratch`
-# has room for count (2 nᵈ⁻¹ + n + d) doubles, where each of the `count` slabs has `size` = nᵈ.
+# has room for count (2 nᵈ⁻¹ + n + d + MAX_WIDTH) doubles, for `count` slabs of `size` = nᵈ.
 
 from mlpr._runtime.level1 cimport add, copy, fill, scale
 from mlpr._runtime.vector cimport Kernels
@@ -15,17 +15,6 @@ cdef struct Slabs:
     Py_ssize_t count
     const double* entries
     double* scratch
-
-
-cdef inline void drop_oldest(Slabs* slabs, const double* weights) noexcept nogil:
-    cdef Py_ssize_t size = slabs.size // slabs.n, i
-    fill(slabs.count * size, 0, slabs.scratch)
-    for i in range(slabs.count):
-        slabs.kernels.combine(
-            slabs.n, size, size, slabs.entries + i * slabs.size, weights, slabs.scratch + i * size
-        )
-    slabs.order, slabs.size, slabs.entries = slabs.order - 1, size, slabs.scratch
-    slabs.scratch += slabs.count * size
 
 
 cdef inline void contract_slabs(Slabs slabs, const double** factors, double* out) noexcept nogil:
@@ -69,18 +58,14 @@ cdef inline void linearize_slabs(
         copy(rows, slabs.entries, M)
         return
     slabs.scratch += rows
-    if slabs.order == 3 and a == b:
-        # One pass leaves the newer places' Jacobians T, and by Euler's theorem T a / 2 is the term
-        # of the oldest place.
-        slabs.kernels.linearize(n, rows, slabs.entries, a, a, slabs.scratch)
-        scale(n, 0.5, a, part)
-        slabs.kernels.linearize(n, slabs.count, slabs.scratch, a, part, M)
-        return
     fill(rows, 0, M)
-    while slabs.order > 2:
-        slabs.kernels.matvec(rows, slabs.size // n, slabs.entries, power, part)
-        add(rows, 1, part, M)
-        drop_oldest(&slabs, a)
+    while slabs.order > 2:  # one pass gives the oldest place's term, and sums that place out
+        slabs.order, slabs.size = slabs.order - 1, slabs.size // n
+        slabs.kernels.multiply_sides(
+            slabs.count, n, slabs.size, slabs.entries, a, power, slabs.scratch, M
+        )
+        slabs.entries = slabs.scratch
+        slabs.scratch += slabs.count * slabs.size
         power -= slabs.size // n
     slabs.kernels.linearize(n, slabs.count, slabs.entries, a, b, part)
     add(rows, 1, part, M)

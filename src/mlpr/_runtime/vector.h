@@ -62,6 +62,9 @@ typedef struct {
     /* out += Aᵀ weights, for rows that are `stride` apart */
     void (*combine)(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t stride, const double *A,
                     const double *weights, double *out);
+    /* left = aᵀ A and right += A b, for `count` matrices A. `left` needs a spare vector. */
+    void (*multiply_sides)(ptrdiff_t count, ptrdiff_t rows, ptrdiff_t columns, const double *A,
+                           const double *a, const double *b, double *left, double *right);
     /* Sum `columns` columns of rows that are `stride` apart, and return the sums' largest
      * distance from 1: infinity if an entry is negative or not finite. */
     double (*column_sums)(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t stride, const double *A,

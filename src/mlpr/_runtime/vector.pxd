@@ -40,6 +40,9 @@ cdef extern from "vector.h" nogil:
         double (*largest_lack)(extent, extent, source) nogil
         void (*matvec)(extent, extent, source, source, double*) nogil
         void (*combine)(extent, extent, extent, source, source, double*) nogil
+        void (*multiply_sides)(
+            extent, extent, extent, source, source, source, double*, double*
+        ) nogil
         double (*column_sums)(extent, extent, extent, source, double*) nogil
         double (*dobrushin)(extent, source, double, source, double) nogil
         bint (*sum_series)(extent, source, double, double, double, double*) nogil

@@ -24,7 +24,8 @@ cdef double TYPED = checks.TYPED
 
 
 cdef enum:
-    LITTLE_WORK = 4096  # entries of R, over all problems, that are not worth handing to a thread
+    LITTLE_WORK = 4096      # entries of R, over all problems, that are not worth a thread
+    CACHED_TWICE = 30000    # entries of a matrix that leaves room in the cache for the next one
 
 
 cdef class Batch:
@@ -159,7 +160,7 @@ cdef class Solves(Batch):
             solve_into(setup.run, alpha, v, x0, x)
         else:
             if self.n > MAX_SMALL and self.R.stride and b + 1 < self.count:
-                (<DenseOperator>setup.run.op).upcoming = row(self.R, b + 1)
+                (<DenseOperator>setup.run.op).upcoming = row(self.R, b) + self.lead()
             self.deviation[b] = setup.solve_matrix(row(self.R, b), TYPED, alpha, v, x0, x)
             (<DenseOperator>setup.run.op).upcoming = NULL
             if not self.deviation[b] <= TYPED:
@@ -167,6 +168,10 @@ cdef class Solves(Batch):
         self.status[b], self.nit[b] = setup.run.status, setup.run.nit
         self.residual[b], self.error[b] = setup.run.residual, setup.run.error
         self.stable[b] = setup.run.stability == STABLE
+
+    cdef Py_ssize_t lead(self) noexcept nogil:
+        """By how many entries the fetching runs ahead of the solve."""
+        return self.R.stride if self.R.stride <= CACHED_TWICE else self.R.stride // 2
 
     cdef void try_lanes(self, Run run, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
         """Solve the easy problems a vector at a time, and leave the others with nit = 0."""

@@ -32,9 +32,15 @@ INLINE vec load_part(const double *p, ptrdiff_t count)
     return _mm256_maskload_pd(p, _mm256_loadu_si256((const __m256i *)(masks + 4 - count)));
 }
 
+INLINE vec add_neighbours(vec a, vec b)
+{
+    return add(_mm256_blend_pd(a, b, 10), _mm256_shuffle_pd(a, b, 5));
+}
+
 INLINE void put_sums(double *p, const vec *four, int adds)
 {
-    put_sums_256(p, four[0], four[1], four[2], four[3], adds);
+    const vec ab = add_neighbours(four[0], four[1]), cd = add_neighbours(four[2], four[3]);
+    put_256(p, add(_mm256_blend_pd(ab, cd, 12), _mm256_permute2f128_pd(ab, cd, 0x21)), adds);
 }
 
 INLINE void transpose(vec *block)

@@ -42,15 +42,13 @@ INLINE double largest_lane(vec a)
 #include "matrix.h"
 #include "tensor.h"
 #include "lu.h"
-#ifndef NARROWER
 #include "small.h"
-#endif
 #include "lanes.h"
 
 #define TABLE_NAMED(name)                                                                         \
     const mlpr_kernels mlpr_##name = {                                                            \
         #name, WIDTH, linearize, bilinear, linearize_packed, bilinear_packed, linearize_in_stack, \
-        survey, largest_lack, matvec, combine, column_sums, dobrushin, sum_series, factor, solve, \
-        newton_lanes}
+        survey, largest_lack, matvec, combine, multiply_sides, column_sums, dobrushin,            \
+        sum_series, factor, solve, newton_lanes}
 #define TABLE(name) TABLE_NAMED(name)
 TABLE(VARIANT);

@@ -214,11 +214,12 @@ TARGET static void newton_lanes(int n, mlpr_lanes *job)
 {
     const int one_by_one = job->alone || n > MOST;
 #ifdef NARROWER
-    if (one_by_one || job->count <= NARROWER.width) {
+    /* A column is padded to fours, which must make whole vectors. */
+    if (one_by_one ? n < WIDTH || (n + 3) / 4 * 4 % WIDTH : job->count <= NARROWER.width) {
         NARROWER.newton_lanes(n, job);
         return;
     }
-#else
+#endif
     if (one_by_one) {
         for (int lane = 0; lane < job->count; lane++) {
             job->nit[lane] = 0;
@@ -226,7 +227,6 @@ TARGET static void newton_lanes(int n, mlpr_lanes *job)
         }
         return;
     }
-#endif
     for (int lane = 0; lane < WIDTH; lane++) {
         job->nit[lane] = 0;
         if (lane >= job->count)

@@ -4,6 +4,9 @@
  * and the diagonal of L is stored inverted. The work goes by panels of four rows.
  */
 
+/* With fewer states, the ends of the rows cost a wide vector more than it gains. */
+#define WIDE_FROM 100
+
 /* Clear the columns of `row` that the `count` finished rows from k have their pivots in. */
 INLINE void eliminate(int count, ptrdiff_t n, const double *A, ptrdiff_t k, double *row)
 {
@@ -68,6 +71,9 @@ INLINE int factor_panels(ptrdiff_t n, double *A, int *pivots)
 TARGET static int factor(ptrdiff_t n, double *A, int *pivots)
 {
     int sign;
+#ifdef NARROWER
+    if (n < WIDE_FROM) return NARROWER.factor(n, A, pivots);
+#endif
 #define CALL(n) sign = factor_small(n, A, pivots)
     BY_SIZE(n, CALL, sign = NARROWER.factor(n, A, pivots), sign = factor_panels(n, A, pivots));
 #undef CALL

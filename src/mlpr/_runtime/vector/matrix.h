@@ -98,6 +98,54 @@ TARGET static void combine(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t stride, 
     add_all_rows(0, rows, columns, stride, A, weights, out);
 }
 
+/* For `count` columns: left += aᵀ block, and right += block b. */
+INLINE void multiply_block(int rows, ptrdiff_t count, const double *A, ptrdiff_t stride,
+                           const double *a, const double *b, double *left, vec *right)
+{
+    const vec weights = load_some(b, count);
+    vec total = load(left);
+    UNROLL
+    for (int r = 0; r < rows; r++) {
+        vec entries = load_some(A + r * stride, count);
+        HOLD_VECTOR(entries);
+        total = madd(splat(a[r]), entries, total);
+        right[r] = madd(weights, entries, right[r]);
+    }
+    store(left, total);
+}
+
+INLINE void multiply_band(int rows, ptrdiff_t columns, const double *restrict A,
+                          const double *restrict a, const double *b, double *restrict left,
+                          double *right)
+{
+    vec totals[4];
+    ptrdiff_t j = 0;
+    for (int r = 0; r < rows; r++) totals[r] = splat(0.0);
+    for (; j + WIDTH <= columns; j += WIDTH)
+        multiply_block(rows, WIDTH, A + j, columns, a, b + j, left + j, totals);
+    if (j < columns) multiply_block(rows, columns - j, A + j, columns, a, b + j, left + j, totals);
+    if (rows == 4)
+        put_sums(right, totals, 1);
+    else
+        for (int r = 0; r < rows; r++) right[r] += sum(totals[r]);
+}
+
+TARGET static void multiply_sides(ptrdiff_t count, ptrdiff_t rows, ptrdiff_t columns,
+                                  const double *A, const double *a, const double *b, double *left,
+                                  double *right)
+{
+    memset(left, 0, (count * columns + WIDTH) * sizeof(double));
+    for (; count > 0; count--, A += rows * columns, left += columns, right += rows) {
+        ptrdiff_t i = 0;
+#define BAND(height) multiply_band(height, columns, A + i * columns, a + i, b, left, right + i)
+        for (; i + 4 <= rows; i += 4) BAND(4);
+        if (rows - i == 3) BAND(3);
+        if (rows - i == 2) BAND(2);
+        if (rows - i == 1) BAND(1);
+#undef BAND
+    }
+}
+
 /* Signs and magnitudes are compared as integers: that vectorises, and NaN sorts last. */
 INLINE int64_t bits_of(double a)
 {

@@ -44,6 +44,12 @@ INLINE void store(double *p, vec a)
     for (int i = 0; i < WIDTH; i++) p[i] = a.lane[i];
 }
 
+/* The first `count` lanes. Only a variant with HELD_PARTS needs it. */
+INLINE void store_part(double *p, vec a, ptrdiff_t count)
+{
+    for (int i = 0; i < count; i++) p[i] = a.lane[i];
+}
+
 INLINE double sum(vec a)
 {
     double result = a.lane[0];
@@ -57,7 +63,7 @@ INLINE void put_sums(double *p, const vec *four, int adds)
     for (int i = 0; i < 4; i++) p[i] = adds ? p[i] + sum(four[i]) : sum(four[i]);
 }
 
-/* Of WIDTH vectors. A variant that has a NARROWER one needs none. */
+/* Of WIDTH vectors. */
 INLINE void transpose(vec *block)
 {
     vec rows[WIDTH];

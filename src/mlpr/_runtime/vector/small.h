@@ -38,12 +38,13 @@ INLINE int load_small(int parts, ptrdiff_t n, const mlpr_lanes *job, int lane, v
         vec total = splat(0.0), block[WIDTH];
         EACH_PART {
             for (int i = 0; i < WIDTH; i++) block[i] = load(rows[p * WIDTH + i] + c);
-            total = add(total, add(add(block[0], block[1]), add(block[2], block[3])));
+            for (const vec *b = block; b < block + WIDTH; b += 4)
+                total = add(total, add(add(b[0], b[1]), add(b[2], b[3])));
             for (int i = 0; i < WIDTH; i++) least = minimum(least, block[i]);
             transpose(block);
             for (int i = 0; i < WIDTH; i++) S[(c + i) * parts + p] = block[i];
         }
-        fetch_lines(following, parts - 1);
+        fetch_lines(following, (parts * WIDTH / 4 - 1) * WIDTH / 4);
         error = add(error, magnitude(subtract(total, splat(1.0))));
         store(scales + c, divide(splat(1.0), total));
     }
@@ -51,7 +52,7 @@ INLINE int load_small(int parts, ptrdiff_t n, const mlpr_lanes *job, int lane, v
         for (ptrdiff_t j = 0; j <= k; j++) {
             vec *lower = S + (k * n + j) * parts, *upper = S + (j * n + k) * parts;
             const vec below = splat(scales[k * n + j]), above = splat(scales[j * n + k]);
-            fetch_lines(following, parts > 3);
+            fetch_lines(following, parts * WIDTH > 12);
             EACH_PART lower[p] = upper[p] = madd(lower[p], below, multiply(upper[p], above));
         }
     return !negatives(least) && sum(error) <= job->tolerated;
@@ -209,8 +210,10 @@ TARGET static void newton_small(ptrdiff_t n, mlpr_lanes *job, int lane)
         newton_in_parts(1, n, job, lane);
     else if (n <= 2 * WIDTH)
         newton_in_parts(2, n, job, lane);
+#if PARTS > 2
     else if (n <= 3 * WIDTH)
         newton_in_parts(3, n, job, lane);
     else if (n <= SMALL)
         newton_in_parts(4, n, job, lane);
+#endif
 }

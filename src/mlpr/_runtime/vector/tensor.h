@@ -65,6 +65,18 @@ INLINE void linearize_block(int slabs, int rows, pass p, const double *R, ptrdif
     }
 }
 
+/* Write each row's sum in `right` to M, or if it `adds`, add it. */
+INLINE void finish_rows(int slabs, int rows, pass p, double *M, vec right[][4], int adds, tally *t)
+{
+    for (int s = 0; s < slabs; s++) {
+        if (rows == 4)
+            put_sums(M + s * p.n, right[s], adds);
+        else
+            M[s * p.n] = adds ? M[s * p.n] + sum(right[s][0]) : sum(right[s][0]);
+    }
+    if (p.checks) t->sums += rows * t->padded;
+}
+
 /* Add the rows from k to M. What belongs in its last, partial vector is gathered in `ends`. */
 INLINE const double *linearize_rows(int slabs, int rows, pass p, const double *R, ptrdiff_t k,
                                     double *M, vec *ends, tally *t)
@@ -80,13 +92,7 @@ INLINE const double *linearize_rows(int slabs, int rows, pass p, const double *R
         for (int s = 0; s < slabs; s++) store(M + s * n + j, left[s]);
     }
     if (j < length) linearize_block(slabs, rows, p, R, length, k, j, n % WIDTH, ends, right, t);
-    for (int s = 0; s < slabs; s++) {
-        if (rows == 4)
-            put_sums(M + s * n + k, right[s], 1);
-        else
-            M[s * n + k] += sum(right[s][0]);
-    }
-    if (p.checks) t->sums += rows * t->padded;
+    finish_rows(slabs, rows, p, M + k, right, 1, t);
     return R + rows * length;
 }
 
@@ -107,9 +113,61 @@ INLINE void linearize_slabs(int slabs, pass p, const double *R, double *M, tally
     if (p.checks) t->sums -= n * t->padded;
 }
 
+#ifdef HELD_PARTS
+/* The same two for rows of few vectors, `parts`, whose sums over k stay in registers. */
+INLINE void linearize_short_rows(int slabs, int rows, int parts, pass p, const double *R,
+                                 ptrdiff_t k, double *M, vec left[][2], tally *t)
+{
+    vec right[2][4];
+    for (int s = 0; s < slabs; s++)
+        for (int r = 0; r < rows; r++) right[s][r] = splat(0.0);
+    UNROLL
+    for (int q = 0; q < parts; q++) {
+        const ptrdiff_t count = q < parts - 1 ? WIDTH : p.n - q * WIDTH;
+        linearize_block(slabs, rows, p, R + k * p.n, p.n, k, q * WIDTH, count, left[q], right, t);
+    }
+    finish_rows(slabs, rows, p, M + k, right, 0, t);
+}
+
+INLINE void linearize_short_slabs(int slabs, int parts, pass p, const double *R, double *M,
+                                  tally *t)
+{
+    vec left[HELD_PARTS][2];
+    ptrdiff_t k = 0;
+    p.fetches = p.upcoming != NULL; /* to fetch so small a tensor costs more than it gains */
+    for (int q = 0; q < parts; q++) left[q][0] = left[q][1] = splat(0.0);
+    for (; k + 4 <= p.n; k += 4) linearize_short_rows(slabs, 4, parts, p, R, k, M, left, t);
+    for (; k < p.n; k++) linearize_short_rows(slabs, 1, parts, p, R, k, M, left, t);
+    for (int s = 0; s < slabs; s++)
+        UNROLL
+        for (int q = 0; q < parts; q++) {
+            const ptrdiff_t count = q < parts - 1 ? WIDTH : p.n - q * WIDTH;
+            double *part = M + s * p.n + q * WIDTH;
+            store_part(part, add(load_part(part, count), left[q][s]), count);
+        }
+    if (p.checks) t->sums -= p.n * t->padded;
+}
+
+INLINE void linearize_short(int parts, pass p, ptrdiff_t slabs, const double *R, double *M,
+                            tally *t)
+{
+    ptrdiff_t i = 0;
+    for (; i + 2 <= slabs; i += 2)
+        linearize_short_slabs(2, parts, p, R + i * p.slab_size, M + i * p.n, t);
+    if (i < slabs) linearize_short_slabs(1, parts, p, R + i * p.slab_size, M + i * p.n, t);
+}
+#endif
+
 INLINE void linearize_all(pass p, ptrdiff_t slabs, const double *R, double *M, tally *t)
 {
     ptrdiff_t i = 0;
+#ifdef HELD_PARTS
+#define CALL(parts) case parts: linearize_short(parts, p, slabs, R, M, t); return
+    if (!p.packed) switch ((p.n + WIDTH - 1) / WIDTH) {
+        CALL(2); CALL(3); CALL(4); CALL(5); CALL(HELD_PARTS);
+    }
+#undef CALL
+#endif
     memset(M, 0, slabs * p.n * sizeof(double));
     for (; i + 2 <= slabs; i += 2)
         linearize_slabs(2, p, R + i * p.slab_size, M + i * p.n, t);
@@ -235,11 +293,34 @@ INLINE void weigh_all(pass p, ptrdiff_t slabs, const double *R, double *out)
     for (; i < slabs; i++) weigh_slabs(1, 4, p, R + i * p.slab_size, out + i);
 }
 
+/* Short rows leave much of their last vector empty, which a slab as one long row does not. */
+#define FLAT_STATES 45
+
+INLINE void bilinear_flat(ptrdiff_t n, ptrdiff_t slabs, const double *R, const double *x,
+                          const double *y, double *out)
+{
+    const ptrdiff_t size = n * n;
+    vec room[FLAT_STATES * FLAT_STATES / WIDTH + 1]; /* vectors, so that it is aligned */
+    double *pairs = (double *)room;
+    ptrdiff_t i = 0;
+    for (ptrdiff_t k = 0; k < n; k++)
+        for (ptrdiff_t next = 0; next < n; next += WIDTH) {
+            const ptrdiff_t j = block_at(next, n, WIDTH);
+            store(pairs + k * n + j, multiply(splat(x[k]), load(y + j)));
+        }
+    for (; i + 4 <= slabs; i += 4) dot_rows(4, size, R + i * size, size, pairs, out + i);
+    for (; i < slabs; i++) out[i] = dot(size, R + i * size, pairs);
+}
+
 TARGET static void bilinear(ptrdiff_t n, ptrdiff_t slabs, const double *R, const double *x,
                             const double *y, double *out)
 {
 #define PASS(n, fetches) weigh_all((pass){n, n * n, 0, fetches, 0, x, y}, slabs, R, out)
 #define CALL(n) PASS(n, 0)
+    if (WIDTH <= n && n <= FLAT_STATES && slabs >= 8) {
+        bilinear_flat(n, slabs, R, x, y, out);
+        return;
+    }
     BY_SIZE(n, CALL, NARROWER.bilinear(n, slabs, R, x, y, out), PASS(n, 1));
 #undef CALL
 #undef PASS

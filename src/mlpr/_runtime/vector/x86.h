@@ -11,11 +11,7 @@ INLINE double sum_256(__m256d a)
     return _mm_cvtsd_f64(_mm_add_sd(half, _mm_unpackhi_pd(half, half)));
 }
 
-INLINE void put_sums_256(double *p, __m256d a, __m256d b, __m256d c, __m256d d, int adds)
+INLINE void put_256(double *p, __m256d a, int adds)
 {
-    const __m256d ab = _mm256_add_pd(_mm256_blend_pd(a, b, 10), _mm256_shuffle_pd(a, b, 5));
-    const __m256d cd = _mm256_add_pd(_mm256_blend_pd(c, d, 10), _mm256_shuffle_pd(c, d, 5));
-    const __m256d sums =
-        _mm256_add_pd(_mm256_blend_pd(ab, cd, 12), _mm256_permute2f128_pd(ab, cd, 0x21));
-    _mm256_storeu_pd(p, adds ? _mm256_add_pd(_mm256_loadu_pd(p), sums) : sums);
+    _mm256_storeu_pd(p, adds ? _mm256_add_pd(_mm256_loadu_pd(p), a) : a);
 }
