@@ -284,11 +284,11 @@ def _enclose(equation: _Equation, centre: _Centre) -> Floats:
     H and J are off by at most `slack` times their sizes, and their products with A as much again.
     """
     z, H, H_size, J, J_size, A = centre
-    above, doubt, A_size = equation.above, 2 * equation.slack, abs(A)
+    above, rounding, A_size = equation.above, 2 * equation.slack, abs(A)
     step, defect = abs(A @ H), abs(np.eye(len(H)) - A @ J)
     r = np.zeros(len(H))
     for _ in range(_INFLATIONS):
-        unsure = above(doubt * (H_size + J_size @ r) + equation.remainder(z, r))
+        unsure = above(rounding * (H_size + J_size @ r) + equation.remainder(z, r))
         reach = above(step + defect @ r + A_size @ unsure)
         if (reach < r).all():
             return r

@@ -20,7 +20,7 @@ cdef struct Tiles:
 
 
 # A square block again in single precision, in half the bytes.
-cdef class RoughBlock:
+cdef class Float32Block:
     cdef Block block
     cdef Tiles tiles
     cdef list owners
@@ -28,7 +28,7 @@ cdef class RoughBlock:
 
 cdef class BlockChain(Chain):
     cdef Block block
-    cdef RoughBlock rough
+    cdef Float32Block block32
     cdef double unit                # of the terms, so that they suit single precision
     cdef float* terms[3]            # the newest first
     cdef float* series

@@ -51,7 +51,7 @@ cdef void copy_band(void* context, Py_ssize_t band, int slot) noexcept nogil:
 
 
 @cython.final
-cdef class RoughBlock:
+cdef class Float32Block:
     def __cinit__(self, Block block not None, int workers):
         if not 0 < block.height == block.width or block.passing == NULL:
             raise ValueError("expected a square block that lists what its columns pass on")
@@ -177,10 +177,10 @@ cdef void finish_part(void* context, Py_ssize_t part, int slot) noexcept nogil:
 cdef class BlockChain(Chain):
     """The block's columns sum to 1, but for what they pass on to `landing`, at first v."""
 
-    def __init__(self, RoughBlock rough not None, Operator op not None, double share):
-        if rough.block.height != op.n:
+    def __init__(self, Float32Block block32 not None, Operator op not None, double share):
+        if block32.block.height != op.n:
             raise ValueError("expected a block of the operator's size")
-        self.rough, self.block, self.n, self.work = rough, rough.block, op.n, op.work
+        self.block32, self.block, self.n, self.work = block32, block32.block, op.n, op.work
         self.cost, self.share = 10.0 * (self.block.nnz + op.n), share
         self.landing, self.leaks, self.accuracy = &op.v, self.block.passers > 0, ACCURACY
 
@@ -223,7 +223,7 @@ cdef class BlockChain(Chain):
         for i in range(self.block.passers):
             lost += self.block.shares[i] * self.terms[0][self.block.passing[i]]
         cdef Term job = Term(
-            self.rough.tiles, self.n, <float>s, <float>lost, self.terms[0], self.terms[2],
+            self.block32.tiles, self.n, <float>s, <float>lost, self.terms[0], self.terms[2],
             self.series, self.spill, self.spilled, self.products,
             self.work.reserve(FOR_TERMS, bands), 0, NULL, NULL,
         )

@@ -6,7 +6,7 @@ from libc.math cimport expm1, log1p
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from mlpr._linalg.chain_solver cimport Chain
-from mlpr._operators.block_chain cimport BlockChain, RoughBlock
+from mlpr._operators.block_chain cimport BlockChain, Float32Block
 from mlpr._operators.histories cimport DEAD, UNSEEN, Histories, bounds_of
 from mlpr._operators.matrix_free cimport MatrixFreeOperator
 from mlpr._operators.sparse_block cimport Block
@@ -276,7 +276,7 @@ cdef class SparseHistoryChain(HistoryChain):
         self.n, self.histories, self.moves = histories.count, histories, moves
         self.beta, self.cost = beta if histories.order > 1 else 0, 10.0 * (moves.nnz + 2 * self.n)
         self.formed_up_to = self.affordable(MANY_STATES)
-        self.chain = BlockChain(RoughBlock(moves, workers), self, alpha / self.damping)
+        self.chain = BlockChain(Float32Block(moves, workers), self, alpha / self.damping)
         if self.beta < 1 or histories.passed:
             self.chain = MixedMoves(self.chain, histories, self.beta)
         self.chain.leaks = True

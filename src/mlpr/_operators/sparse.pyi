@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 from typing import final
 
-from mlpr._operators.block_chain import RoughBlock
+from mlpr._operators.block_chain import Float32Block
 from mlpr._operators.grams import Contexts
 from mlpr._operators.matrix_free import MatrixFreeOperator
 from mlpr._operators.sparse_block import Block
@@ -12,7 +12,7 @@ class SparseOperator(MatrixFreeOperator):
     def __init__(
         self,
         levels: Sequence[tuple[Contexts, Block | None]],
-        rough: RoughBlock | None,
+        block32: Float32Block | None,
         beta: float,
         backoff: bool,
         target: Floats | None,

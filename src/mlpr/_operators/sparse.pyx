@@ -100,7 +100,7 @@ cdef void for_parents(task_t task, Split* job, int workers) noexcept nogil:
 
 @cython.final
 cdef class SparseOperator(MatrixFreeOperator):
-    """`levels` has the contexts and the block, or None, of each length, and `rough` a copy of the
+    """`levels` has the contexts and the block, or None, of each length, and `block32` a copy of the
     first block. sparse_model.pxd describes the rest. Columns sum to 1 with what they pass on.
     """
 
@@ -109,7 +109,7 @@ cdef class SparseOperator(MatrixFreeOperator):
     cdef bint splits        # some weight falls to shorter contexts, or to the target
     cdef bint teleports     # or to v
 
-    def __init__(self, levels, rough, double beta, bint backoff, target, dead_ends):
+    def __init__(self, levels, block32, double beta, bint backoff, target, dead_ends):
         cdef Model* model = &self.model
         if self.n:
             raise ValueError("expected to be initialised once")
@@ -141,7 +141,7 @@ cdef class SparseOperator(MatrixFreeOperator):
             self.formed_up_to = max(MANY_STATES, <Py_ssize_t>cbrt(100 * self.cost))
             self.formed_up_to = min(self.formed_up_to, MAX_FORMED_STATES)
         if uses_chain(model):
-            self.chain = BlockChain(rough, self, 1 if model.backoff else 1 - model.beta)
+            self.chain = BlockChain(block32, self, 1 if model.backoff else 1 - model.beta)
             self.chain.exact = self.linear and self.chain.share == 1
             self.cancels |= self.chain.leaks
             self.chain.leaks |= self.chain.share < 1

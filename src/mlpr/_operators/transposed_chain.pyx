@@ -161,7 +161,7 @@ cdef class TransposedChain(BlockChain):
         cdef Term job
         cdef const int32_t* passing = self.block.passing
         cdef Py_ssize_t i
-        job.n, job.width, job.tiles = self.n, self.width, self.rough.tiles
+        job.n, job.width, job.tiles = self.n, self.width, self.block32.tiles
         job.series, job.s = self.series, <float>s
         job.term, job.out, job.other = self.terms[0], self.terms[2], self.spill
         cdef float landed = <float>self.summed(dot_part, &job) if self.block.passers else 0
@@ -199,7 +199,7 @@ cdef Chain transposed_chain(Chain Q):
         return None
     cdef TransposedChain T = TransposedChain.__new__(TransposedChain)
     T.Q = Q
-    T.rough, T.block, T.n, T.work, T.cost = T.Q.rough, T.Q.block, Q.n, Q.work, Q.cost
+    T.block32, T.block, T.n, T.work, T.cost = T.Q.block32, T.Q.block, Q.n, Q.work, Q.cost
     T.share, T.exact, T.leaks, T.accuracy = Q.share, Q.exact, True, Q.accuracy
     T.width = 1 << PAGE_BITS
     while T.width > 1 and (RANGES - 1) * T.width >= T.n:

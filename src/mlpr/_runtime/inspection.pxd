@@ -72,7 +72,7 @@ cdef inline double survey(
     Workspace work, Py_ssize_t n, const double* R, const double* x, const double* upcoming,
     double* M, int workers,
 ) noexcept nogil:
-    """At order 2, with M = the Jacobian at x from the same pass. Infinity means a doubt."""
+    """At order 2, with M = the Jacobian at x from the same pass. Infinity: a bad entry, or -0."""
     cdef int width = work.kernels.width, index
     cdef Survey job
     job.kernels, job.n, job.R, job.x, job.M = work.kernels, n, R, x, M

@@ -73,7 +73,7 @@ cdef class Run:
     cdef bint linearized        # and the operator's M is the Jacobian there
     cdef double proven          # a bound on the error there, or infinity; -1 if not yet sought
     cdef double error
-    cdef double doubt           # the part of the error that no iteration could remove
+    cdef double error_floor     # the part of the error that no iteration could remove
     cdef Caveat caveat
     cdef Stability stability
     cdef bint trapped           # why the last point was refused

@@ -12,7 +12,7 @@ from mlpr._coding.labels import Cells, Place, in_order
 from mlpr._tables import label_questions
 from mlpr._tables.cells import states, without_points
 from mlpr._tables.layout import Choices, Gap, Layout, Reading, ask, gap_of
-from mlpr._tables.loading import Loaded, load
+from mlpr._tables.loading import WholeColumns, load
 from mlpr._tables.log_roles import has_stages, log_layout, owner_kind, stage_columns, state_kind
 from mlpr._tables.names import quote
 from mlpr._tables.table import PATTERN, Column, Table, unix_ticks
@@ -60,36 +60,34 @@ def load_events(layout: Layout) -> Events:
     table, choices, (state,) = layout.table, layout.choices, layout.states
     forms = dict.fromkeys(layout.by, "labels") | dict.fromkeys(layout.time, "values")
     forms[state], stages = "states", stage_columns(layout)
-    loaded = load(table, choices, forms | dict.fromkeys(stages, "labels"))
-    gaps, left_out = loaded.drop_missing([*forms], choices.missing)
-    cells = states(loaded.cells(state), table.is_text, table.workers)
+    whole = load(table, choices, forms | dict.fromkeys(stages, "labels"))
+    gaps, left_out = whole.drop_missing([*forms], choices.missing)
+    cells = states(whole.cells(state), table.is_text, table.workers)
 
     def of_labels() -> Iterator[str]:
         for column in layout.by:
-            yield from label_questions.of_owners(loaded.cells(column), column)
+            yield from label_questions.of_owners(whole.cells(column), column)
         yield from label_questions.of_states(cells)
 
-    of_stages = [question for column in stages for question in _of_stages(loaded, column)]
+    of_stages = [question for column in stages for question in _of_stages(whole, column)]
     empty = [gaps.question(gaps.column in layout.by)] if gaps else []
     label_questions.ask_about_labels(empty, of_labels(), choices, table, of_stages)
     if not len(cells.codes):
         return Events(cells, cells.codes, {None: []}, left_out)
     if table.is_text:
-        loaded.columns.update({c: without_points(loaded.columns[c]) for c in layout.by})
-    owners, *more = [loaded.columns.pop(c).codes for c in layout.by] or [np.zeros_like(cells.codes)]
+        whole.columns.update({c: without_points(whole.columns[c]) for c in layout.by})
+    owners, *more = [whole.columns.pop(c).codes for c in layout.by] or [np.zeros_like(cells.codes)]
     for other in more:
         owners = joint_owners(owners, other, table.workers)
     notation = choices.day_first, choices.decimal, table.delimiter
-    columns = [
-        readings_of(loaded.columns[c].arrays, *notation, loaded.place(c)) for c in layout.time
-    ]
+    columns = [readings_of(whole.columns[c].arrays, *notation, whole.place(c)) for c in layout.time]
     orders = max(columns, key=lambda own: (len(own), None not in own), default=[None])
     times = {
         order: [own.get(order) or next(iter(own.values())) for own in columns] for order in orders
     }
     if layout.time and not choices.has_blank("missing"):
         first = next(iter(times.values()))[0]
-        ask(_of_stray_times(first, loaded.place(layout.time[0])), table)
+        ask(_of_stray_times(first, whole.place(layout.time[0])), table)
     return Events(cells, owners, times, left_out)
 
 
@@ -112,8 +110,8 @@ def _of_stray_times(times: Times, place: Place) -> Iterator[str]:
         )
 
 
-def _of_stages(loaded: Loaded, column: Column) -> Iterator[str]:
-    if has_stages(stages := in_order(loaded.cells(column)).labels):
+def _of_stages(whole: WholeColumns, column: Column) -> Iterator[str]:
+    if has_stages(stages := in_order(whole.cells(column)).labels):
         yield (
             f"column {column} gives an activity a row when it starts and another when it ends: "
             f"keep one of {', '.join(map(quote, stages[:9]))} with where=COLUMN=VALUE, "

@@ -86,7 +86,7 @@ class Gaps(NamedTuple):
 
 
 @dataclass
-class Loaded:
+class WholeColumns:
     """Whole columns: `Cells` of labels, `Values`, or the `Paths` of lists."""
 
     table: Table
@@ -180,7 +180,7 @@ class Loaded:
 
 def load(
     table: Table, choices: Choices, forms: dict[Column, str], rows: Paths | None = None
-) -> Loaded:
+) -> WholeColumns:
     """Read each column in its form, and drop the rows that do not count.
 
     The forms are "labels", "values", "lists", and "states", which are labels that get sorted.
@@ -189,29 +189,29 @@ def load(
     wanted = {table.find(name, "where"): x for name, x in (choices.where or {}).items()}
     forms = dict.fromkeys(wanted, "labels") | forms
     if rows is None:
-        loaded = Loaded(table, _gathered(table, forms))
+        whole = WholeColumns(table, _gathered(table, forms))
     else:
         columns: dict[Any, Any] = {column: _column_of(rows, column) for column in forms}
-        loaded = Loaded(table, columns | {None: rows})
+        whole = WholeColumns(table, columns | {None: rows})
     if table.named:
-        loaded.drop(_repeats_of_header(loaded, [*forms][:FEW_COLUMNS]))
+        whole.drop(_repeats_of_header(whole, [*forms][:FEW_COLUMNS]))
     for column, values in wanted.items():
-        held = loaded.holding(column, listed(values))
+        held = whole.holding(column, listed(values))
         if held is None and table.is_part:
-            held = np.zeros(len(loaded.columns[column].codes), bool)
+            held = np.zeros(len(whole.columns[column].codes), bool)
         if held is None:
-            some = ", ".join(map(quote, in_order(loaded.cells(column)).labels[:9])) or "nothing"
+            some = ", ".join(map(quote, in_order(whole.cells(column)).labels[:9])) or "nothing"
             what = f"no row that is left has {' or '.join(map(quote, listed(values)))}"
             raise ValueError(f"where: {what} in column {column}, which holds {some}")
-        loaded.drop(~held)
-    return loaded
+        whole.drop(~held)
+    return whole
 
 
 def _gathered(table: Table, forms: dict[Column, str]) -> dict[Column, Any]:
     found, gatherers, count = {}, dict[Column, Any](), 0
     workers, states = table.workers if len(forms) == 1 else 1, Vocabulary(by_value=True)
     for column, form in forms.items():
-        place = Loaded(table, {}).place(column)
+        place = WholeColumns(table, {}).place(column)
         if (objects := table.objects(column)) is not None:
             found[column] = _of_objects(objects, form, place, table.workers)
         elif form == "values":
@@ -232,7 +232,7 @@ def _gathered(table: Table, forms: dict[Column, str]) -> dict[Column, Any]:
         first = next(iter(gatherers))
         table.feed({column: own.add for column, own in gatherers.items()} | {first: admit_and_add})
     for column in list(gatherers):
-        found[column], place = gatherers.pop(column), Loaded(table, {}).place(column)
+        found[column], place = gatherers.pop(column), WholeColumns(table, {}).place(column)
         if forms[column] == "lists":
             found[column] = found[column].paths(place)
         elif forms[column] != "values":
@@ -275,18 +275,18 @@ def _column_of(rows: Paths, column: Column) -> Cells:
     return Cells(codes.astype(np.int32), list(rows.labels), str)
 
 
-def _repeats_of_header(loaded: Loaded, columns: list[Column]) -> Mask | None:
+def _repeats_of_header(whole: WholeColumns, columns: list[Column]) -> Mask | None:
     """The rows that repeat the names of the columns, as joined files have."""
-    titles = {c: str(c.name) for c in columns if not isinstance(loaded.columns[c], Paths)}
+    titles = {c: str(c.name) for c in columns if not isinstance(whole.columns[c], Paths)}
     if all(map(str.isdecimal, titles.values())):
         return None
     repeats: Any = True
-    for column in sorted(titles, key=lambda column: not isinstance(loaded.columns[column], Values)):
-        if (held := loaded.holding(column, [titles[column]])) is None:
+    for column in sorted(titles, key=lambda column: not isinstance(whole.columns[column], Values)):
+        if (held := whole.holding(column, [titles[column]])) is None:
             return None
         repeats = repeats & held
     for title in titles.values():  # under the names a and b, an edge from a to b is an edge
-        places = (loaded.holding(column, [title]) for column in titles)
+        places = (whole.holding(column, [title]) for column in titles)
         if not any(held is not None and (held & ~repeats).any() for held in places):
-            return None if repeats.all() and not loaded.table.is_part else repeats
+            return None if repeats.all() and not whole.table.is_part else repeats
     return None

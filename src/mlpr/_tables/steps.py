@@ -12,7 +12,7 @@ from mlpr._tables import label_questions, path_questions
 from mlpr._tables.cells import numbers, require_weights, states
 from mlpr._tables.edge_roles import AS_LOG
 from mlpr._tables.layout import Choices, Layout, Reading
-from mlpr._tables.loading import Loaded, load
+from mlpr._tables.loading import WholeColumns, load
 from mlpr._tables.names import quote
 from mlpr._tables.step_roles import numbered, path_layout
 from mlpr._tables.table import Column, Table
@@ -64,9 +64,9 @@ def _of_end_cells(
         yield from path_questions.of_last_cells(cells, offsets, usually_counts)
 
 
-def _weights(layout: Layout, loaded: Loaded) -> Any:
+def _weights(layout: Layout, whole: WholeColumns) -> Any:
     advice = f"; if column {layout.weight} holds no weights, pass weights=False"
-    return layout.weight and loaded.numbers(layout.weight, layout.choices.decimal, advice)
+    return layout.weight and whole.numbers(layout.weight, layout.choices.decimal, advice)
 
 
 def _of_whole_paths(layout: Layout, column: Column) -> tuple[Paths, Place, bool]:
@@ -74,10 +74,10 @@ def _of_whole_paths(layout: Layout, column: Column) -> tuple[Paths, Place, bool]
     forms = {column: "lists" if column.type == "list" else "labels"}
     if layout.weight:
         forms[layout.weight] = "values"
-    loaded = load(layout.table, layout.choices, forms)
-    paths = loaded.columns[column]
+    whole = load(layout.table, layout.choices, forms)
+    paths = whole.columns[column]
     if column.type != "list":
-        distinct = in_order(loaded.cells(column))
+        distinct = in_order(whole.cells(column))
         paths = some_paths(split_paths(column, distinct), distinct.codes)
         if len(paths.offsets) > 2 and paths.labels and np.diff(paths.offsets).max() < 2:
             raise ValueError(
@@ -87,7 +87,7 @@ def _of_whole_paths(layout: Layout, column: Column) -> tuple[Paths, Place, bool]
     elif paths.labels:
         codes, labels, _ = layout.table.tidied(Cells(paths.codes, list(paths.labels), str))
         paths = Paths(codes, paths.offsets, labels)
-    return paths._replace(weights=_weights(layout, loaded)), loaded.place(), column.type != "list"
+    return paths._replace(weights=_weights(layout, whole)), whole.place(), column.type != "list"
 
 
 def _of_steps(layout: Layout) -> tuple[Paths, Place, bool]:
@@ -101,15 +101,15 @@ def _of_steps(layout: Layout) -> tuple[Paths, Place, bool]:
     forms = dict.fromkeys(steps if rows is None else steps[: 3 if table.named else 0], "labels")
     if weight and not last:
         forms[weight] = "values"
-    loaded = load(table, layout.choices, forms, rows)
+    whole = load(table, layout.choices, forms, rows)
     if rows is None:
-        codes, labels, _ = loaded.side_by_side(steps)
+        codes, labels, _ = whole.side_by_side(steps)
         paths = Paths(codes, np.arange(0, len(codes) + 1, len(steps), dtype=np.int64), labels)
     else:
-        paths = _without_columns(loaded.columns[None], set(table.columns) - set(steps))
+        paths = _without_columns(whole.columns[None], set(table.columns) - set(steps))
     if last:
-        return _ending_in_weights(paths, layout, loaded.place()), loaded.place(), table.is_text
-    return paths._replace(weights=_weights(layout, loaded)), loaded.place(), table.is_text
+        return _ending_in_weights(paths, layout, whole.place()), whole.place(), table.is_text
+    return paths._replace(weights=_weights(layout, whole)), whole.place(), table.is_text
 
 
 def _without_columns(rows: Paths, columns: set[Column]) -> Paths:

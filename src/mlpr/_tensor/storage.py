@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mlpr._core import DenseOperator
 from mlpr._operators.banding import banded, unbanded
-from mlpr._operators.block_chain import RoughBlock
+from mlpr._operators.block_chain import Float32Block
 from mlpr._operators.grams import Contexts
 from mlpr._operators.sparse import SparseOperator
 from mlpr._operators.sparse_block import Block
@@ -122,7 +122,7 @@ class SparseStorage:
     ) -> None:
         self.levels, self.model = levels, model.aligned()
         self.n, self.order = levels[0][0].n, len(levels)
-        self.rough = None if levels[0][1] is None else RoughBlock(levels[0][1], workers)
+        self.block32 = None if levels[0][1] is None else Float32Block(levels[0][1], workers)
 
     @classmethod
     def of(cls, grams: list[Grams], model: Model, workers: int) -> SparseStorage:
@@ -138,7 +138,7 @@ class SparseStorage:
     def operator(self) -> SparseOperator:
         model = self.model
         rule = model.backoff, model.target, model.dead_ends
-        return SparseOperator(self.levels, self.rough, model.beta, *rule)
+        return SparseOperator(self.levels, self.block32, model.beta, *rule)
 
     def grams(self, workers: int = 1) -> list[Grams]:
         return [

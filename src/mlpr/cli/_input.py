@@ -11,7 +11,7 @@ from mlpr import Tensor
 from mlpr._coding.coded import Paths
 from mlpr.cli._console import progress, say, show_bytes
 from mlpr.cli._flags import condition, whole_number
-from mlpr.io._load import Loaded, errors_named, load, load_paths
+from mlpr.io._load import TensorInFile, errors_named, load, load_paths
 from mlpr.io._options import KINDS, Options
 from mlpr.io._source import Watcher
 
@@ -55,7 +55,7 @@ def given(args: Namespace, names: Iterable[str]) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(args, name, None)) is not None}
 
 
-def tensors(path: str, args: Namespace, *, several: bool = False) -> list[Loaded]:
+def tensors(path: str, args: Namespace, *, several: bool = False) -> list[TensorInFile]:
     """Read a file, and say how it was understood."""
     with _reading(args) as (options, watcher):
         found = load(path, options, several=several, watcher=watcher)

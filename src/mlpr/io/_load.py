@@ -18,7 +18,7 @@ from mlpr.io._options import Found, Options
 from mlpr.io._source import Source, Watcher, name_of, opened
 
 
-class Loaded(NamedTuple):
+class TensorInFile(NamedTuple):
     tensor: Tensor
     #: The array's name in a file that names its arrays, otherwise empty.
     var: str
@@ -41,7 +41,7 @@ def errors_named(name: str) -> Iterator[None]:
 
 def load(
     source: Source, options: Options, *, several: bool = False, watcher: Watcher | None = None
-) -> list[Loaded]:
+) -> list[TensorInFile]:
     """Read the file's one tensor or, if `several`, all that it holds."""
     name, loaded = name_of(source), []
     options = dataclasses.replace(options)  # with notes of its own
@@ -58,7 +58,7 @@ def load(
             if found.kind not in ("matrix", "tensor"):
                 facts += f", {counted(tensor.nnz, 'tensor entry')}"
             summary = _summary(name, var, found, facts, options)
-            loaded.append(Loaded(tensor, var, summary, found.kind, found.data))
+            loaded.append(TensorInFile(tensor, var, summary, found.kind, found.data))
     return loaded
 
 

@@ -44,7 +44,7 @@ cdef bint accepts(Run run, double alpha, double* x) noexcept nogil:
     cdef Finding finding = examine(run, alpha, x, True)
     cdef bint may_sharpen = (
         finding == SOLUTION and alpha > NEARLY_ONE and run.n <= FEW_STATES
-        and run.doubt > max(wanted_error(run.tol), 1e-6)
+        and run.error_floor > max(wanted_error(run.tol), 1e-6)
     )
     if may_sharpen or is_vague(run, finding):
         if may_search and finding != AT_FOLD and resolves(run, alpha, x, True):
@@ -115,7 +115,7 @@ cdef void conclude(Run run, double alpha, double* x, bint converged) noexcept no
     cdef bint may_wander = finding == NOTHING and alpha == 1 and run.n <= FEW_STATES
     if not insists(run) and (may_wander or is_vague(run, finding)):
         finding = measure_distance(run, alpha, x, finding)
-    if finding == SOLUTION and run.error <= min(promised(run) + run.doubt, farthest(run)):
+    if finding == SOLUTION and run.error <= min(promised(run) + run.error_floor, farthest(run)):
         run.status = CONVERGED
     else:
         run.status, run.caveat = status, NO_CAVEAT
@@ -139,7 +139,7 @@ cdef inline bint is_vague(Run run, Finding finding) noexcept nogil:
     """Whether a root seems near, but rounding hides much that singular.pyx may see."""
     if finding != SOLUTION:
         return finding == AT_FOLD or finding == UNDECIDED
-    return run.error > farthest(run) and run.doubt > farthest(run) / 2
+    return run.error > farthest(run) and run.error_floor > farthest(run) / 2
 
 
 cdef void keep(Run run, const double* x) noexcept nogil:
@@ -163,7 +163,7 @@ cdef Finding measure_distance(
 
 cdef void set_error(Run run, double error, double apart) noexcept nogil:
     """For a point so far `apart` from a solution that singular.pyx found with this error."""
-    run.error, run.doubt = min(error + apart, 2.0), error
+    run.error, run.error_floor = min(error + apart, 2.0), error
     if error <= wanted_error(run.tol):
         run.caveat = WAS_RESOLVED if run.caveat == IS_SINGULAR else NO_CAVEAT
     elif run.caveat == NO_CAVEAT:
@@ -187,7 +187,7 @@ cdef Finding examine(Run run, double alpha, double* x, bint improves) noexcept n
     cdef Py_ssize_t n = run.n
     cdef double residual = run.residual, wanted
     cdef Finding finding
-    run.caveat, run.doubt = NO_CAVEAT, 0
+    run.caveat, run.error_floor = NO_CAVEAT, 0
     if proven_error(run, alpha, x) <= wanted_error(run.tol):
         run.error = run.proven
         return SOLUTION
@@ -211,7 +211,10 @@ cdef Finding examine(Run run, double alpha, double* x, bint improves) noexcept n
     if finding <= AT_FOLD:
         run.error = min(run.error, 2.0)
         wanted = wanted_error(run.tol)
-        if run.caveat == NO_CAVEAT and run.error > wanted and (improves or 4 * run.doubt > wanted):
+        if (
+            run.caveat == NO_CAVEAT and run.error > wanted
+            and (improves or 4 * run.error_floor > wanted)
+        ):
             run.caveat = ROUNDING_LIMITS
     return finding
 
@@ -368,15 +371,15 @@ cdef Finding describe(
     if beyond < INFINITY and curvature * step.noise <= 0.1:
         for i in range(n):
             moved += fabs(y[i] - x[i] + step.d[i]) + (y[i] if y[i] <= TINY else 0)
-        run.caveat, run.doubt = NO_CAVEAT, 2 * step.noise
+        run.caveat, run.error_floor = NO_CAVEAT, 2 * step.noise
         run.error = moved + step.hidden + beyond + step.noise
         return SOLUTION
     # Singular: the root can be anywhere that the curvature is lost in the noise.
     run.caveat = IS_SINGULAR
-    run.doubt = step.size + max(step.noise, 2 * sqrt(step.noise / (curvature + 1e-300)))
+    run.error_floor = step.size + max(step.noise, 2 * sqrt(step.noise / (curvature + 1e-300)))
     if step.saturated:
-        run.doubt = max(run.doubt, 2e-13 * step.gain)
-    run.error = distance(n, x, y) + run.doubt
+        run.error_floor = max(run.error_floor, 2e-13 * step.gain)
+    run.error = distance(n, x, y) + run.error_floor
     if step.saturated and alpha > NEARLY_ONE:
         return UNDECIDED    # the chain may be nearly split, and the root anywhere
     cdef bint may_fold = 1.0 / run.order < alpha < 1 - 1e-12
