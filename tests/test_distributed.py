@@ -428,6 +428,13 @@ def test_times_are_judged_over_the_whole_log(client, times):
     assert_is_local(client, cut(log, 1, 3), log, 3, **ROLES)
 
 
+def test_times_of_day_past_midnight(client):
+    log = small_log(["23:58:00", "23:59:00", "00:01:00", "10:00:00", "10:01:00", "10:02:00"])
+    with pytest.raises(ValueError, match="the times have no date"):
+        from_events(client, cut(log, 2), len(log))
+    assert_is_local(client, cut(log, 2), log, **ROLES)
+
+
 def test_dates_in_doubt(client):
     log = small_log(EITHER)
     with pytest.raises(ValueError, match="day_first=True"):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from exports import COUNTS, DOCKS, LINKS, LOGS, TASKS, WALKS
-from models import asks, assert_paths, lines, read
+from models import asks, assert_edges, assert_paths, lines, read
 
 from mlpr import Tensor
 from mlpr.cli import main
@@ -237,6 +237,81 @@ def test_waves_are_asked_about_if_they_would_change_the_order():
     assert_paths(read(lines([header, *VISITS]), "events"), PATHS)
     with asks("'wave' may order the events"):
         read(lines([header, *VISITS[::-1]]), "events")
+
+
+@pytest.mark.parametrize(
+    ("name", "form"),
+    [
+        ("offset", "{}"),
+        ("zeit", "{}.5"),
+        ("id", "{}"),
+        ("step", "Step {}"),
+        ("created", "/Date({})/"),
+    ],
+)
+def test_without_times_any_number_may_order_the_events(name, form):
+    header = ("user_id", "page", name)
+    rows = [(user, task, form.format(t)) for user, task, t in VISITS]
+    assert_paths(read(lines([header, *rows]), "events"), PATHS)
+    with asks(f"'{name}' may order the events"):
+        read(lines([header, *rows[::-1]]), "events")
+    assert_paths(read(lines([header, *rows[::-1]]), "events", time=""), [p[::-1] for p in PATHS])
+
+
+@pytest.mark.parametrize("name", ["load_ms", "bytes", "price", "rating"])
+def test_a_measure_orders_no_events(name):
+    rows = [(user, task, 900 - t) for user, task, t in VISITS]
+    assert_paths(read(lines([("person", "page", name), *rows]), "events"), PATHS)
+
+
+@pytest.mark.parametrize("hours", [(23, 0), (12, 1)], ids=["midnight", "noon"])
+def test_times_of_day_that_start_again(hours):
+    rows = [(user, task, f"{hours[t > 1]:02}:{t:02}:00", t) for user, task, t in VISITS]
+    header = ("trip_id", "stop", "time", "seq")
+    assert_paths(read(lines([header, *rows[::-1]])), PATHS)
+    with asks("the times have no date"):
+        read(lines([header, *rows]), ignore="seq")
+    assert_paths(read(lines([header, *rows]), ignore="seq", time=""), PATHS)
+
+
+def test_a_long_pause_within_one_day():
+    rows = [(user, task, f"{(7, 19)[t > 1]:02}:{t:02}:00") for user, task, t in VISITS]
+    for ordered in rows, rows[::-1]:
+        assert_paths(read(lines([("card", "stop", "time"), *ordered])), PATHS)
+
+
+@pytest.mark.parametrize("step", ['{{"page": "{}", "ts": 1}}', '["{}", "view"]'])
+def test_steps_that_are_records(step):
+    cells = [f"[{', '.join(map(step.format, path))}]" for path in PATHS]
+    for text in (
+        "".join(f'{{"session": {row}, "path": {cell}}}\n' for row, cell in enumerate(cells)),
+        lines([("session", "path"), *enumerate(cells)], "\t"),
+    ):
+        with asks("are records or lists"):
+            read(text)
+
+
+def test_links_of_a_wiki_are_no_lists():
+    paths = [[f"[[{task}]]" for task in path] for path in PATHS]
+    assert_paths(read(lines([("session", "path"), *enumerate(map(" > ".join, paths))])), paths)
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [
+        ("trip", ["1", "2", "7"]),
+        ("exports", ["$1.50", "$20", "$7"]),
+        ("traffic", ["1 trip", "20 trips", "7 trips"]),
+        ("people", ["*", "*", "17"]),
+    ],
+)
+def test_weights_in_disguise(name, cells):
+    edges = [(a, b) for a in TASKS for b in TASKS if a != b]
+    rows = [(*edge, cells[row % 3]) for row, edge in enumerate(edges)]
+    text = lines([("origin", "destination", name), *rows])
+    with asks(f"'{name}' may hold the weights"):
+        read(text)
+    assert_edges(read(text, weights=False), edges)
 
 
 def test_the_sorting_column_of_celonis_breaks_ties():

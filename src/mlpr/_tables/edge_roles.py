@@ -32,6 +32,8 @@ _SIDES = (
     ("source", None),
     (None, "target"),
 )
+_AMOUNT = re.compile(r"[$€£¥₹]? ?\d[\d.,]*( ?[$€£¥₹]| [a-z]+|[kKM])?")
+_WITHHELD = re.compile(r"[<>≤] ?\d+|[*.:xX-]+|(?i:suppressed|n/?a)")
 AS_LOG = "for an event log pass by=COLUMN and state=COLUMN, or use Tensor.from_events"
 
 
@@ -59,6 +61,8 @@ def edge_layout(table: Table, choices: Choices) -> Layout:
         weight = Candidates(rest)
         if not questions:
             questions += _weights_or_times(rest[0], ends)
+    if not any(weight) and choices.weights is None and _come_once(ends):
+        weight = Candidates((), [column for column in rest if _may_count_owners(column)])
     questions += weight_questions(weight, "edges")
     layout = Layout(table, choices, ends, weight=next(iter(weight.chosen), None))
     ask(questions, table)
@@ -199,8 +203,16 @@ def is_count(column: Column) -> bool:
     return column.is_numeric and bool(words) and words <= names.COUNTS
 
 
+def _holds_amounts(column: Column) -> bool:
+    """Whether it is one of numbers, but for their units or for the cells that are withheld."""
+    if column.type != "label" or column.role not in (None, "weight"):
+        return column.is_numeric
+    cells = [cell for cell in column.glance if not _WITHHELD.fullmatch(cell)]
+    return bool(cells) and all(map(_AMOUNT.fullmatch, cells))
+
+
 def _may_weigh(column: Column) -> bool:
-    if not column.is_numeric or column.role == "time":
+    if not _holds_amounts(column) or column.role == "time":
         return False
     counts = names.COUNTS.intersection(names.subject(column.name))
     counts_them = len(column.words) > 1 and column.words[0] in ("number", "no", "nr", "num")
@@ -208,6 +220,19 @@ def _may_weigh(column: Column) -> bool:
         return True
     is_id = names.is_id(column.name) or owner_kind(column)
     return column.role in (None, "path") and not (is_id or side(column))
+
+
+def _come_once(ends: Sequence[Column]) -> bool:
+    """Whether the edges of the sample seem to have been counted."""
+    rows = len(ends[0].sample)
+    return len(set(zip(ends[0].sample, ends[1].sample, strict=True))) == rows >= PATTERN
+
+
+def _may_count_owners(column: Column) -> bool:
+    """Whether "trip" may mean "trips": its numbers recur, so they do not name the rows."""
+    if not owner_kind(column) or len(column.words) > 1 or column.type != "integer":
+        return False
+    return column.recurs and not column.is_timelike
 
 
 def _is_weight(column: Column, alone: bool, record: bool) -> bool:

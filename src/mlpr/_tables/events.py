@@ -27,6 +27,8 @@ _DECADES = 25 * 365 * DAY
 _FIRST_ROWS = 1 << 15
 #: It takes so many falls of the time to show that, and servers' clocks may disagree now and then.
 _FALLS, _FALLS_PER_RISE = 3, 50
+#: In seconds. A clock that starts again, at midnight or at noon, leaps by more.
+_LEAP = 6 * 3600
 
 
 class Events(NamedTuple):
@@ -194,8 +196,7 @@ def of_dates(layout: Layout, events: Events, paths: Paths, gap: Gap | None) -> I
 
 def _of_order(layout: Layout, events: Events, paths: Paths, gap: Gap | None) -> Iterator[str]:
     yield from of_dates(layout, events, paths, gap)
-    if layout.choices.newest_first is None:
-        yield from trend(events).questions()
+    yield from trend(events, layout.choices).questions(layout.choices)
     yield from of_lone_events(layout, len(paths.offsets) - 1, len(paths.codes), gap)
 
 
@@ -217,22 +218,32 @@ class Trend(NamedTuple):
     ties: int = 0
     #: How often it falls from row to row, if it never rises.
     drops: int = 0
+    #: How often a time of day without a date leaps by hours, either way.
+    leaps: int = 0
 
     @property
     def is_rising(self) -> bool:
         return _FALLS_PER_RISE * self.rises > self.falls
 
-    def questions(self) -> Iterator[str]:
-        if self.ties and not self.is_rising and max(self.falls, self.drops) >= _FALLS:
+    def questions(self, choices: Choices) -> Iterator[str]:
+        if self.leaps and self.rises and self.falls:
+            yield (
+                "the times have no date, and an owner's go back and forth by hours, as past "
+                'midnight: pass time="" to keep the order of the rows, or time=COLUMN to sort by it'
+            )
+        is_falling = not self.is_rising and max(self.falls, self.drops) >= _FALLS
+        if self.ties and is_falling and choices.newest_first is None:
             yield (
                 "the log runs from the newest event to the oldest, and some have the same time: "
                 "pass newest_first=True if the lower of those came first, or newest_first=False"
             )
 
 
-def trend(events: Events) -> Trend:
-    keys = [key for column in next(iter(events.times.values())) for key in column.keys]
-    if not keys:
+def trend(events: Events, choices: Choices) -> Trend:
+    times = next(iter(events.times.values()))
+    keys = [key for column in times for key in column.keys]
+    may_wrap = choices.time is None and len(times) == 1 and not times[0].dated
+    if not keys or (choices.newest_first is not None and not may_wrap):
         return Trend()
     owners, codes = events.owners, events.states.codes
 
@@ -245,7 +256,7 @@ def trend(events: Events) -> Trend:
             found[values[1:] < values[:-1]] = -1
         return found
 
-    for count in (min(_FIRST_ROWS, len(owners)), len(owners)):
+    for count in (len(owners) if may_wrap else min(_FIRST_ROWS, len(owners)), len(owners)):
         rows, _ = by_owner(np.arange(count), owners[:count], [])
         overall = signs(np.arange(count))
         same = owners[rows[1:]] == owners[rows[:-1]]
@@ -254,4 +265,8 @@ def trend(events: Events) -> Trend:
         found = Trend(*(int(size.sum()) for size in sizes))
         if found.is_rising or (overall.any() and overall.min() >= 0) or count == len(owners):
             break
-    return found
+    if not may_wrap:
+        return found
+    seconds = keys[0][rows] / (times[0].ticks or 1)
+    within_a_day = np.maximum(seconds[1:], seconds[:-1]) < DAY
+    return found._replace(leaps=int((same & within_a_day & (abs(np.diff(seconds)) > _LEAP)).sum()))

@@ -54,6 +54,11 @@ def log_roles(table: Table, choices: Choices) -> LogRoles:
     rest = [column for column in rest if column not in (*time.chosen, *time.rivals)]
     if choices.state is None:
         state = _state(rest, by.chosen)
+    if choices.time is None and not time.rivals:
+        others = [column for column in rest if column not in (*state.chosen, *state.rivals)]
+        time = time._replace(
+            rivals=[c for c in others if _would_reorder(c, by.chosen, time.chosen)]
+        )
     owner = by.chosen[0] if choices.by is None and by.chosen else None
     if owner and owner_kind(by.chosen[-1]) in ("person", "machine"):
         inner = [c for c in rest if c not in state.chosen and _is_within(c, owner)]
@@ -272,15 +277,13 @@ def _times(columns: list[Column], by: Sequence[Column]) -> Candidates:
         day, clock = _one_time(_changing(dates, by), by), _one_time(finer, by)
         chosen = [*(day.chosen or large), *(clock.chosen or [c for c in units if c not in large])]
         rivals = [*day.rivals, *clock.rivals]
-    if counters and (rivals or not all(column.is_full for column in chosen)):
-        return Candidates(counters)  # a timetable leaves out the times of minor stops
+    # A timetable leaves out the times of minor stops, and its trips may run past midnight.
+    if counters and (rivals or all(map(_is_clock, chosen)) or not all(c.is_full for c in chosen)):
+        return Candidates(counters)
     if not chosen and not counters:
         rivals = [
             c for c in columns if c.role == "time" or (c.is_timelike and not names.is_id(c.name))
         ]
-    if not rivals and not counters:
-        others = (column for column in columns if column not in chosen)
-        rivals = [column for column in others if _would_reorder(column, [*by, *chosen])]
     return Candidates([*chosen, *counters], rivals)
 
 
@@ -296,18 +299,39 @@ def _groups(columns: Sequence[Column]) -> float:
     return len(set(zip(*(c.sample for c in columns), strict=True))) / len(columns[0].sample)
 
 
-def _would_reorder(column: Column, keys: Sequence[Column]) -> bool:
-    """Whether it is named as a wave or an event's number is, and falls where many rows tie."""
-    is_number = column.type == "integer" and names.subject(column.name) in (("event",), ("n",))
-    if not is_number and names.PERIODS.isdisjoint(column.words):
+def _may_order(column: Column, time: Sequence[Column]) -> bool:
+    """The more the times leave open, the less it takes: without any, a number of unknown use."""
+    subject = names.subject(column.name)
+    if column.type == "integer" and subject in (("event",), ("n",)):
+        return True
+    if not names.PERIODS.isdisjoint(column.words):
+        return True
+    has_one_pattern = len({re.sub(r"\d+", "0", cell) for cell in column.glance}) == 1
+    if not (column.is_numeric or has_one_pattern) or not all(map(_is_date, time)):
         return False
-    if _groups([column, *keys]) <= 0.9 or (keys and _groups(keys) > 0.75):
+    if {*subject} <= {*names.PROGRESS, *names.RANKS, *names.WHEN}:
+        return column.name is not None
+    is_known = names.known_words(column.name) or names.MEASURES.intersection(subject)
+    return not time and not is_known
+
+
+def _would_reorder(column: Column, by: Sequence[Column], time: Sequence[Column]) -> bool:
+    """Whether it may order the events, and falls where many rows tie."""
+    keys = [*by, *time]
+    if not _may_order(column, time) or _groups([column, *keys]) <= 0.9:
         return False
-    latest: dict[Any, str] = {}
-    for cell, *tie in zip(column.sample, *(key.sample for key in keys), strict=True):
-        if (period := names.by_number(cell or "")) < latest.get(tuple(tie), ""):
+    if keys and _groups(keys) > 0.75:
+        if time:
+            return False
+        keys = []  # the rows of an owner are too far apart for the sample
+    latest: dict[Any, Any] = {}
+    places = (
+        column.numbers if column.is_numeric else [names.by_number(x or "") for x in column.sample]
+    )
+    for place, *tie in zip(places, *(key.sample for key in keys), strict=True):
+        if place < latest.get(tuple(tie), place):
             return True
-        latest[tuple(tie)] = period
+        latest[tuple(tie)] = place
     return False
 
 

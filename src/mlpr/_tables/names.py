@@ -76,6 +76,9 @@ WHEN = _meanings(
 UNITS = "year", "month", "week", "day", "hour", "minute", "second"
 #: What else may speak of a time: the waves of a panel, and how long after the start.
 PERIODS = {"period", "wave", "round", "tick", "quarter", "term", "age", "since", *UNITS[:4]}
+#: What may tell how far an event is from the start of its path or file, and what does not.
+PROGRESS = {"offset", "elapsed", "clock", "line", "row", "frame", "turn", "move", "sec", "seconds"}
+MEASURES = {"bytes", "size", "rating", "score", "quantity", "qty", "revenue", "dwell", "latency"}
 #: What a column of numbers may do: number the events of a path, count the rows that a row stands
 #: for, or describe a trip or its traveller.
 _NUMBERS = _meanings(

@@ -16,7 +16,7 @@ from mlpr._tables.loading import WholeColumns, load
 from mlpr._tables.names import quote
 from mlpr._tables.step_roles import numbered, path_layout
 from mlpr._tables.table import Column, Table
-from mlpr._tables.whole_paths import split_paths
+from mlpr._tables.whole_paths import require_flat, split_paths
 
 #: The names that libraries give to columns that have none.
 _UNNAMED = re.compile(r"(|V|X|f|_c|[Cc]ol(umn)?[ _]?|field_|Unnamed: )\d+")
@@ -71,6 +71,7 @@ def _weights(layout: Layout, whole: WholeColumns) -> Any:
 
 def _of_whole_paths(layout: Layout, column: Column) -> tuple[Paths, Place, bool]:
     """The paths, what names their rows, and whether their states were text."""
+    require_flat(column)
     forms = {column: "lists" if column.type == "list" else "labels"}
     if layout.weight:
         forms[layout.weight] = "values"

@@ -28,6 +28,8 @@ WRAPPED = re.compile(
     rf"(?:c|[lL]ist|ARRAY|\w*Array\w*|character|array\((?=\[))?(?:{_PAIRS})(?:(?:, dtype=.*)?\))?",
     re.DOTALL,
 )
+#: A list of lists, or of mappings.
+_NESTED = re.compile(rf"\[\s*(\[|\{{\s*({_QUOTED})\s*:)")
 _JUDGED = 500  # cells
 
 
@@ -120,6 +122,15 @@ def states_in(texts: Sequence[str], *, expected: bool) -> Counter[str]:
     paths = _paths_in(texts, expected)
     joined = 3 * sum(len(path) > 2 for path in paths) > len(paths)
     return Counter(itertools.chain(*paths) if joined else ())
+
+
+def require_flat(column: Column) -> None:
+    nested = next(filter(_NESTED.match, column.filled), None)
+    if nested and joint_of(column.glance) not in _SURE_JOINTS[1:]:  # not "[[Paris]] > [[Lyon]]"
+        raise ValueError(
+            f"the steps in column {column} are records or lists, as in {quote(nested)}: keep only "
+            "the state of each, or give each a row of its own, as pandas.json_normalize does"
+        )
 
 
 def split_paths(column: Column, cells: Cells) -> Paths:

@@ -92,7 +92,8 @@ class _Log:
         if not len(events.owners):
             return None, None
         gap = steps.gap_for(layout, next(iter(events.times.values())))
-        report = _Report(events.states.labels, [*events.times], gap, steps.trend(events), warnings)
+        trend = steps.trend(events, self.choices)
+        report = _Report(events.states.labels, [*events.times], gap, trend, warnings)
         return events._replace(states=events.states._replace(place=str)), report
 
     def paths(
@@ -147,8 +148,8 @@ def _head(client: Any, table: Any) -> Any:
 
 def _settled(log: _Log, reports: Sequence[_Report]) -> tuple[list[Any], list[Any], Gap | None]:
     """The labels of the whole log, the ways to read its dates, and its gap."""
-    if log.choices.newest_first is None:
-        ask(steps.Trend(*map(sum, zip(*(each.trend for each in reports), strict=True))).questions())
+    trend = steps.Trend(*map(sum, zip(*(each.trend for each in reports), strict=True)))
+    ask(trend.questions(log.choices))
     orders = [x for x in reports[0].orders if all(x in report.orders for report in reports)]
     if not orders:
         raise ValueError(
