@@ -229,6 +229,11 @@ def test_an_entry_below_rounding_hides_that_the_root_is_multiple(storage):
     assert stress.check([400827], storage)[1] == []
 
 
+def test_a_continuum_along_which_plain_steps_fly_off():
+    stress = pytest.importorskip("stress", exc_type=ImportError)
+    assert stress.check([43641])[1] == []
+
+
 def test_a_fold_within_the_rounding_of_a_long_sparse_row():
     stress = pytest.importorskip("stress", exc_type=ImportError)
     assert stress.check([1347], "sparse", 4)[1] == []

@@ -24,6 +24,14 @@ _decimals: Any = np.frompyfunc(decimal.Decimal, 1, 1)
 
 def precise_solution(entries: Entries, alpha: float, v: Floats, x: Floats) -> Floats | None:
     """The solution that Newton's method reaches from x, to 1e-13 of each entry; or None."""
+    found = _newton(entries, alpha, v, x, damped=False)
+    return _newton(entries, alpha, v, x, damped=True) if found is None else found
+
+
+def _newton(entries: Entries, alpha: float, v: Floats, x: Floats, damped: bool) -> Floats | None:
+    """Plain steps can fly off along a continuum. Damped ones stay, but their length proves nothing,
+    so they end only where the residual vanishes.
+    """
     (rows, histories, weights), seeds = entries, (v > 0) & (alpha < 1)
     order, columns = (
         histories.shape[1],
@@ -54,14 +62,15 @@ def precise_solution(entries: Entries, alpha: float, v: Floats, x: Floats) -> Fl
             work += (len(y) ** 3 / 3 + histories.size * order + 500) * (1 + (shifted / 200) ** 2)
             if work > _MOST_WORK:
                 break
-            step = _solve(np.diag([1 + ten**-shifted] * len(y)) - slope + order * y[:, None], F)
+            shift = abs(F).sum().sqrt() if damped else ten**-shifted
+            step = _solve(np.diag([1 + shift] * len(y)) - slope + order * y[:, None], F)
             sizes.append(abs(step).sum())
             if not sizes[-1] < 100:
                 break
             x[face] = abs(y + step * _multiplicity(sizes))  # so no root outside can hold it
             # The first step after a multiple one can be far shorter than the way that is left.
             short = short + 1 if (abs(step) <= ten**-wanted * y).all() else 0
-            if short == 2:
+            if short == 2 and not damped:
                 return x.astype(float)
     return None
 
