@@ -47,7 +47,8 @@ class Judge:
         solution = self.solution(alpha, x)
         return np.inf if solution is None else abs(solution - x).sum()
 
-    def solution(self, alpha, x):
+    def solution(self, alpha, x, damped_steps=0):
+        """Damped steps come first, which keep to the nearest part of a continuum."""
         # A solution may be 0 on states that v does not lead to; first try without x's dust there.
         seeds = (self.v > 0) & (alpha < 1)
         faces = [
@@ -55,7 +56,7 @@ class Judge:
         ]
         best = None
         for face in dict.fromkeys(map(tuple, faces)):
-            found = self._on_face(np.array(face), alpha, x) if any(face) else None
+            found = self._on_face(np.array(face), alpha, x, damped_steps) if any(face) else None
             if found is not None and (best is None or abs(found - x).sum() < abs(best - x).sum()):
                 best = found
         return best
@@ -78,9 +79,9 @@ class Judge:
         solution[face] = [float(entry) for entry in x.entries()]
         return solution
 
-    def _on_face(self, face, alpha, x):
+    def _on_face(self, face, alpha, x, damped_steps):
         with ctx.workprec(self.bits):
-            root = self._newton(*self._problem(face), alpha, x[face] / x[face].sum())
+            root = self._newton(*self._problem(face), alpha, x[face] / x[face].sum(), damped_steps)
         if root is None:
             return None
         solution = np.zeros(len(x))
@@ -120,19 +121,24 @@ class Judge:
         slope = arb_mat(n, n, (S * arb_mat(len(values), 1, values)).entries()) * a
         return slope, slope * x / self.order + v * (1 - a) - x
 
-    def _newton(self, monomials, S, v, alpha, start):
+    def _newton(self, monomials, S, v, alpha, start, damped_steps):
         n, a, d = len(start), arb(float(alpha)), self.order
         x, ones = arb_mat(n, 1, start.tolist()), arb_mat(1, n, [1] * n)
         # The shift makes a continuum of roots solvable, and is too small to matter elsewhere.
         identity = arb_mat(np.eye(n).tolist()) * (1 + arb(2) ** (150 - self.bits))
-        for _ in range(600):
+        for count in range(600):
             x = (x / (ones * x)[0, 0]).mid()
             slope, F = self._linearized(monomials, S, v, a, x)
-            step = (identity - slope + x * ones * d).solve(F, algorithm="approx")
+            damping = 0
+            if count < damped_steps:
+                damping = math.sqrt(sum(abs(float(entry)) for entry in F.entries()))
+            step = (identity * (1 + arb(damping)) - slope + x * ones * d).solve(
+                F, algorithm="approx"
+            )
             x += step
             size = sum(abs(float(entry)) for entry in step.entries())
             if not size < 100:
                 return None
-            if size < (1e-30 if alpha == 1 else 2.0**-140):
+            if count >= damped_steps and size < (1e-30 if alpha == 1 else 2.0**-140):
                 return np.array([float(entry) for entry in x.entries()])
         return None

@@ -213,14 +213,15 @@ class Referee:
         while not any(abs(solution - x).sum() <= claimed for solution in known):
             if (start := next(starts, None)) is None:
                 break
-            known += [found for found in [self.judge.solution(alpha, start)] if found is not None]
+            known += [found for found in [self.judge.solution(alpha, *start)] if found is not None]
         return min([abs(solution - x).sum() for solution in known], default=2.0)
 
     def _starts(self, alpha, x, claimed):
-        """Beside a singular root the judge can go astray from x, so it gets two more starts."""
-        yield x
-        yield x + claimed
-        yield mlpr.solve(self.R, alpha, self.judge.v, x0=x, strict=False, workers=1).x
+        """Beside a singular root the judge can go astray from x, so it gets three more starts."""
+        yield x, 0
+        yield x + claimed, 0
+        yield mlpr.solve(self.R, alpha, self.judge.v, x0=x, strict=False, workers=1).x, 0
+        yield x, 30  # damped steps
 
     def fault(self, alpha, x, error, promised):
         """What is wrong with a success, if anything."""

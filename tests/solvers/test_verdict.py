@@ -232,6 +232,14 @@ def test_an_entry_below_rounding_hides_that_the_root_is_multiple(storage):
 def test_a_continuum_along_which_plain_steps_fly_off():
     stress = pytest.importorskip("stress", exc_type=ImportError)
     assert stress.check([43641])[1] == []
+    R, v, _, _ = stress.problem(43641)
+    for p in 0.125, 0.0625, 0.25:  # every vector of period 2 is a solution, exactly
+        x = np.tile([p, 0.25 - p], 4)
+        assert (R @ np.kron(x, x) == x).all()
+    for method in "arclength", "fixed-point":
+        result = mlpr.solve(R, 1, v, method=method)
+        pairs = result.x.reshape(4, 2)
+        assert abs(pairs - np.median(pairs, axis=0)).sum() <= result.error < 1e-6
 
 
 def test_a_fold_within_the_rounding_of_a_long_sparse_row():
