@@ -19,7 +19,7 @@ def shuffled_log(years):
     rng, paths = np.random.default_rng(years), gallery.click_paths(3000, 15_000)
     names = np.array([f"/{'section/' * (page % 3)}{page}" for page in range(3000)], object)
     gaps = rng.integers(1, years * 3_000_000, size=paths.shape)
-    times = np.datetime64("1500-01-01", "s") + gaps.cumsum(axis=1)
+    times = np.datetime64("1500-01-01", "s") + gaps.cumsum(axis=1).astype("m8[s]")
     rows = rng.permutation(paths.size)
     users = [f"u{user}" for user in rows // paths.shape[1]]
     log = {"user": users, "page": names[paths].ravel()[rows], "time": times.ravel()[rows]}

@@ -7,6 +7,7 @@ import pytest
 from models import assert_paths, lines, read
 
 from mlpr import Tensor
+from mlpr._tables.times import readings_of
 
 NAMES = "user", "page", "when"
 COLUMNS = {"by": "user", "state": "page", "time": "when", "gap": "none"}
@@ -140,3 +141,10 @@ def test_one_rule_for_files_and_tables(times):
     table = pd.DataFrame(rows, columns=list(NAMES))
     for form in (table.astype(object), pa.table(table), table.to_dict("list")):
         assert_paths(Tensor.from_events(form, **COLUMNS), ["abc"])
+
+
+def test_times_with_a_zone_beside_text_need_no_table_of_zones():
+    zoned = pa.array([0, 7200], pa.timestamp("s", "Nowhere/Unknown"))
+    arrays = [zoned, pa.array(["1970-01-01 02:00:00 +01:00"])]
+    (times,) = readings_of(arrays, None, None, ",", str).values()
+    assert (times.keys[0] / times.ticks).tolist() == [0, 7200, 3600]

@@ -112,7 +112,7 @@ def readings_of(
     if all(re.match(r"duration|time\d|month_day", str(kind)) for kind in kinds):
         return {None: Times((_joined(arrays, nanoseconds_of),), SECOND, dated=False)}
     try:
-        texts = [pc.utf8_trim_whitespace(arrow.decoded(a).cast(pa.large_string())) for a in arrays]
+        texts = list(map(_as_text, arrays))
     except pa.ArrowException:
         raise TypeError(f"{place(0)}: a {arrays[0].type} is no time, nor a number") from None
     arrays.clear()
@@ -131,6 +131,15 @@ def readings_of(
     cells = arrow.coded(texts, place)
     values = require_weights(numbers(cells, decimal, delimiter), cells, ", as times are", True)
     return _of_numbers(values, day_first, place)
+
+
+def _as_text(array: Any) -> Any:
+    """Times with a zone are written in UTC, as Arrow on Windows has no table of zones."""
+    text = pa.large_string()
+    if getattr(array.type, "tz", None):
+        utc = array.cast(pa.timestamp(array.type.unit)).cast(text)
+        return pc.binary_join_element_wise(utc, pa.scalar("Z", text), pa.scalar("", text))
+    return pc.utf8_trim_whitespace(arrow.decoded(array).cast(text))
 
 
 def _joined(arrays: list[Any], values_of: Any) -> NDArray[Any]:
