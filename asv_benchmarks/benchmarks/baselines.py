@@ -96,14 +96,15 @@ def _goes_on(lengths):
 
 
 def chains_of_events(users, pages, times):
-    """Users and pages are codes. Events at the same time stay in the order of their rows."""
+    """Pages are codes, and users codes or hashes. Events at one time keep the order of the rows."""
     if (times[1:] < times[:-1]).any():
         order = np.argsort(times, kind="stable")
         users, pages = users[order], pages[order]
-    keys = users.astype(np.int64) << 32
+    bits = len(users).bit_length()
+    keys = users.astype(np.int64) << bits
     keys |= np.arange(len(keys))
     keys.sort()  # several times as fast as argsort
-    rows, users = keys & 2**32 - 1, keys >> 32
+    rows, users = keys & 2**bits - 1, keys >> bits
     return chains_of_stream(pages[rows], users[1:] == users[:-1], int(pages.max()) + 1)
 
 

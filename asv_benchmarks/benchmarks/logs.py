@@ -19,10 +19,11 @@ def by_duckdb(file):
 
     query = f"select hash(session_id), hash(url), epoch_ms(timestamp::timestamp) from '{file}'"
     owners, pages, times = duckdb.sql(query).fetchnumpy().values()
+    owners >>= np.uint64(len(owners).bit_length() + 1)  # which leaves room for the number of a row
     hashes = pyarrow.Array.from_buffers(
         pyarrow.uint64(), len(pages), [None, pyarrow.py_buffer(pages)]
     )
-    return owners >> np.uint64(33), baselines.codes_of(pyarrow.chunked_array([hashes])), times
+    return owners, baselines.codes_of(pyarrow.chunked_array([hashes])), times
 
 
 def by_pyarrow(file):

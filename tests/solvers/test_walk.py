@@ -19,7 +19,7 @@ storages = pytest.mark.parametrize("storage", ["dense", "sparse"])
 
 
 def test_models_of_opinion_under_the_integrated_flow():
-    counts, failures = stress_walk.check(range(1, 121))
+    counts, failures = stress_walk.check([*range(1, 121), 469, 703, 1229, 2086])
     assert failures == []
     assert not [name for name in counts if "another basin" in name]
     assert counts["unsettled"] == 0

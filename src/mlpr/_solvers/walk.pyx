@@ -33,6 +33,7 @@ cdef double BEND = 0.3          # and by what share the velocity may differ from
 cdef double FORCING = 1e-3      # of the systems with I - A, for a step
 cdef double DAMPED = 1 - 1e-6   # the largest alpha in those systems; at 1 they can be singular
 cdef double NEGLIGIBLE = 1e-5   # an error too small to hold a saddle
+cdef double NEARBY = 0.5        # from further, a step can leap a saddle and still halve the error
 cdef double NEUTRAL = 1e-7      # a growth rate counts only above this, since at a fold it is 0
 
 # The flow at one point. `basis` has room for MAX_DIMENSION + 1 vectors.
@@ -142,22 +143,23 @@ cdef bint heads_for(Run run, double alpha, const double* start, const double* x)
     cdef double* following = at.velocity
     add(n, -1, x, error)
     cdef double size = norm1(n, error), before
+    cdef double rate = 0.5 if size <= NEARBY else 0.25
     cdef int step
     run.op.linearize(x, x)
     run.linearized = False
     if not run.system.factor(alpha, run.order * alpha, x, NULL, NULL):
         return False
-    for step in range(2):
+    for step in range(3):
         second_order(run.op, x, error, True, following, at.ahead)
         if not run.system.solve(following, 0.1) < 0.2:
             return False
         scale(n, alpha, following, error)
         before, size = size, norm1(n, error)
-        if size <= NEGLIGIBLE:
+        if size <= NEGLIGIBLE or (step and size <= before / 4):
             return True
-        if not size <= before * (0.25 if step else 0.5):
+        if not size <= before * rate:
             return False
-    return True
+    return False
 
 
 cdef bint reserve(Run run, const double* x, Local* at) noexcept nogil:
