@@ -37,8 +37,11 @@ bench-compare: bench-machine  ## Fail if a headline benchmark is slower at TIP t
 	$(ASV) continuous --split --show-stderr --bench '^(?!.*track_speedup).*($(HEADLINE))' \
 		'$(BASE)' '$(TIP)'
 
-bench-ratios: dev  ## Print the table of ratios in docs/performance.md
-	@$(PYTHON) asv_benchmarks/ratios.py $(if $(BENCH),'$(BENCH)')
+# It times the wheel, since an editable install looks for changes to compile at every start.
+bench-ratios: dev wheel  ## Print the table of ratios that docs/performance.md quotes
+	@rm -rf $(VENV)/unpacked && $(PIP) --no-deps --target $(VENV)/unpacked dist/*.whl
+	@MESONPY_EDITABLE_SKIP='$(dir $(BIN))build' PYTHONPATH='$(dir $(BIN))unpacked' \
+		$(PYTHON) asv_benchmarks/ratios.py $(if $(BENCH),'$(BENCH)')
 
 bench-chart: dev  ## Draw the chart of time against n in docs/performance.md
 	@$(PYTHON) asv_benchmarks/chart.py '$(CHART)'

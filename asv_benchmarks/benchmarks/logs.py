@@ -19,7 +19,7 @@ def by_duckdb(file):
 
     query = f"select hash(session_id), hash(url), epoch_ms(timestamp::timestamp) from '{file}'"
     owners, pages, times = duckdb.sql(query).fetchnumpy().values()
-    owners >>= np.uint64(len(owners).bit_length() + 1)  # which leaves room for the number of a row
+    owners &= np.uint64(2**63 - 1 >> len(owners).bit_length())  # to leave room for a row's number
     hashes = pyarrow.Array.from_buffers(
         pyarrow.uint64(), len(pages), [None, pyarrow.py_buffer(pages)]
     )

@@ -137,8 +137,9 @@ class LogFile(Threaded):
         script = ["-c", SCRIPT] if code == "compiled" else ["-m", f"{__package__}.logs", code]
         self.rows, command = rows, [sys.executable, *script, file_of(f"log.{suffix}", rows)]
         # An installed package has its bytecode; here the first run writes it.
+        folders = str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH")
         variables = {
-            "PYTHONPATH": str(Path(__file__).parents[1]),
+            "PYTHONPATH": os.pathsep.join(filter(None, folders)),
             "PYTHONDONTWRITEBYTECODE": "",
             "PYTHONPYCACHEPREFIX": os.path.abspath("bytecode"),
         }

@@ -26,19 +26,24 @@ def test_no_solve_leaves_a_trace_in_the_next():
     for _ in range(600):
         n, order = int(rng.integers(2, 5)), int(rng.choice([2, 2, 3]))
         R = gallery.random_pattern(n, rng, order=order) * rng.choice([1, 1 + 1e-7])
-        v = [None, rng.dirichlet(np.ones(n)), np.eye(n)[0]][rng.integers(3)]
+        v = rng.dirichlet(np.ones(n))
+        v = [None, v, v.tolist(), np.eye(n)[0]][rng.integers(4)]
         alpha = float(rng.choice([0, 0.5, 0.9, 0.99, 1]))
         assert_same(R, alpha, v, **{"maxiter": 300, **choices[rng.integers(len(choices))]})
 
 
-@pytest.mark.parametrize(("n", "order"), [(2, 2), (5, 2), (16, 2), (17, 2), (3, 3), (2, 11)])
+@pytest.mark.usefixtures("variant")
+@pytest.mark.parametrize(
+    ("n", "order"), [(2, 2), (5, 2), (8, 2), (16, 2), (17, 2), (43, 2), (3, 3), (9, 3), (2, 11)]
+)
 def test_any_layout(n, order):
     R = gallery.random_dense(n, order=order)
     P = R.reshape((n,) * (order + 1), order="F")
     unaligned = np.frombuffer(b"." + R.tobytes(), offset=1).reshape(R.shape)
     backwards, spaced = R[::-1, ::-1].copy()[::-1, ::-1], np.repeat(R, 2, axis=1)[:, ::2]
     expected = mlpr.solve(R, 0.9, workers=1).x
-    for given in (np.asfortranarray(R), P, P.copy(), unaligned, backwards, spaced, R.astype(">f8")):
+    ordered = np.asfortranarray(R), P, P.copy("C"), P.copy("F")
+    for given in (*ordered, unaligned, backwards, spaced, R.astype(">f8")):
         assert_array_equal(mlpr.solve(given, 0.9).x, expected)
 
 

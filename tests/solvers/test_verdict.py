@@ -168,7 +168,8 @@ def test_the_verdict_on_a_slow_chain_takes_few_products(n, method):
     operator = SimpleNamespace(n=n, bilinear=bilinear)
     result = mlpr.solve(operator, 0.99, method=method, tol=1e-10, callback=note)
     assert 0 < len(products) <= 150  # after the last iteration: a correction and a probe
-    assert abs(result.x - mlpr.solve(tensor, 0.99, tol=1e-13).x).sum() <= result.error <= 1e-6
+    exact = mlpr.solve(tensor, 0.99, method="newton", x0=result.x, tol=2e-15).x
+    assert abs(result.x - exact).sum() <= result.error <= 1e-6
     verdict, result = len(products), mlpr.solve(operator, 0.99, callback=note)
     assert (result.method, result.stable) == (method, True)
     assert len(products) <= 2 * verdict  # the default also tests the basin and the stability

@@ -74,6 +74,8 @@ typedef struct {
      * `enough`. */
     double (*dobrushin)(ptrdiff_t n, const double *M, double mass, const double *center,
                         double enough);
+    /* out = Aᵀ, for at least `width` rows and columns */
+    void (*transpose_matrix)(ptrdiff_t rows, ptrdiff_t columns, const double *A, double *out);
     /* Put (I - s M)⁻¹ b after b, by Neumann's series, to within about `goal`; false if the terms
      * shrink too slowly. b has the 1-norm `size`, and is followed by room for three vectors. */
     int (*sum_series)(ptrdiff_t n, const double *M, double s, double size, double goal, double *b);

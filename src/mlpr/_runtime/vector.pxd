@@ -45,6 +45,7 @@ cdef extern from "vector.h" nogil:
         ) nogil
         double (*column_sums)(extent, extent, extent, source, double*) nogil
         double (*dobrushin)(extent, source, double, source, double) nogil
+        void (*transpose_matrix)(extent, extent, source, double*) nogil
         bint (*sum_series)(extent, source, double, double, double, double*) nogil
         int (*factor)(extent, double*, int*) nogil
         void (*solve)(extent, source, const int*, double*) nogil

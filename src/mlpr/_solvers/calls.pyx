@@ -6,10 +6,11 @@ from cpython.object cimport Py_TYPE
 from cpython.type cimport PyType_GenericAlloc
 from libc.string cimport memcpy
 
-from mlpr._core cimport DenseOperator, Operator
+from mlpr._core cimport DenseOperator, Operator, chosen_kernels
 from mlpr._runtime.arrays cimport data, doubles, is_plain, new_vector, order_of, rescale
 from mlpr._runtime.level1 cimport fill
 from mlpr._runtime.status cimport CONVERGED, NO_SOLUTION_NEAR
+from mlpr._runtime.vector cimport MAX_WIDTH
 from mlpr._solvers.dispatch cimport solve_into
 from mlpr._solvers.driver cimport ARCLENGTH, AUTO, NEWTON, UNKNOWN, UNSTABLE, Run
 from mlpr._solvers.lanes cimport solve_in_lane
@@ -170,13 +171,22 @@ cdef int small_order(R) noexcept:
 cdef object by_rows(cnp.ndarray R):
     """An array that holds the n x nᵈ matrix row by row: R itself, or a copy."""
     cdef int axes = cnp.PyArray_NDIM(R)
-    cdef Py_ssize_t i
+    cdef Py_ssize_t n = cnp.PyArray_DIM(R, 0), i
     if axes == 2 and is_plain(R):
         return R
+    if axes == 3 and is_plain(swapped := cnp.PyArray_SwapAxes(R, 1, 2)):
+        return swapped
     matrix = new_vector(cnp.PyArray_SIZE(R))
     cdef double* out = <double*>data(matrix)
-    for i in range(cnp.PyArray_DIM(R, 0)):
-        out = gather(R, cnp.PyArray_BYTES(R) + i * cnp.PyArray_STRIDE(R, 0), axes - 1, out)
+    cdef const double* entries = <double*>data(R)
+    if n >= MAX_WIDTH and cnp.PyArray_ISFARRAY_RO(R):   # as from MATLAB
+        chosen_kernels().transpose_matrix(cnp.PyArray_SIZE(R) // n, n, entries, out)
+    elif n >= MAX_WIDTH and axes == 3 and is_plain(R):
+        for i in range(n):
+            chosen_kernels().transpose_matrix(n, n, entries + i * n * n, out + i * n * n)
+    else:
+        for i in range(n):
+            out = gather(R, cnp.PyArray_BYTES(R) + i * cnp.PyArray_STRIDE(R, 0), axes - 1, out)
     return matrix
 
 
@@ -196,6 +206,13 @@ cdef bint set_teleport(Py_ssize_t n, v, double* out) noexcept:
     if v is None:
         fill(n, 1.0 / n, out)
         return True
+    cdef Py_ssize_t i
+    if type(v) is list and len(<list>v) == n:
+        for i in range(n):
+            if type(share := (<list>v)[i]) is not float:
+                return False
+            out[i] = share
+        return rescale(n, out, ROUNDED, out)
     if not is_plain(v) or cnp.PyArray_NDIM(<cnp.ndarray>v) != 1:
         return False
     if cnp.PyArray_DIM(<cnp.ndarray>v, 0) != n:

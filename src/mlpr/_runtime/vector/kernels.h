@@ -49,6 +49,6 @@ INLINE double largest_lane(vec a)
     const mlpr_kernels mlpr_##name = {                                                            \
         #name, WIDTH, linearize, bilinear, linearize_packed, bilinear_packed, linearize_in_stack, \
         survey, largest_lack, matvec, combine, multiply_sides, column_sums, dobrushin,            \
-        sum_series, factor, solve, newton_lanes}
+        transpose_matrix, sum_series, factor, solve, newton_lanes}
 #define TABLE(name) TABLE_NAMED(name)
 TABLE(VARIANT);

@@ -186,10 +186,25 @@ TARGET static double column_sums(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t st
 }
 
 /* Where the block of columns from k begins. The last overlaps the one before, which does a maximum
- * no harm. */
+ * or a copy no harm. */
 INLINE ptrdiff_t block_at(ptrdiff_t k, ptrdiff_t n, ptrdiff_t width)
 {
     return k < n - width ? k : n - width;
+}
+
+TARGET static void transpose_matrix(ptrdiff_t rows, ptrdiff_t columns, const double *A, double *out)
+{
+    const ptrdiff_t band = 256; /* rows, which stay in the cache while their columns are taken */
+    vec block[WIDTH];
+    for (ptrdiff_t first = 0; first < rows; first += band)
+        for (ptrdiff_t column = 0; column < columns; column += WIDTH)
+            for (ptrdiff_t row = first; row < rows && row < first + band; row += WIDTH) {
+                const ptrdiff_t i = block_at(row, rows, WIDTH);
+                const ptrdiff_t j = block_at(column, columns, WIDTH);
+                for (int r = 0; r < WIDTH; r++) block[r] = load(A + (i + r) * columns + j);
+                transpose(block);
+                for (int c = 0; c < WIDTH; c++) store(out + (j + c) * rows + i, block[c]);
+            }
 }
 
 /* The largest 1-norm distance of a column from `center`. */
