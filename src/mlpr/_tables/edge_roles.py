@@ -8,7 +8,7 @@ import numpy as np
 
 from mlpr._tables import names
 from mlpr._tables.layout import Choices, Layout, ask, either
-from mlpr._tables.log_roles import Candidates, owner_kind, state_kind
+from mlpr._tables.log_roles import Candidates, distinct_share, owner_kind, state_kind
 from mlpr._tables.table import (
     ENOUGH,
     FEW_COLUMNS,
@@ -224,8 +224,7 @@ def _may_weigh(column: Column) -> bool:
 
 def _come_once(ends: Sequence[Column]) -> bool:
     """Whether the edges of the sample seem to have been counted."""
-    rows = len(ends[0].sample)
-    return len(set(zip(ends[0].sample, ends[1].sample, strict=True))) == rows >= PATTERN
+    return len(ends[0].sample) >= PATTERN and distinct_share(ends) == 1
 
 
 def _may_count_owners(column: Column) -> bool:

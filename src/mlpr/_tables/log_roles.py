@@ -291,10 +291,10 @@ def _counts_events(column: Column, by: Sequence[Column]) -> bool:
     """Whether it is named as "step" is, and hardly ever has one number twice for an owner."""
     if names.RANKS.isdisjoint(names.subject(column.name)[-1:]) or "id" in column.words:
         return False
-    return _groups([column, *by]) > 0.9
+    return distinct_share([column, *by]) > 0.9
 
 
-def _groups(columns: Sequence[Column]) -> float:
+def distinct_share(columns: Sequence[Column]) -> float:
     """The number of distinct rows that the columns have, as a share of all in the sample."""
     return len(set(zip(*(c.sample for c in columns), strict=True))) / len(columns[0].sample)
 
@@ -318,9 +318,9 @@ def _may_order(column: Column, time: Sequence[Column]) -> bool:
 def _would_reorder(column: Column, by: Sequence[Column], time: Sequence[Column]) -> bool:
     """Whether it may order the events, and falls where many rows tie."""
     keys = [*by, *time]
-    if not _may_order(column, time) or _groups([column, *keys]) <= 0.9:
+    if not _may_order(column, time) or distinct_share([column, *keys]) <= 0.9:
         return False
-    if keys and _groups(keys) > 0.75:
+    if keys and distinct_share(keys) > 0.75:
         if time:
             return False
         keys = []  # the rows of an owner are too far apart for the sample
